@@ -1,0 +1,2 @@
+# The full count of trials.
+name: paper

@@ -1,0 +1,2 @@
+# The problems of the paper, with fewer trials.
+name: quick

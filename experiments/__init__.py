@@ -1,0 +1,1 @@
+"""The reproduction and the benchmarks. The library in tc/ knows nothing of them."""

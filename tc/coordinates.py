@@ -1,0 +1,52 @@
+"""Checks of shapes and coordinates, shared by observations and by predictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tc.errors import whole_number
+from tc.limits import MAX_MODE_SIZE, ORDERS
+
+
+def check_shape(shape: Any) -> tuple[int, ...]:
+    if not np.iterable(shape):
+        raise ValueError(f"shape must be a sequence of mode sizes, not {shape!r}.")
+    sizes = tuple(whole_number(f"The size of mode {k}", size, 1) for k, size in enumerate(shape))
+    if len(sizes) not in ORDERS:
+        raise ValueError(
+            f"Shape {sizes} has order {len(sizes)}, and orders {ORDERS[0]} to {ORDERS[-1]} are "
+            "supported. Reshape the data, merging or splitting modes."
+        )
+    if max(sizes) > MAX_MODE_SIZE:
+        raise ValueError(
+            f"A mode has size {max(sizes):,}, and the limit is {MAX_MODE_SIZE:,}. "
+            "Renumber its indices so that unused ones are left out."
+        )
+    return sizes
+
+
+def check_indices(indices: Any, shape: Sequence[int]) -> np.ndarray:
+    """The indices as a (k, d) integer array, every one within the shape."""
+    array = np.asarray(indices)
+    if array.size == 0:
+        return np.empty((0, len(shape)), np.intp)
+    if array.ndim != 2 or array.shape[1] != len(shape):
+        raise ValueError(
+            f"indices must have shape (entries, {len(shape)}), one row an entry, not {array.shape}."
+        )
+    if array.dtype.kind not in "iuf":
+        raise ValueError(
+            f"indices must be whole numbers, not {array.dtype} such as {array.flat[0]!r}."
+        )
+    if array.dtype.kind == "f" and (broken := array != np.floor(array)).any():
+        raise ValueError(f"Index {array[broken][0]} is not a whole number.")
+    for mode, size in enumerate(shape):
+        column = array[:, mode]
+        if column.min() < 0 or column.max() >= size:
+            entry = np.flatnonzero((column < 0) | (column >= size))[0]
+            raise ValueError(
+                f"Index {column[entry]} (entry {entry}) is out of range for mode {mode} of size "
+                f"{size}. Indices run from 0 to {size - 1}."
+            )
+    return array.astype(np.intp) if array.dtype.kind == "f" else array

@@ -1,0 +1,40 @@
+"""Sizes past which `tc` refuses at once, where it would otherwise run out of memory or time."""
+
+import math
+from collections.abc import Sequence
+
+ORDERS = range(2, 7)
+MAX_MODE_SIZE = 20_000_000
+MAX_OBSERVATIONS = 2**32 - 1
+MAX_RANK = 256
+MAX_CORE = 10_000  # entries of a Tucker core, whose normal equations are dense
+MAX_WORKSPACE_BYTES = 8 * 2**30  # the row Gram matrices of a solver
+MAX_DENSE_CELLS = 500_000_000
+MAX_TABLE_ROWS = 50_000_000
+MAX_UNPACKED_BYTES = 4 * 2**30
+
+
+def size_text(n_bytes: float) -> str:
+    power = min(int(math.log(max(n_bytes, 1), 1024)), 5)
+    return f"{n_bytes / 1024**power:,.1f} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB')[power]}"
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " x ".join(f"{size:,}" for size in shape)
+
+
+def check_dense(shape: Sequence[int], way_round: str, limit: int = MAX_DENSE_CELLS) -> None:
+    cells = math.prod(shape)
+    if cells > limit:
+        raise ValueError(
+            f"All of a {shape_text(shape)} tensor is {cells:,} cells ({size_text(8 * cells)} of "
+            f"values), and the limit is {limit:,}. {way_round}"
+        )
+
+
+def check_workspace(n_bytes: int, rank: int) -> None:
+    if n_bytes > MAX_WORKSPACE_BYTES:
+        raise ValueError(
+            f"Rank {rank} needs {size_text(n_bytes)} of workspace at this shape, and the limit is "
+            f"{size_text(MAX_WORKSPACE_BYTES)}. Lower the rank, or drop the slices that hold no data."
+        )

@@ -1,0 +1,15 @@
+"""The table of methods. A method's options are its constructor's keyword-only arguments."""
+
+from tc.solvers.driver import Solver
+from tc.solvers.exact import Exact
+from tc.solvers.kronecker import Kronecker
+from tc.solvers.standard import Standard
+from tc.solvers.unfolding import Unfolding
+
+METHODS: dict[str, type[Solver]] = {
+    "auto": Kronecker,
+    "kronecker": Kronecker,
+    "standard": Standard,
+    "unfolding": Unfolding,
+    "exact": Exact,
+}

@@ -1,0 +1,19 @@
+"""Kronecker Alternating Minimization as the pseudo-code has it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from tc.kernels.rows import ModeRows
+from tc.kernels.threads import Pool
+from tc.solvers.kronecker import Basis, RowEquations, without
+
+
+def alternate(
+    samples: Iterable[Sequence[ModeRows]], bases: list[Basis], pool: Pool
+) -> Iterator[list[Basis]]:
+    """One step a sample. Every mode is updated from the last iterate."""
+    for rows in samples:
+        bases = [
+            RowEquations(rows[mode], without(bases, mode), pool).subspace(basis.shape[1])
+            for mode, basis in enumerate(bases)
+        ]
+        yield bases

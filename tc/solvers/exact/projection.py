@@ -1,0 +1,18 @@
+"""Post-processing, first step: the best fit within the product of the subspaces."""
+
+from tc.kernels.kronecker import squared_error, tables_of
+from tc.kernels.rows import ModeRows
+from tc.kernels.threads import Pool
+from tc.models import Tucker
+from tc.solvers.kronecker import Basis, RowEquations
+
+
+def project(last_mode: ModeRows, bases: list[Basis], pool: Pool) -> Tucker:
+    core, _ = RowEquations(last_mode, bases[:-1], pool).project(bases[-1])
+    return Tucker(core, bases)
+
+
+def tucker_error(first_mode: ModeRows, model: Tucker, pool: Pool) -> float:
+    """The squared error on other entries than the projection saw."""
+    coefficients = model.factors[0] @ model.core.reshape(len(model.core), -1)
+    return squared_error(first_mode, tables_of(model.factors[1:]), coefficients, pool)

@@ -1,0 +1,52 @@
+"""Standard Alternating Minimization: each factor in turn, over the Khatri-Rao product of the others."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tc.errors import number
+from tc.kernels.jacobian import squared_error
+from tc.kernels.khatri_rao import Factors, fit_rows
+from tc.kernels.subsample import Subsample
+from tc.limits import check_workspace
+from tc.models import CP, normalized
+from tc.observations import rows_by_mode
+from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
+from tc.solvers.starts import starting_factors
+
+
+def unit_columns(factor: np.ndarray) -> np.ndarray:
+    """The next update absorbs the lengths, so this changes no model. It keeps them from drifting."""
+    lengths = np.sqrt(np.einsum("ir,ir->r", factor, factor))
+    return factor / np.where(lengths > 0, lengths, 1)
+
+
+def cp_outcome(model: CP, residual: float, shape: Sequence[int]) -> Outcome:
+    unknowns = dict.fromkeys(range(len(shape)), model.rank)
+    return Outcome(model, residual, model.rank, cp_parameters(tuple(shape), model.rank), unknowns)
+
+
+class Standard(Solver):
+    max_iter = 1000
+
+    def __init__(self, task: Task, *, subsample: float = 0.5, init: str = "random") -> None:
+        self.task, rank = task, task.required_rank()
+        self.subsample = number("subsample", subsample, 0, 1, ends="(]")
+        check_workspace(32 * sum(task.obs.shape) * rank, rank)
+        self.factors = Factors.of(starting_factors(task, [rank] * task.obs.order, init))
+
+    def sweeps(self) -> Iterator[Sweep]:
+        rng, pool, factors = self.task.rng, self.task.pool, self.factors
+        rows = rows_by_mode(self.task.obs)
+        while True:
+            for mode in range(len(rows)):
+                factor = fit_rows(
+                    rows[mode], factors, mode, pool, Subsample.draw(self.subsample, rng)
+                )
+                factors[mode][:] = factor if mode == len(rows) - 1 else unit_columns(factor)
+            model = CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
+            yield Sweep(model, self.task.relative(squared_error(rows[0], factors, pool)))
+
+    def finish(self, last: Sweep) -> Outcome:
+        assert isinstance(last.model, CP)
+        return cp_outcome(normalized(last.model.factors), last.residual, self.task.obs.shape)

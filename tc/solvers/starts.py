@@ -1,0 +1,22 @@
+"""Where the paper's methods start."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tc.errors import one_of
+from tc.observations import density
+from tc.solvers.driver import Task
+from tc.solvers.spectral import initial_subspaces
+
+
+def starting_factors(task: Task, ranks: Sequence[int], init: str) -> list[np.ndarray]:
+    """One (n, rank) matrix a mode: Gaussian, or the paper's spectral estimate."""
+    factors = [task.rng.standard_normal(size) for size in zip(task.obs.shape, ranks, strict=True)]
+    if one_of("init", init, ("random", "spectral")) == "spectral":
+        bases = initial_subspaces(task.obs, density(task.obs), ranks, task.rng)
+        for factor, basis in zip(factors, bases, strict=True):
+            factor[:, : basis.shape[1]] = (
+                basis  # a mode shorter than the rank keeps some random columns
+            )
+    return factors
