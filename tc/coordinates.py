@@ -50,3 +50,15 @@ def check_indices(indices: Any, shape: Sequence[int]) -> np.ndarray:
                 f"{size}. Indices run from 0 to {size - 1}."
             )
     return array.astype(np.intp) if array.dtype.kind == "f" else array
+
+
+def _keys(rows: np.ndarray) -> np.ndarray:
+    """Rows of indices as byte strings that sort like them, since a cell number could overflow."""
+    return np.ascontiguousarray(rows, dtype=">u4").view(f"S{4 * rows.shape[1]}").ravel()
+
+
+def find_rows(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """The position of each asked row among known rows in lexical order, or -1."""
+    known, asked = _keys(known), _keys(asked)
+    at = np.minimum(np.searchsorted(known, asked), len(known) - 1)
+    return np.where(known[at] == asked, at, -1)

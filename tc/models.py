@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tc.coordinates import check_indices
+from tc.coordinates import check_indices, find_rows
 
 _CHUNK_DOUBLES = 1 << 16
 
@@ -156,11 +156,6 @@ class Tucker(Model):
         )
 
 
-def _keys(fibres: np.ndarray) -> np.ndarray:
-    """Rows of indices as byte strings that sort like them, since a cell number could overflow."""
-    return np.ascontiguousarray(fibres, dtype=">u4").view(f"S{4 * fibres.shape[1]}").ravel()
-
-
 @dataclass(eq=False)
 class Unfolded(Model):
     """The mode-0 unfolding as left · rightᵀ. Only listed fibres are kept; the others are zero."""
@@ -183,11 +178,8 @@ class Unfolded(Model):
         return 1  # long chunks, because each pays for the keys of all fibres
 
     def _entries(self, indices: np.ndarray) -> np.ndarray:
-        known, asked = _keys(self.fibres), _keys(indices[:, 1:])
-        at = np.minimum(np.searchsorted(known, asked), len(known) - 1)
-        return np.einsum("tr,tr->t", self.left[indices[:, 0]], self.right[at]) * (
-            known[at] == asked
-        )
+        at = find_rows(self.fibres, indices[:, 1:])
+        return np.einsum("tr,tr->t", self.left[indices[:, 0]], self.right[at]) * (at >= 0)
 
     def _scaled(self, scale: float) -> "Unfolded":
         return replace(self, left=self.left * scale)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tc.coordinates import check_indices, check_shape
+from tc.coordinates import check_indices, check_shape, find_rows
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
 from tc.limits import MAX_OBSERVATIONS, shape_text
 
@@ -167,6 +167,11 @@ def rows_by_mode(obs: Observations) -> list[ModeRows]:
 
 def slice_counts(obs: Observations, mode: int) -> np.ndarray:
     return np.diff(row_starts(obs._coordinates[mode], obs.shape[mode]))
+
+
+def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:
+    """The entry that each of (k, d) cells is, or -1 where it is not observed."""
+    return find_rows(obs._coordinates.T, indices)
 
 
 def density(obs: Observations) -> float:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from experiments.figures import curves, outcomes
+from experiments.figures import benchmarks, curves, outcomes
 from experiments.tables import Results
 from tc.io.atomic import replacing
 
@@ -16,6 +16,10 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "versus": outcomes.versus,
     "noise_vs_samples": outcomes.noise_vs_samples,
     "sample_complexity": outcomes.sample_complexity,
+    "peers": benchmarks.peers,
+    "kernels": benchmarks.kernels,
+    "scaling": benchmarks.scaling,
+    "traffic": benchmarks.traffic,
 }
 
 

@@ -18,6 +18,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise ValueError(f"{path} cannot be written: its folder does not exist.")
     temporary = target.with_name(f".{uuid.uuid4().hex[:8]}-{Path(path).name[-100:]}")
     try:
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {error.strerror}.") from None
+    try:
         yield temporary
         if target.exists():
             shutil.copymode(target, temporary)

@@ -1,5 +1,6 @@
 """The table of methods. A method's options are its constructor's keyword-only arguments."""
 
+from tc.solvers.auto import Auto
 from tc.solvers.driver import Solver
 from tc.solvers.exact import Exact
 from tc.solvers.kronecker import Kronecker
@@ -7,7 +8,7 @@ from tc.solvers.standard import Standard
 from tc.solvers.unfolding import Unfolding
 
 METHODS: dict[str, type[Solver]] = {
-    "auto": Kronecker,
+    "auto": Auto,
     "kronecker": Kronecker,
     "standard": Standard,
     "unfolding": Unfolding,

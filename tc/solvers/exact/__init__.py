@@ -19,6 +19,8 @@ from tc.solvers.spectral import TAU, initial_subspaces
 from tc.solvers.standard import cp_outcome
 
 ENTRIES_PER_UNKNOWN = 12  # what each step's sample holds, by default
+SHARES = 0.1, 0.8, 0.1
+BOX = 0.1
 MOST_STEPS = 100
 HANDOVER = 1e-8  # without splitting, the residual at which the subspaces are good enough
 
@@ -31,12 +33,12 @@ class Exact(Solver):
         task: Task,
         *,
         split: bool = True,
-        p1: float = 0.1,
-        p2: float = 0.8,
-        p3: float = 0.1,
+        p1: float = SHARES[0],
+        p2: float = SHARES[1],
+        p3: float = SHARES[2],
         k: int | None = None,
         tau: float = TAU,
-        box: float = 0.1,
+        box: float = BOX,
     ) -> None:
         """p1, p2 and p3 are shares of the sampling rate p. docs/algorithms.md has the paper's values."""
         obs, self.task, self.rank = task.obs, task, task.required_rank()

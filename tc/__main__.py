@@ -1,0 +1,3 @@
+from tc.cli import main
+
+raise SystemExit(main())

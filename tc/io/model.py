@@ -1,0 +1,192 @@
+"""A saved fit: one .npz of plain arrays and a JSON header. docs/reference.md has the layout."""
+
+import datetime as dt
+import decimal
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import tc
+from tc.fit import Fit, StopReason
+from tc.io.arrays import MODEL_HEADER, npz_shapes
+from tc.io.atomic import replacing
+from tc.io.source import blamed_on
+from tc.models import CP, Model, Tucker, Unfolded
+from tc.observations import Observations, coordinates_of
+from tc.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from tc.labels import Labels
+
+FORMAT_VERSION = 1
+_PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
+
+
+def _label_types() -> dict[str, tuple[type, Any]]:
+    """Labels that JSON has no type for: each is stored as [tag, text]. Subclasses come first."""
+    import pandas as pd
+
+    return {
+        "datetime": (dt.datetime, pd.Timestamp),
+        "date": (dt.date, dt.date.fromisoformat),
+        "time": (dt.time, dt.time.fromisoformat),
+        "timedelta": (dt.timedelta, pd.Timedelta),
+        "period": (pd.Period, str),  # the level's dtype restores it
+        "decimal": (decimal.Decimal, decimal.Decimal),
+    }
+
+
+def _encode(label: Any) -> Any:
+    label = label.item() if isinstance(label, np.generic) else label
+    if isinstance(label, str | int | float):
+        return label
+    if isinstance(label, tuple):
+        return ["tuple", [*map(_encode, label)]]
+    for tag, (kind, _) in _label_types().items():
+        if isinstance(label, kind):
+            return [tag, str(label)]
+    raise ValueError(
+        f"The label {label!r} of type {type(label).__name__} cannot be saved. Convert its column to text."
+    )
+
+
+def _decode(stored: Any) -> Any:
+    if not isinstance(stored, list):
+        return stored
+    tag, content = stored
+    return tuple(map(_decode, content)) if tag == "tuple" else _label_types()[tag][1](content)
+
+
+def _store_labels(labels: "Labels") -> dict[str, Any]:
+    import pandas as pd
+
+    levels: list[dict[str, Any]] = []
+    for level in labels.levels:
+        if isinstance(level, pd.RangeIndex):
+            levels.append({"range": [level.start, level.stop]})
+        else:
+            ordered = level.ordered if isinstance(level, pd.CategoricalIndex) else None
+            level = level if ordered is None else level.astype(level.categories.dtype)
+            dtype = "object" if pd.api.types.is_string_dtype(level.dtype) else str(level.dtype)
+            levels.append({"dtype": dtype, "ordered": ordered, "labels": [*map(_encode, level)]})
+    return {
+        "names": [*map(_encode, labels.names)],
+        "value": _encode(labels.value),
+        "levels": levels,
+    }
+
+
+def _restore_labels(stored: dict[str, Any]) -> "Labels":
+    import pandas as pd
+
+    from tc.labels import Labels
+
+    def level(item: dict[str, Any]) -> pd.Index:
+        if "range" in item:
+            return pd.RangeIndex(*item["range"])
+        index = pd.Index([*map(_decode, item["labels"])], dtype=item["dtype"], tupleize_cols=False)
+        return (
+            index
+            if item["ordered"] is None
+            else pd.CategoricalIndex(index, index, ordered=item["ordered"])
+        )
+
+    return Labels(
+        tuple(map(_decode, stored["names"])),
+        tuple(map(level, stored["levels"])),
+        _decode(stored["value"]),
+    )
+
+
+def _model_arrays(model: Model) -> dict[str, np.ndarray]:
+    if isinstance(model, Unfolded):
+        return {"left": model.left, "right": model.right, "fibres": model.fibres}
+    assert isinstance(model, CP | Tucker)
+    own = (
+        {"weights": model.weights, "power": np.array(model.power)}
+        if isinstance(model, CP)
+        else {"core": model.core}
+    )
+    return own | {f"factor_{mode}": factor for mode, factor in enumerate(model.factors)}
+
+
+def _restore_model(arrays: Any, shape: tuple[int, ...]) -> Model:
+    if "left" in arrays:
+        return Unfolded(arrays["left"], arrays["right"], arrays["fibres"], shape[1:])
+    factors = [arrays[f"factor_{mode}"] for mode in range(len(shape))]
+    return (
+        Tucker(arrays["core"], factors)
+        if "core" in arrays
+        else CP(arrays["weights"], factors, power=int(arrays["power"]))
+    )
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    obs = fit.observations
+    header = {
+        "format_version": FORMAT_VERSION,
+        "written_by": tc.__version__,
+        "shape": obs.shape,
+        "stop_reason": fit.stop_reason,
+        "labels": obs.labels and _store_labels(obs.labels),
+        **{name: getattr(fit, name) for name in _PLAIN},
+    }
+    arrays: dict[str, Any] = {
+        MODEL_HEADER: np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "coordinates": coordinates_of(obs),
+        "values": obs.values,
+        "history": fit.history,
+        **_model_arrays(fit.model),
+    }
+    if fit._uncertainty is not None:
+        arrays |= {
+            f"interval_{item.name}": getattr(fit._uncertainty, item.name)
+            for item in fields(Uncertainty)
+        }
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _restore(arrays: Any) -> Fit:
+    header = json.loads(arrays[MODEL_HEADER].tobytes())
+    if header["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"the model has the newer format version {header['format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}. Upgrade tensor-completion."
+        )
+    obs = Observations(arrays["coordinates"].T, arrays["values"], header["shape"])
+    obs.labels = header["labels"] and _restore_labels(header["labels"])
+    model = _restore_model(arrays, obs.shape)
+    if model.shape != obs.shape or (obs.labels and tuple(map(len, obs.labels.levels)) != obs.shape):
+        raise ValueError("the model is damaged: its parts have different shapes.")
+    uncertainty = None
+    if header["holdout_error"] is not None:
+        uncertainty = Uncertainty(
+            **{item.name: arrays[f"interval_{item.name}"] for item in fields(Uncertainty)}
+        )
+    return Fit(
+        model=model,
+        observations=obs,
+        stop_reason=StopReason(header["stop_reason"]),
+        history=arrays["history"],
+        _uncertainty=uncertainty,
+        **{name: header[name] for name in _PLAIN},
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `fit.save` wrote, in this release or an earlier one."""
+    with blamed_on(path):
+        if MODEL_HEADER not in npz_shapes(Path(path)):
+            raise ValueError("this is not a saved model. Write one with --save, or fit.save.")
+        with np.load(path) as arrays:
+            try:
+                return _restore(arrays)
+            except (KeyError, TypeError) as error:
+                raise ValueError(f"the model is damaged: {error}.") from None

@@ -1,0 +1,116 @@
+"""What every reader needs: bytes within the size limit, text, and errors that name the file."""
+
+import codecs
+import gzip
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from tc import limits
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{4}")
+_MOST_DEFLATION = 1032  # the format's own bound on unpacked size over packed size
+
+
+@contextmanager
+def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Whatever is wrong with a file becomes a ValueError that starts with its name."""
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        raise ValueError(
+            f"{path}{', ' if re.match('(line|row)s? ', message) else ': '}{message}"
+        ) from None
+    except (EOFError, zipfile.BadZipFile, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(
+            f"{path}: the file is truncated or damaged, or is not what its name says ({error})."
+        ) from None
+
+
+def check_unpacked(n_bytes: int, at_least: bool = False) -> None:
+    if n_bytes > limits.MAX_UNPACKED_BYTES:
+        raise ValueError(
+            f"it unpacks to {'more than ' * at_least}{limits.size_text(n_bytes)}, and the limit is "
+            f"{limits.size_text(limits.MAX_UNPACKED_BYTES)}. Load it yourself and pass tc.Observations."
+        )
+
+
+def check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's bytes, unzipped if they are gzipped, whatever its name."""
+    size = path.stat().st_size
+    check_unpacked(size)
+    data = path.read_bytes()
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    if size * _MOST_DEFLATION > limits.MAX_UNPACKED_BYTES:  # measure it first, keeping nothing
+        with gzip.open(path) as stream:
+            while stream.read(1 << 24):
+                check_unpacked(stream.tell(), at_least=True)
+    return gzip.decompress(data)
+
+
+def open_text(path: Path) -> IO[str]:
+    """A UTF-8 file to write, gzipped if the name says so."""
+    if path.suffix.lower() == ".gz":
+        return gzip.open(path, "wt", encoding="utf-8", newline="", compresslevel=4)
+    return path.open("w", encoding="utf-8", newline="")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _BOMS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Western text has accents here and there. Anything else in a code page is not guessed.
+        if not (_UTF8_LETTER.search(data) or _NON_LATIN_WORD.search(data)):
+            return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(
+            "this is a workbook or an archive, not text. Save it as CSV or .xlsx, under that ending."
+        )
+    encoding = encoding or _encoding_of(data)
+    try:
+        text = data.decode(encoding).lstrip("\ufeff")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise ValueError(
+            f"line {line}: byte 0x{data[error.start]:02x} is not {encoding}. Name the file's encoding, "
+            "as in --encoding cp1251, or save it as UTF-8."
+        ) from None
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if (nul := text.find("\0")) >= 0:
+        line = text.count("\n", 0, nul) + 1
+        raise ValueError(f"line {line}: a NUL character. The file is damaged, or needs --encoding.")
+    return text.removesuffix("\x1a")

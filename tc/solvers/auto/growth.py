@@ -1,0 +1,133 @@
+"""Stage 2: find the rank, by growing it while held-out entries gain and pruning what they do not miss."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.kernels.khatri_rao import Factors
+from tc.solvers.auto import moves
+from tc.solvers.auto.gauss_newton import descend
+from tc.solvers.auto.holdout import Fold, improves
+from tc.solvers.auto.problem import Problem, Stage
+from tc.solvers.driver import cp_parameters
+
+GAIN = 0.03  # a fit that is only a stepping stone stops when its steps gain less
+PATIENCE = 2  # ranks that may bring nothing before growth stops; also how far it may overshoot
+SPLITS_TRIED = 2
+ONE_AT_A_TIME = 12  # above this rank a quarter of the components split at once
+ROUNDS = 3
+RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
+REDUNDANT = 1e-5  # a mean square so small that dropping its component is always worth a try
+
+
+class Candidate(NamedTuple):
+    factors: Factors
+    residual: float  # relative, on the training entries
+    errors: np.ndarray  # on the held-out entries
+
+
+class Growth:
+    def __init__(
+        self, fold: Fold, problem: Problem, bound: int, goal: float, rng: np.random.Generator
+    ) -> None:
+        """`goal` is the relative residual that counts as exact."""
+        self.fold, self.problem, self.goal, self.rng = fold, problem, goal, rng
+        shape, m = problem.obs.shape, len(problem.obs)
+        most = min(bound + PATIENCE, np.prod(shape, dtype=float) // max(shape))
+        # With as many parameters as entries any data is fitted exactly, and that would prove nothing.
+        self.ceiling = max(
+            [1, *(r for r in range(1, int(most) + 1) if cp_parameters(shape, r) < m)]
+        )
+        self.bound = min(bound, self.ceiling)
+        self.split_first = True
+
+    def is_exact(self, candidate: Candidate) -> bool:
+        return candidate.residual < self.goal
+
+    def _better(self, new: Candidate, old: Candidate) -> bool:
+        return self.is_exact(new) or improves(new.errors, old.errors)
+
+    def _fit(self, start: Factors) -> Stage[Candidate]:
+        factors, error = yield from descend(self.problem, start, GAIN, self.goal)
+        errors = self.fold.values - self.problem.model(factors).predict(self.fold.indices)
+        return Candidate(factors, self.problem.relative(error), errors)
+
+    def _first(self) -> Stage[Candidate]:
+        attempts = []
+        for exponent in RESTARTS:
+            attempts.append(
+                (
+                    yield from self._fit(
+                        moves.with_new_component(self.problem, None, self.rng, exponent)
+                    )
+                )
+            )
+            if self.is_exact(attempts[-1]) or improves(attempts[-1].errors, self.fold.values):
+                return attempts[-1]
+        return min(attempts, key=lambda attempt: attempt.errors @ attempt.errors)
+
+    def _starts(self, factors: Factors) -> Iterator[tuple[bool, Factors]]:
+        """Larger starts, and whether each is a split. The kind that worked last comes first."""
+        count = (
+            1
+            if factors.rank < ONE_AT_A_TIME
+            else min(factors.rank // 4, self.ceiling - factors.rank)
+        )
+        splits = moves.with_split_components(self.problem, factors, count, self.rng)
+        tried = (
+            (True, start) for start in itertools.islice(splits, SPLITS_TRIED if count == 1 else 1)
+        )
+        fresh = (
+            (False, moves.with_new_component(self.problem, factors, self.rng)) for _ in range(1)
+        )
+        return itertools.chain(tried, fresh) if self.split_first else itertools.chain(fresh, tried)
+
+    def _enlarge(self, current: Candidate) -> Stage[Candidate]:
+        attempts = []
+        for is_split, start in self._starts(current.factors):
+            attempts.append((yield from self._fit(start)))
+            if self._better(attempts[-1], current):
+                self.split_first = is_split
+                return attempts[-1]
+        return min(attempts, key=lambda attempt: attempt.errors @ attempt.errors)
+
+    def _grow(self, best: Candidate) -> Stage[Candidate]:
+        current, misses = best, 0
+        while not self.is_exact(best) and misses < PATIENCE and current.factors.rank < self.ceiling:
+            current, misses = (yield from self._enlarge(current)), misses + 1
+            if self._better(current, best):
+                best, misses = current, 0
+        return best
+
+    def _prune(self, best: Candidate) -> Stage[Candidate]:
+        reference = best
+        while best.factors.rank > 1:
+            start, loss = moves.without_one_component(best.factors)
+            forced = best.factors.rank > self.bound
+            if not forced and loss > max(REDUNDANT, best.residual**2):
+                break
+            smaller = yield from self._fit(start)
+            if not (forced or self.is_exact(smaller)) and self._better(reference, smaller):
+                break
+            best = smaller
+            if forced or self._better(smaller, reference):
+                reference = smaller
+        return best
+
+    def search(self) -> Stage[Candidate]:
+        best = yield from self._first()
+        self.split_first = (
+            best.residual < 0.7
+        )  # one component that explains half suggests correlation
+        for _ in range(ROUNDS):
+            grown = yield from self._grow(best)
+            pruned = yield from self._prune(grown)
+            # Pruning may leave a bad local minimum, and growing from there may then go further.
+            again = improves(pruned.errors, grown.errors) and not self.is_exact(pruned)
+            if pruned.factors.rank <= best.factors.rank or self._better(pruned, best):
+                best = pruned
+            if not again:
+                break
+        return best

@@ -1,0 +1,116 @@
+"""Stage 1: hold entries out, in the pattern in which entries are missing.
+
+If the holes cluster in blocks, such as a sensor's whole day, each block borrows the holes of
+another. That reproduces whole missing blocks, gaps within them and scattered holes alike.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.observations import Observations, coordinates_of, group_by, locate, slice_counts, subset
+
+SHARE, SCARCE_SHARE = 0.1, 0.05
+SCARCE = 40  # entries a slice, below which every entry is needed to find the structure at all
+MOST_HELD = 20_000
+ENOUGH = 2_000  # independent held-out entries or blocks: coverage is then known to about 1%
+MOST_FOLDS = 5
+LEAST_ENTRIES = 10
+CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes
+BORROWINGS = 12
+GAIN, SURE = 0.005, 1.5  # an improvement counts from this share, and this many standard errors
+
+
+class Fold(NamedTuple):
+    train: Observations
+    indices: np.ndarray  # (k, d), held out
+    values: np.ndarray
+
+
+def _block_modes(obs: Observations, sizes: list[int]) -> tuple[int, ...] | None:
+    """The modes that name a block (a fibre, or a plane above order 3), if holes cluster in blocks."""
+    p = len(obs) / math.prod(sizes)
+    dispersion = {}
+    for named in {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ():
+        for modes in itertools.combinations(range(obs.order), named):
+            blocks = math.prod(sizes[mode] for mode in modes)
+            counts = np.diff(np.flatnonzero(group_by(obs, modes)[1]), append=len(obs))
+            mean = len(obs) / blocks
+            dispersion[modes] = (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
+    most = max(dispersion.values(), default=0)
+    # Any block that contains the true one is as dispersed, so take the smallest of the leaders.
+    leaders = [modes for modes, value in dispersion.items() if value >= max(0.6 * most, CLUSTERED)]
+    return max(leaders, key=lambda modes: (len(modes), dispersion[modes]), default=None)
+
+
+class Holdout:
+    """Disjoint folds: each entry has a place in a queue, and a fold is a stretch of the queue."""
+
+    def __init__(self, obs: Observations, rng: np.random.Generator) -> None:
+        self.obs, m = obs, len(obs)
+        scarce = m < SCARCE * sum(obs.shape) and m > ENOUGH
+        self.size = min(round(m * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (
+            m >= LEAST_ENTRIES
+        )
+        self.sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
+        self.block_modes = _block_modes(obs, self.sizes) if self.size else None
+        independent = self.size
+        if self.block_modes is None:
+            self.queue = rng.choice(m, min(m, MOST_FOLDS * self.size), replace=False)
+        else:
+            self.queue, blocks = self._borrow_holes(self.block_modes, rng)
+            independent = len(np.unique(blocks[: self.size]))
+        self.folds = min(math.ceil(ENOUGH / independent), MOST_FOLDS) if self.size else 1
+
+    def _borrow_holes(
+        self, modes: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        obs, wanted = self.obs, MOST_FOLDS * self.size
+        order, begins = group_by(obs, modes)
+        firsts, block_of = order[begins], np.cumsum(begins) - 1
+        count, cells = len(firsts), coordinates_of(obs).T
+        present = count / math.prod(self.sizes[mode] for mode in modes)
+        turn = np.full(len(obs), np.inf)
+        for borrowing in range(BORROWINGS):
+            waiting = np.flatnonzero(np.isinf(turn))
+            if len(obs) - len(waiting) >= wanted:
+                break
+            blocks = block_of[waiting]
+            donors, donor_is_empty = rng.choice(firsts, count), rng.random(count) >= present
+            there = cells[order[waiting]]
+            there[:, modes] = cells[donors[blocks]][:, modes]
+            hole = donor_is_empty[blocks] | (locate(obs, there) < 0)
+            turn[waiting[hole]] = borrowing + rng.random(count)[blocks[hole]]
+        queue = np.lexsort((rng.random(len(obs)), turn))[:wanted]
+        return order[queue], block_of[queue]
+
+    def _entries(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return coordinates_of(self.obs)[:, entries].T, self.obs.values[entries]
+
+    def held(self, folds: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cells and values that the first few folds hold out, in turn."""
+        return self._entries(self.queue[: folds * self.size])
+
+    def fold(self, number: int) -> Fold:
+        held = self.queue[number * self.size :][: self.size]
+        keep = np.ones(len(self.obs), bool)
+        keep[held] = False
+        return Fold(subset(self.obs, keep), *self._entries(held))
+
+
+def improves(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = SURE) -> bool:
+    """Whether errors on the same held-out entries are smaller, beyond chance.
+
+    The relative changes in RMSE and in mean absolute error count equally, since the first alone
+    hangs on a few entries when errors have heavy tails.
+    """
+    if len(old) < 2 or not old.any():
+        return bool(np.abs(new).sum() < np.abs(old).sum())
+    squares, sizes = (
+        (old**2 - new**2) / np.mean(old**2),
+        (np.abs(old) - np.abs(new)) / np.mean(np.abs(old)),
+    )
+    gains = squares / 4 + sizes / 2
+    return bool(gains.mean() > max(gain, sure * gains.std() / math.sqrt(len(gains) - 1)))

@@ -1,0 +1,66 @@
+"""Entries sorted for the kernels, and the steps that every stage of `auto` shares."""
+
+from collections.abc import Generator
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from tc.kernels.jacobian import squared_error
+from tc.kernels.khatri_rao import Factors
+from tc.kernels.rows import ModeRows
+from tc.kernels.threads import Pool
+from tc.models import CP
+from tc.observations import Observations, rows_by_mode, with_values
+from tc.solvers.driver import Sweep
+
+Result = TypeVar("Result")
+Stage = Generator[Sweep, None, Result]  # yields its sweeps to the driver, and returns its result
+
+
+class Problem:
+    """Observations whose `power`-th root is to be fitted."""
+
+    def __init__(self, obs: Observations, pool: Pool, power: int = 1) -> None:
+        self.obs = obs if power == 1 else with_values(obs, obs.values ** (1 / power))
+        self.pool, self.power = pool, power
+        self.energy = float(self.obs.values @ self.obs.values) or 1.0
+
+    @cached_property
+    def rows(self) -> list[ModeRows]:
+        return rows_by_mode(self.obs)
+
+    def error(self, factors: Factors) -> float:
+        return squared_error(self.rows[0], factors, self.pool)
+
+    def relative(self, error: float) -> float:
+        return float(np.sqrt(error / self.energy))
+
+    def model(self, factors: Factors) -> CP:
+        return CP(
+            np.ones(factors.rank), [factor.copy() for factor in factors.matrices], power=self.power
+        )
+
+    def sweep(self, factors: Factors, error: float) -> Sweep:
+        return Sweep(self.model(factors), self.relative(error), conclusive=False)
+
+
+def balance(factors: Factors, per_entry: bool = False) -> None:
+    """Give a component the same norm (or RMS entry) in every mode. The tensor stays as it is."""
+    squares = np.add.reduceat(factors.table**2, factors.offsets[:-1])
+    if per_entry:
+        squares /= np.array(factors.shape)[:, None]
+    logs = np.log(np.maximum(squares, 1e-200)) / 2
+    factors.table *= np.repeat(np.exp(logs.mean(axis=0) - logs), factors.shape, axis=0)
+
+
+def joined(*parts: np.ndarray, shape: tuple[int, ...]) -> Factors:
+    """Factors whose components are the columns of these stacked (Σn, r) arrays."""
+    columns = np.column_stack(parts)
+    factors = Factors(shape, columns.shape[1])
+    factors.table[:, : factors.rank] = columns
+    return factors
+
+
+def columns_of(factors: Factors) -> np.ndarray:
+    return factors.table[:, : factors.rank]

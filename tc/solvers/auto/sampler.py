@@ -1,0 +1,98 @@
+"""Averaging: Gibbs sampling of CP factors, under priors that are learnt along the way.
+
+Each column has its own mean and variance, so a component that the data does not support shrinks
+away. Along a smooth mode a column is an AR(1) series with its own correlation.
+"""
+
+import numpy as np
+
+from tc.kernels.khatri_rao import Factors, factorize, row_sums
+from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
+
+MOST_CORRELATION = 0.99
+SEED_SIZE = (
+    0.3  # of an added component's entries, relative to what would explain the whole residual
+)
+
+
+def lag_correlation(factor: np.ndarray) -> np.ndarray:
+    """Of each column, between neighbouring rows."""
+    centred = factor - factor.mean(axis=0)
+    return np.einsum("ir,ir->r", centred[1:], centred[:-1]) / (
+        np.einsum("ir,ir->r", centred, centred) + 1e-300
+    )
+
+
+def padded_to(problem: Problem, factors: Factors, rank: int, rng: np.random.Generator) -> Factors:
+    """With small random components added, for the sampler to put to use."""
+    size = SEED_SIZE * (problem.error(factors) / len(problem.obs)) ** (0.5 / problem.obs.order)
+    extra = size * rng.standard_normal((len(factors.table), rank - factors.rank))
+    start = joined(columns_of(factors), extra, shape=factors.shape)
+    balance(start, per_entry=True)
+    return start
+
+
+def _draw_factor(
+    problem: Problem,
+    factors: Factors,
+    mode: int,
+    variance: float,
+    smooth: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Draw the prior's parameters given the factor, then the factor given all else."""
+    factor, rank = factors[mode], factors.rank
+    n, on_diagonal = len(factor), np.arange(rank)
+    mean = factor.sum(axis=0) / (n + 1)
+    centred = factor - mean
+    rho = np.clip(lag_correlation(factor), 0, MOST_CORRELATION) if smooth else np.zeros(rank)
+    innovations = (
+        np.square(centred[1:] - rho * centred[:-1]).sum(axis=0) + (1 - rho**2) * centred[0] ** 2
+    )
+    precision = (
+        variance * rng.chisquare(n + 1, rank) / (innovations + mean**2 * (1 - rho) ** 2 + 1e-12)
+    )
+    own = np.tile(precision * (1 + rho**2), (n, 1))
+    own[[0, -1]] = precision
+
+    sums = row_sums(problem.rows[mode], factors, mode, problem.pool)
+    sums[:, on_diagonal, on_diagonal] += own
+    systems, right = factorize(sums, rank), sums[:, rank, :rank] + own * mean
+    noise = np.sqrt(variance) * rng.standard_normal((n, rank))
+    if not smooth:
+        factor[:] = systems.solve(right, noise)
+        return
+    for parity in (0, 1):  # even rows are independent given the odd ones, and the other way round
+        neighbours = np.zeros((n, rank))
+        neighbours[1:] += factor[:-1] - mean
+        neighbours[:-1] += factor[1:] - mean
+        factor[parity::2] = systems.solve(right + precision * rho * neighbours, noise)[parity::2]
+
+
+def sample(
+    problem: Problem,
+    start: Factors,
+    smooth: tuple[int, ...],
+    shrinkage: float,
+    plan: tuple[int, int, int],
+    rng: np.random.Generator,
+) -> Stage[list[Factors]]:
+    """Run a chain, and return its mean factors over each of several windows.
+
+    `plan` is (sweeps to discard, windows, sweeps a window). Within a window the components keep
+    their identity, so the mean of the factors stands for the mean of the tensors at a fraction of the size.
+    """
+    discarded, windows, length = plan
+    factors, m = start.with_table(start.table), len(problem.obs)
+    means = [Factors(factors.shape, factors.rank) for _ in range(windows)]
+    error = problem.error(factors)
+    for sweep in range(-discarded, windows * length):
+        variance = shrinkage * error / rng.chisquare(m)
+        for mode in range(problem.obs.order):
+            _draw_factor(problem, factors, mode, variance, mode in smooth, rng)
+        balance(factors, per_entry=True)
+        error = problem.error(factors)
+        if sweep >= 0:
+            means[sweep // length].table += factors.table / length
+        yield problem.sweep(factors, error)
+    return means
