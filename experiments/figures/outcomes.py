@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.figures.style import (
+    COLOURS,
+    name_of,
     ERROR,
     ERROR_RANGE,
     GUIDE,
@@ -91,3 +93,15 @@ def sample_complexity(results: Results) -> Figure:
     ax.plot(sizes, limit, linestyle="--", label="lower limit: the number of parameters", **GUIDE)
     _log_axes(ax, summary.n, "mode size n", "observations m")
     return legend_below(figure, 2)
+
+
+def overview(results: Results) -> Figure:
+    """For a sweep of any other kind of experiment: its main measure, job by job."""
+    summary, x = results.summary, results.settings["x"]
+    measures = ("m_50", "seconds_to_target", "share", "ns_per_observation", "rmse")
+    measure = next(name for name in measures if name in summary)
+    figure, ((ax,),) = panels(1, 1, "A point for each row of each job's summary", (7.4, 4.2))
+    for method, rows in summary.groupby("method", sort=False):
+        ax.plot(rows[x].astype(str), rows[measure], "o", color=COLOURS.get(method), label=name_of(method))
+    ax.set(xlabel=x, ylabel=measure, yscale="log")
+    return legend_below(figure)

@@ -1,4 +1,4 @@
-"""The automatic method: hold out, grow, select, calibrate, and refit on all entries."""
+"""The automatic method: hold out, grow, select, refit on all entries, calibrate and assess."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,15 +13,15 @@ from tc.models import CP, from_root, normalized
 from tc.observations import rows_by
 from tc.solvers.auto.calibration import calibrate
 from tc.solvers.auto.growth import Growth
-from tc.solvers.auto.holdout import Holdout, improves
+from tc.solvers.auto.holdout import Holdout
+from tc.solvers.auto.assessment import NEARLY_EXACT, assess
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
-from tc.solvers.auto.selection import select, try_recipe
+from tc.solvers.auto.selection import Selection, try_recipe
 from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
 
 MOST_RANK = 64  # unless a higher one is given
 EXACT = 1e-9  # a relative residual that noise would not allow
-NEARLY_EXACT = 1e-4  # a held-out error that no choice could improve on
 SELECTION_ENTRIES = 20_000  # data smaller than this is judged on several folds, not on one
 WORKSPACE = 2**27, 60  # bytes for the rows' Gram matrices: at least, and an observation
 
@@ -94,7 +94,7 @@ class Auto(Solver):
 
         count = min(self.holdout.folds, math.ceil(SELECTION_ENTRIES / len(task.obs)))
         folds = [first, *map(self.holdout.fold, range(1, count))]
-        best = yield from select(found.factors, self.fixed, folds, self.bound, task)
+        best = yield from Selection(self.fixed, folds, self.bound, task).search(found.factors)
         errors = [best.errors]
         for fold in map(self.holdout.fold, range(count, self.holdout.folds)):
             errors.append((yield from try_recipe(best.recipe, best.start, [fold], task)).errors)
@@ -132,21 +132,8 @@ class Auto(Solver):
             errors = values - model.predict(indices)
         indices, values = self.holdout.held(len(errors) // max(self.holdout.size, 1))
 
-        constant = values - obs.values.mean()
-        estimate = (
-            float(np.linalg.norm(errors) / (np.linalg.norm(values) or 1.0))
-            if len(values)
-            else math.nan
-        )
-        if not len(values):
-            doubts.append(f"{len(obs)} entries are too few to check a completion. Observe more.")
-        elif estimate > NEARLY_EXACT and not (
-            improves(errors, constant, gain=0.02) and errors @ errors < constant @ constant
-        ):
-            doubts.append(
-                f"On held-out entries the fit predicts no better than a constant (relative error {estimate:.2g}). "
-                "There are too few entries to complete this tensor, or it is not low-rank. Observe more entries."
-            )
+        estimate, more = assess(self.task, model, self.judged, values, errors)
+        doubts += more
         # Priors carry a slice from its first entry, and smoothness carries one that has none.
         needs = {
             mode: 1 if recipe.is_sampled else recipe.rank

@@ -1,4 +1,4 @@
-"""Stage 4: how large errors are, and where, from residuals and held-out errors."""
+"""Stage 5: how large errors are, and where, from residuals and held-out errors."""
 
 from dataclasses import replace
 

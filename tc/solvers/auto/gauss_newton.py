@@ -1,6 +1,7 @@
 """Least squares for CP factors by damped Gauss-Newton, which crosses the swamps where ALS crawls."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,17 @@ from tc.solvers.driver import cp_parameters
 
 RIDGE = 2.0  # at shrinkage 1, in units of the noise variance over the variance of a factor's entry
 ROUNDING = 1e-15
-MOST_STEPS, MOST_REJECTIONS, MOST_CG = 100, 8, 25
+MOST_STEPS, MOST_REJECTIONS, MOST_CG = 100, 6, 25
+FIRST_DAMPING = 1e-2
+
+
+class _Point(NamedTuple):
+    factors: Factors
+    error: float
+    grams: np.ndarray  # of every row of every mode
+
+    def objective(self, ridge: float) -> float:
+        return self.error + ridge * float(np.vdot(self.factors.table, self.factors.table))
 
 
 def _ridge_per_error(problem: Problem, rank: int) -> float:
@@ -23,54 +34,62 @@ def _ridge_per_error(problem: Problem, rank: int) -> float:
     return RIDGE * unevenness / freedom
 
 
-def descend(
-    problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0
-) -> Stage[tuple[Factors, float]]:
-    """Step until the relative residual is below `goal`, or two steps running gain less than `gain`.
+def _settle(problem: Problem, factors: Factors, ridge: float) -> _Point:
+    """One sweep of ALS, in place.
+
+    A swamp is a curved valley. This returns a straight step to its floor, so far longer steps
+    succeed, and its Gram matrices precondition the next one.
+    """
+    rank, on_diagonal = factors.rank, np.arange(factors.rank)
+    balance(factors)
+    grams = []
+    for mode, rows in enumerate(problem.rows):
+        sums = row_sums(rows, factors, mode, problem.pool)
+        sums[:, on_diagonal, on_diagonal] += ridge
+        factors[mode][:] = factorize(sums, rank).solve(sums[:, rank, :rank])
+        grams.append(sums)
+    return _Point(factors, problem.error(factors), np.concatenate(grams))
+
+
+def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.ndarray:
+    table, rank, on_diagonal = point.factors.table, point.factors.rank, np.arange(point.factors.rank)
+    jacobian = Jacobian(problem.rows[0], point.factors, problem.pool)
+    diagonal = point.grams[:, on_diagonal, on_diagonal]
+    point.grams[:, on_diagonal, on_diagonal] *= 1 + damping
+    systems = factorize(point.grams, rank)
+    point.grams[:, on_diagonal, on_diagonal] = diagonal
+    shift = np.full_like(table, ridge)
+    shift[:, :rank] += damping * diagonal
+    # Solve more closely as the fit nears exactness, where Newton steps square the residual.
+    reduction = float(np.clip(3 * problem.relative(point.error) ** 0.5, 0.01, 0.25))
+    descent = jacobian.descent() - ridge * table
+    return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG)
+
+
+def descend(problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0) -> Stage[tuple[Factors, float]]:
+    """Step until the relative residual is below `goal`, or a step gains less than `gain`.
 
     Returns the factors and their squared error. Yields at least one sweep.
     """
-    rows, pool, rank = problem.rows, problem.pool, start.rank
-    factors, on_diagonal = start.with_table(start.table), np.arange(rank)
-    balance(factors)
-    error, damping, slow = problem.error(factors), 1e-2, 0
-    damping = min(damping, problem.relative(error))
+    per_error = shrinkage * _ridge_per_error(problem, start.rank)
+    point = _settle(problem, start.with_table(start.table), per_error * problem.error(start))
+    yield problem.sweep(point.factors, point.error)
+    damping = min(FIRST_DAMPING, problem.relative(point.error))
     for _ in range(MOST_STEPS):
-        ridge = shrinkage * _ridge_per_error(problem, rank) * error
-        objective = error + ridge * np.vdot(factors.table, factors.table)
-        jacobian = Jacobian(rows[0], factors, pool)
-        descent = jacobian.descent() - ridge * factors.table
-        grams = np.concatenate(
-            [row_sums(rows[mode], factors, mode, pool) for mode in range(len(rows))]
-        )
-        diagonal = np.zeros_like(descent)
-        diagonal[:, :rank] = grams[:, on_diagonal, on_diagonal]
-        # Solve more closely as the fit nears exactness, where Newton steps square the residual.
-        reduction = float(np.clip(3 * problem.relative(error) ** 0.5, 0.01, 0.25))
-        improvement = 0.0
-        for _ in range(MOST_REJECTIONS if problem.relative(error) > ROUNDING else 0):
-            shift = damping * diagonal + ridge
-            grams[:, on_diagonal, on_diagonal] = (diagonal + shift)[:, :rank]
-            step = conjugate_gradients(
-                lambda v, shift=shift, jacobian=jacobian: jacobian.normal(v) + shift * v,  # type: ignore[misc]
-                factorize(grams, rank).solve,
-                descent,
-                reduction,
-                MOST_CG,
-            )
-            moved = factors.with_table(factors.table + step)
-            balance(moved)
-            lower = problem.error(moved)
-            fall = objective - lower - ridge * np.vdot(moved.table, moved.table)
-            if fall > 0:
-                agreement = min(fall / np.vdot(step, descent + damping * diagonal * step), 1)
-                damping *= max(0.1, 1 - (2 * agreement - 1) ** 3)
-                improvement = max(fall / objective, 1 - lower / error)
-                factors, error = moved, lower
-                break
-            damping = max(8 * damping, 1e-4)
-        yield problem.sweep(factors, error)
-        slow = slow + 1 if improvement < gain else 0
-        if improvement == 0 or slow == 2 or problem.relative(error) < goal:
+        if problem.relative(point.error) < max(goal, ROUNDING):
             break
-    return factors, error
+        ridge = per_error * point.error
+        for _ in range(MOST_REJECTIONS):
+            moved = point.factors.with_table(point.factors.table + _step(problem, point, ridge, damping))
+            lower = _settle(problem, moved, ridge)
+            if (fall := 1 - lower.objective(ridge) / point.objective(ridge)) > 0:
+                break
+            damping = max(10 * damping, 1e-4)
+        else:
+            break
+        slow = max(fall, 1 - lower.error / point.error) < gain
+        point, damping = lower, damping / 5
+        yield problem.sweep(point.factors, point.error)
+        if slow:
+            break
+    return point.factors, point.error

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.kernels.khatri_rao import Factors
+from tc.kernels.khatri_rao import Factors, row_sums
 from tc.solvers.auto import moves
 from tc.solvers.auto.gauss_newton import descend
-from tc.solvers.auto.holdout import Fold, improves
+from tc.solvers.auto.comparison import improves
+from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.driver import cp_parameters
+from tc.subspaces import robust_independence
 
 GAIN = 0.03  # a fit that is only a stepping stone stops when its steps gain less
 PATIENCE = 2  # ranks that may bring nothing before growth stops; also how far it may overshoot
@@ -19,7 +21,9 @@ SPLITS_TRIED = 2
 ONE_AT_A_TIME = 12  # above this rank a quarter of the components split at once
 ROUNDS = 3
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
-REDUNDANT = 1e-5  # a mean square so small that dropping its component is always worth a try
+SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
+INDEPENDENT = 1e-3
+UNSEEN = 10.0  # a component may be this many times as strong over all cells as on the observed ones
 
 
 class Candidate(NamedTuple):
@@ -52,7 +56,19 @@ class Growth:
     def _fit(self, start: Factors) -> Stage[Candidate]:
         factors, error = yield from descend(self.problem, start, GAIN, self.goal)
         errors = self.fold.values - self.problem.model(factors).predict(self.fold.indices)
-        return Candidate(factors, self.problem.relative(error), errors)
+        if (residual := self.problem.relative(error)) > SMALL:
+            errors = np.copysign(np.sqrt(errors**2 + self._unsupported(factors)), errors)
+        return Candidate(factors, residual, errors)
+
+    def _unsupported(self, factors: Factors) -> float:
+        """The mean square of components that live on unobserved cells, which counts as error.
+
+        To fit a few outliers, a component can grow huge in a corner that no held-out entry visits.
+        """
+        rows, order = self.problem.rows[0], self.problem.obs.order
+        observed = np.einsum("irr,ir->r", row_sums(rows, factors, 0, self.problem.pool)[:, : factors.rank, : factors.rank], factors[0] ** 2)
+        everywhere = np.prod([np.mean(factors[mode] ** 2, axis=0) for mode in range(order)], axis=0)
+        return float(np.maximum(everywhere - UNSEEN * observed / len(rows.values), 0).sum())
 
     def _first(self) -> Stage[Candidate]:
         attempts = []
@@ -104,9 +120,11 @@ class Growth:
     def _prune(self, best: Candidate) -> Stage[Candidate]:
         reference = best
         while best.factors.rank > 1:
-            start, loss = moves.without_one_component(best.factors)
             forced = best.factors.rank > self.bound
-            if not forced and loss > max(REDUNDANT, best.residual**2):
+            if not forced and self.is_exact(best) and min(map(robust_independence, best.factors.matrices)) > INDEPENDENT:
+                break  # independent factors prove that no smaller rank gives this tensor
+            start, loss = moves.without_one_component(self.problem, best.factors)
+            if not forced and SMALL < best.residual < 2 * self.problem.relative(loss):
                 break
             smaller = yield from self._fit(start)
             if not (forced or self.is_exact(smaller)) and self._better(reference, smaller):

@@ -20,7 +20,6 @@ MOST_FOLDS = 5
 LEAST_ENTRIES = 10
 CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes
 BORROWINGS = 12
-GAIN, SURE = 0.005, 1.5  # an improvement counts from this share, and this many standard errors
 
 
 class Fold(NamedTuple):
@@ -98,19 +97,3 @@ class Holdout:
         keep = np.ones(len(self.obs), bool)
         keep[held] = False
         return Fold(subset(self.obs, keep), *self._entries(held))
-
-
-def improves(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = SURE) -> bool:
-    """Whether errors on the same held-out entries are smaller, beyond chance.
-
-    The relative changes in RMSE and in mean absolute error count equally, since the first alone
-    hangs on a few entries when errors have heavy tails.
-    """
-    if len(old) < 2 or not old.any():
-        return bool(np.abs(new).sum() < np.abs(old).sum())
-    squares, sizes = (
-        (old**2 - new**2) / np.mean(old**2),
-        (np.abs(old) - np.abs(new)) / np.mean(np.abs(old)),
-    )
-    gains = squares / 4 + sizes / 2
-    return bool(gains.mean() > max(gain, sure * gains.std() / math.sqrt(len(gains) - 1)))

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 
 from tc.kernels.curvature import curvature
 from tc.kernels.jacobian import residuals
-from tc.kernels.khatri_rao import Factors
+from tc.kernels.khatri_rao import Factors, factorize, row_sums
 from tc.kernels.rows import ModeRows, frozen
 from tc.observations import coordinates_of
 from tc.solvers.auto.problem import Problem, columns_of, joined
@@ -125,20 +124,18 @@ def with_split_components(
         yield joined(kept, half * (whole - apart), shape=factors.shape)
 
 
-def without_one_component(factors: Factors) -> tuple[Factors, float]:
-    """Drop the component that the others replace best by changing one mode, and give the mean square lost."""
-    matrices = factors.matrices
-    grams = [matrix.T @ matrix for matrix in matrices]
-    options = []
-    for mode, own in enumerate(grams):
-        others = reduce(np.multiply, grams[:mode] + grams[mode + 1 :])
-        inverse = np.linalg.inv(others + np.diag(1e-12 * others.diagonal() + 1e-200))
-        losses = own.diagonal() / inverse.diagonal()
-        options.append((losses.min(), mode, int(losses.argmin()), inverse))
-    loss, mode, dropped, inverse = min(options, key=lambda option: option[0])
-    matrices[mode] = matrices[mode] - np.outer(
-        matrices[mode][:, dropped], inverse[dropped] / inverse[dropped, dropped]
-    )
-    return Factors.of(
-        [np.delete(matrix, dropped, axis=1) for matrix in matrices]
-    ), loss / math.prod(factors.shape)
+def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, float]:
+    """Drop the component that the others replace best by refitting one mode, and give the error added."""
+    rank, best = factors.rank, None
+    for mode, rows in enumerate(problem.rows):
+        systems = factorize(row_sums(rows, factors, mode, problem.pool), rank)
+        for j, unit in enumerate(np.eye(rank)):
+            inverse = systems.solve(np.tile(unit, (rows.size, 1)))  # column j of each row's inverse Gram
+            pull = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
+            loss = float(pull @ factors[mode][:, j])
+            if best is None or loss < best[0]:
+                best = loss, mode, j, factors[mode] - pull[:, None] * inverse
+    assert best is not None
+    loss, mode, dropped, refitted = best
+    matrices = [refitted if k == mode else matrix for k, matrix in enumerate(factors.matrices)]
+    return Factors.of([np.delete(matrix, dropped, axis=1) for matrix in matrices]), loss

@@ -1,4 +1,4 @@
-"""The choices that `auto` makes, and a fit that follows them."""
+"""The choices that `auto` makes, and a fit that follows them: a trial, or stage 4, the final fit."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from tc.solvers.auto.sampler import padded_to, sample
 from tc.solvers.driver import Task
 
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
-SETTLED = 1e-4  # the gain a step at which a final least-squares fit stops
+SETTLED = 1e-3  # the gain a step at which a least-squares fit stops
 DISCARDED, WINDOW = 24, 8  # sweeps of a chain
 TRIAL_WINDOWS, FINAL_WINDOWS, FINAL_CHAINS = 4, 8, 4
 MODEL_DOUBLES = (
@@ -74,7 +74,7 @@ def follow(
     problem = Problem(obs, task.pool, POWERS[recipe.transform])
     if not recipe.is_sampled:
         factors, _ = yield from descend(
-            problem, start, SETTLED if final else 10 * SETTLED, task.tol, recipe.shrinkage
+            problem, start, SETTLED, task.tol, recipe.shrinkage
         )
         return Fitted(_mean_of([factors], obs, problem.power), factors)
 

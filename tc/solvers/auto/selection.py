@@ -10,7 +10,8 @@ from tc.kernels.khatri_rao import Factors
 from tc.models import CP
 from tc.observations import slice_counts
 from tc.solvers.auto.growth import Growth
-from tc.solvers.auto.holdout import Fold, improves
+from tc.solvers.auto.comparison import improves, improves_typically
+from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
 from tc.solvers.auto.sampler import lag_correlation
@@ -53,57 +54,62 @@ def _ordered_modes(trial: Trial, task: Task) -> tuple[int, ...]:
     return tuple(modes)
 
 
-def select(
-    start: Factors, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task
-) -> Stage[Trial]:
-    """The best recipe found. `fixed` holds the choices that the caller has made."""
-    single = yield from try_recipe(Recipe(start.rank, **fixed), start, folds, task)
-    best = single
-    if "average" not in fixed:
-        best = yield from try_recipe(single.recipe._replace(average=True), start, folds, task)
+class Selection:
+    """`fixed` holds the choices that the caller has made, and `bound` the highest rank."""
 
-    if "transform" not in fixed and task.obs.values.min() >= 0:
+    def __init__(self, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task) -> None:
+        self.fixed, self.folds, self.bound, self.task = fixed, folds, bound, task
+
+    def _vary(self, trial: Trial, start: Factors | None = None, **changes: Any) -> Stage[Trial]:
+        return try_recipe(trial.recipe._replace(**changes), start or trial.start, self.folds, self.task)
+
+    def _shrinkage(self, best: Trial) -> Stage[Trial]:
+        """For least squares only: the sampler learns its own."""
+        for shrinkage in () if "shrinkage" in self.fixed or best.recipe.is_sampled else (4.0, 0.25):
+            trial = yield from self._vary(best, best.factors, shrinkage=shrinkage)
+            if improves(trial.errors, best.errors, gain=0):
+                return trial
+        return best
+
+    def _transform(self, best: Trial) -> Stage[Trial]:
+        if "transform" in self.fixed or self.task.obs.values.min() < 0:
+            return best
+        fold, task, sampled = self.folds[0], self.task, best.recipe.is_sampled
         for transform in list(POWERS)[1:]:
-            problem = Problem(folds[0].train, task.pool, POWERS[transform])
-            most = min(start.rank, ROOT_RANK) if best.recipe.is_sampled else bound
-            root = (yield from Growth(folds[0], problem, most, task.tol, task.rng).search()).factors
-            rank = best.recipe.rank if best.recipe.is_sampled else root.rank
-            trial = yield from try_recipe(
-                best.recipe._replace(transform=transform, rank=rank), root, folds, task
-            )
-            if not improves(trial.errors, best.errors):
+            problem = Problem(fold.train, task.pool, POWERS[transform])
+            most = min(best.recipe.rank, ROOT_RANK) if sampled else self.bound
+            root = (yield from Growth(fold, problem, most, task.tol, task.rng).search()).factors
+            trial = yield from self._vary(best, root, transform=transform, rank=best.recipe.rank if sampled else root.rank)
+            if not improves_typically(trial.errors, best.errors):
                 break
             best = trial
+        return best
 
-    if "smooth" not in fixed and (modes := _ordered_modes(best, task)):
-        trial = yield from try_recipe(best.recipe._replace(smooth=modes), best.start, folds, task)
-        if improves(
-            trial.errors, best.errors, gain=0, sure=0
-        ):  # it costs nothing, so any gain will do
-            best = trial
+    def _smoothness(self, best: Trial) -> Stage[Trial]:
+        if "smooth" in self.fixed or not (modes := _ordered_modes(best, self.task)):
+            return best
+        trial = yield from self._vary(best, smooth=modes)
+        # The factors already speak for it, so it is enough that the held-out entries do not object.
+        return best if improves_typically(best.errors, trial.errors) else trial
 
-    while (
-        best.recipe.is_sampled and best.recipe.rank < bound
-    ):  # the priors make room for weaker components
-        larger = best.recipe._replace(rank=min(2 * best.recipe.rank, bound))
-        trial = yield from try_recipe(larger, best.start, folds, task)
-        if not improves(trial.errors, best.errors):
-            break
-        best = trial
+    def _rank(self, best: Trial, patience: int) -> Stage[Trial]:
+        """Priors make room for weaker components than least squares can use."""
+        rank, misses = best.recipe.rank, 0
+        while best.recipe.is_sampled and rank < self.bound and misses < patience:
+            rank, misses = min(2 * rank, self.bound), misses + 1
+            trial = yield from self._vary(best, rank=rank)
+            if improves_typically(trial.errors, best.errors):
+                best, misses = trial, 0
+        return best
 
-    if "shrinkage" not in fixed and not single.recipe.is_sampled:
-        plain = single if "average" not in fixed or best.recipe.is_sampled else best
-        for shrinkage in (0.25, 4.0):
-            trial = yield from try_recipe(
-                plain.recipe._replace(shrinkage=shrinkage), plain.factors, folds, task
-            )
-            if improves(trial.errors, plain.errors, gain=0):
-                single = trial
-                break
-        else:
-            single = plain
-    return (
-        best
-        if improves(best.errors, single.errors, WORTH_AVERAGING * ("average" not in fixed), sure=1)
-        else single
-    )
+    def search(self, start: Factors) -> Stage[Trial]:
+        best = yield from try_recipe(Recipe(start.rank, **self.fixed), start, self.folds, self.task)
+        plain = yield from self._shrinkage(best)
+        best = plain if "average" in self.fixed else (yield from self._vary(best, average=True))
+        best = yield from self._transform(best)
+        best = yield from self._smoothness(best)
+        # Data that has gained from any of that is not just low-rank plus noise, and earns a longer search.
+        best = yield from self._rank(best, patience=1 + improves_typically(best.errors, plain.errors))
+        gain = WORTH_AVERAGING * ("average" not in self.fixed)
+        better = improves(best.errors, plain.errors, gain, sure=1) or improves_typically(best.errors, plain.errors, gain)
+        return best if better else plain

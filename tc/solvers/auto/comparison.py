@@ -1,0 +1,34 @@
+"""Whether one fit beats another, from their errors on the same held-out entries."""
+
+import math
+
+import numpy as np
+
+GAIN, SURE = 0.005, 1.5  # an improvement counts from this share, and this many standard errors
+BULK = 2.5  # times the mean absolute error: two standard deviations, if errors are normal
+
+
+def _beyond_chance(gains: np.ndarray, gain: float, sure: float) -> bool:
+    chance = gains.std() / math.sqrt(max(len(gains) - 1, 1))
+    return bool(gains.mean() > max(gain, sure * chance))
+
+
+def improves(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = SURE) -> bool:
+    """The relative falls in RMSE and in mean absolute error count equally."""
+    if not old.any():
+        return False
+    squares = (old**2 - new**2) / np.mean(old**2)
+    sizes = (np.abs(old) - np.abs(new)) / np.mean(np.abs(old))
+    return _beyond_chance(squares / 4 + sizes / 2, gain, sure)
+
+
+def improves_typically(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = 1.0) -> bool:
+    """As `improves`, but a few gross errors neither decide it nor hide a gain, unless they are systematic.
+
+    Real errors have heavy tails, and a short chain makes gross ones that a long average does not.
+    """
+    if not old.any():
+        return False
+    bulk = BULK * np.mean(np.abs(old))
+    before, after = np.log1p((old / bulk) ** 2), np.log1p((new / bulk) ** 2)
+    return _beyond_chance((before - after) / (2 * before.mean()), gain, sure) and not improves(old, new, sure=2)
