@@ -4,6 +4,7 @@
 raises to end the run.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -113,6 +114,7 @@ def pyttb(
             np.full(rank, values.std()), [part.reshape(-1, rank, order="F") for part in parts]
         )
 
+    logging.disable(logging.WARNING)  # it logs a line about memory layout at every evaluation
     np.random.seed(seed)
     array, mask = _dense(indices, values, shape, "F")
     optimizer = LBFGSB(

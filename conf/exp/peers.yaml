@@ -13,7 +13,7 @@ only: null
 
 # Every set of options listed is run, and a method is reported at its best.
 options:
-  tensorly: [{init: svd, linesearch: true}]
+  tensorly: [{init: random, linesearch: true}] # its default SVD start alone outlasts the limit
 problems:
   correlated: {}
   uncorrelated: {tensor: uncorrelated, most_trials: 3}
@@ -25,12 +25,14 @@ problems:
     data: Hangzhou
     rate: 0.3
     mask_seed: 1000
-    target: 0.1391
+    target: 0.13766
+    timeout: 120
+    peer_timeout: 20 # each has levelled off or begun to overfit by then
     most_trials: 1
     options:
       kronecker: [{rank: 10, subsample: 1.0, max_iter: 30}]
       standard: [{rank: 20, subsample: 1.0, max_iter: 200}]
       auto: [{rank: null}]
       teneva: [{rank: 8, lamb: 0.1, init: anova}, {rank: 12, lamb: 0.1, init: anova}, {rank: 12, lamb: 1.0}]
-      tensorly: [{rank: 20, init: svd, linesearch: true}, {rank: 40, init: random, linesearch: true}]
+      tensorly: [{rank: 20, init: svd, linesearch: true}, {rank: 40, init: random, linesearch: true, l2_reg: 0.1}]
       pyttb: [{rank: 20}, {rank: 40}]

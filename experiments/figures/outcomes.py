@@ -102,6 +102,12 @@ def overview(results: Results) -> Figure:
     measure = next(name for name in measures if name in summary)
     figure, ((ax,),) = panels(1, 1, "A point for each row of each job's summary", (7.4, 4.2))
     for method, rows in summary.groupby("method", sort=False):
-        ax.plot(rows[x].astype(str), rows[measure], "o", color=COLOURS.get(method), label=name_of(method))
+        ax.plot(
+            rows[x].astype(str),
+            rows[measure],
+            "o",
+            color=COLOURS.get(method),
+            label=name_of(method),
+        )
     ax.set(xlabel=x, ylabel=measure, yscale="log")
     return legend_below(figure)

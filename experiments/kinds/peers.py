@@ -118,7 +118,12 @@ def trial(
     method, exact = row["method"], real is None and not row["noise"]
     (_warm_up_peer if method in PEERS else warm_up)(method)
     obs, score, seed = _data(row, real)
-    shuffle = np.random.default_rng(seed).permutation(len(obs))  # so that nobody's sorting is free
+    # Peers get the entries sorted, which is faster for them. Ours get them shuffled, and pay to sort.
+    shuffle = (
+        np.arange(len(obs))
+        if method in PEERS
+        else np.random.default_rng(seed).permutation(len(obs))
+    )
     indices, values, shape = obs.indices[shuffle], obs.values[shuffle], obs.shape
     options, iterations = {"rank": row["rank"], **options}, 0
     held, began = reset_peak(), time.perf_counter()
@@ -200,7 +205,9 @@ def run(settings: Settings, runner: Runner) -> None:
                     arguments = {
                         "options": options,
                         "target": problem["target"],
-                        "timeout": problem["timeout"],
+                        "timeout": problem.get(
+                            "peer_timeout" if method in PEERS else "timeout", problem["timeout"]
+                        ),
                         "real": real,
                     }
                     jobs.append(

@@ -13,7 +13,7 @@ from tc.models import CP, from_root, normalized
 from tc.observations import rows_by
 from tc.solvers.auto.calibration import calibrate
 from tc.solvers.auto.growth import Growth
-from tc.solvers.auto.holdout import Holdout
+from tc.solvers.auto.holdout import MOST_FOLDS, Holdout
 from tc.solvers.auto.assessment import NEARLY_EXACT, assess
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
@@ -92,7 +92,7 @@ class Auto(Solver):
             self.recipe, self.errors = recipe, found.errors
             return found.factors
 
-        count = min(self.holdout.folds, math.ceil(SELECTION_ENTRIES / len(task.obs)))
+        count = min(self.holdout.folds, MOST_FOLDS, math.ceil(SELECTION_ENTRIES / len(task.obs)))
         folds = [first, *map(self.holdout.fold, range(1, count))]
         best = yield from Selection(self.fixed, folds, self.bound, task).search(found.factors)
         errors = [best.errors]

@@ -52,7 +52,11 @@ def _settle(problem: Problem, factors: Factors, ridge: float) -> _Point:
 
 
 def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.ndarray:
-    table, rank, on_diagonal = point.factors.table, point.factors.rank, np.arange(point.factors.rank)
+    table, rank, on_diagonal = (
+        point.factors.table,
+        point.factors.rank,
+        np.arange(point.factors.rank),
+    )
     jacobian = Jacobian(problem.rows[0], point.factors, problem.pool)
     diagonal = point.grams[:, on_diagonal, on_diagonal]
     point.grams[:, on_diagonal, on_diagonal] *= 1 + damping
@@ -63,10 +67,14 @@ def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.n
     # Solve more closely as the fit nears exactness, where Newton steps square the residual.
     reduction = float(np.clip(3 * problem.relative(point.error) ** 0.5, 0.01, 0.25))
     descent = jacobian.descent() - ridge * table
-    return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG)
+    return conjugate_gradients(
+        lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG
+    )
 
 
-def descend(problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0) -> Stage[tuple[Factors, float]]:
+def descend(
+    problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0
+) -> Stage[tuple[Factors, float]]:
     """Step until the relative residual is below `goal`, or a step gains less than `gain`.
 
     Returns the factors and their squared error. Yields at least one sweep.
@@ -80,7 +88,9 @@ def descend(problem: Problem, start: Factors, gain: float, goal: float, shrinkag
             break
         ridge = per_error * point.error
         for _ in range(MOST_REJECTIONS):
-            moved = point.factors.with_table(point.factors.table + _step(problem, point, ridge, damping))
+            moved = point.factors.with_table(
+                point.factors.table + _step(problem, point, ridge, damping)
+            )
             lower = _settle(problem, moved, ridge)
             if (fall := 1 - lower.objective(ridge) / point.objective(ridge)) > 0:
                 break

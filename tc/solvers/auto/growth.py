@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.kernels.khatri_rao import Factors, row_sums
+from tc.kernels.khatri_rao import Factors
 from tc.solvers.auto import moves
 from tc.solvers.auto.gauss_newton import descend
-from tc.solvers.auto.comparison import improves
+from tc.solvers.auto.comparison import charged, improves
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.driver import cp_parameters
@@ -23,7 +23,6 @@ ROUNDS = 3
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
 INDEPENDENT = 1e-3
-UNSEEN = 10.0  # a component may be this many times as strong over all cells as on the observed ones
 
 
 class Candidate(NamedTuple):
@@ -57,18 +56,8 @@ class Growth:
         factors, error = yield from descend(self.problem, start, GAIN, self.goal)
         errors = self.fold.values - self.problem.model(factors).predict(self.fold.indices)
         if (residual := self.problem.relative(error)) > SMALL:
-            errors = np.copysign(np.sqrt(errors**2 + self._unsupported(factors)), errors)
+            errors = charged(errors, self.problem.unsupported(factors))
         return Candidate(factors, residual, errors)
-
-    def _unsupported(self, factors: Factors) -> float:
-        """The mean square of components that live on unobserved cells, which counts as error.
-
-        To fit a few outliers, a component can grow huge in a corner that no held-out entry visits.
-        """
-        rows, order = self.problem.rows[0], self.problem.obs.order
-        observed = np.einsum("irr,ir->r", row_sums(rows, factors, 0, self.problem.pool)[:, : factors.rank, : factors.rank], factors[0] ** 2)
-        everywhere = np.prod([np.mean(factors[mode] ** 2, axis=0) for mode in range(order)], axis=0)
-        return float(np.maximum(everywhere - UNSEEN * observed / len(rows.values), 0).sum())
 
     def _first(self) -> Stage[Candidate]:
         attempts = []
@@ -121,7 +110,11 @@ class Growth:
         reference = best
         while best.factors.rank > 1:
             forced = best.factors.rank > self.bound
-            if not forced and self.is_exact(best) and min(map(robust_independence, best.factors.matrices)) > INDEPENDENT:
+            if (
+                not forced
+                and self.is_exact(best)
+                and min(map(robust_independence, best.factors.matrices)) > INDEPENDENT
+            ):
                 break  # independent factors prove that no smaller rank gives this tensor
             start, loss = moves.without_one_component(self.problem, best.factors)
             if not forced and SMALL < best.residual < 2 * self.problem.relative(loss):

@@ -16,7 +16,7 @@ SHARE, SCARCE_SHARE = 0.1, 0.05
 SCARCE = 40  # entries a slice, below which every entry is needed to find the structure at all
 MOST_HELD = 20_000
 ENOUGH = 2_000  # independent held-out entries or blocks: coverage is then known to about 1%
-MOST_FOLDS = 5
+MOST_FOLDS, MOST_BLOCK_FOLDS = 5, 10  # a few blocks can hold most of the error, so try nearly all
 LEAST_ENTRIES = 10
 CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes
 BORROWINGS = 12
@@ -55,18 +55,18 @@ class Holdout:
         )
         self.sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
         self.block_modes = _block_modes(obs, self.sizes) if self.size else None
-        independent = self.size
+        independent, most = self.size, MOST_FOLDS
         if self.block_modes is None:
             self.queue = rng.choice(m, min(m, MOST_FOLDS * self.size), replace=False)
         else:
             self.queue, blocks = self._borrow_holes(self.block_modes, rng)
-            independent = len(np.unique(blocks[: self.size]))
-        self.folds = min(math.ceil(ENOUGH / independent), MOST_FOLDS) if self.size else 1
+            independent, most = len(np.unique(blocks[: self.size])), len(self.queue) // self.size
+        self.folds = min(math.ceil(ENOUGH / independent), most) if self.size else 1
 
     def _borrow_holes(
         self, modes: tuple[int, ...], rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        obs, wanted = self.obs, MOST_FOLDS * self.size
+        obs, wanted = self.obs, MOST_BLOCK_FOLDS * self.size
         order, begins = group_by(obs, modes)
         firsts, block_of = order[begins], np.cumsum(begins) - 1
         count, cells = len(firsts), coordinates_of(obs).T

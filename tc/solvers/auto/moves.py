@@ -130,7 +130,9 @@ def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, 
     for mode, rows in enumerate(problem.rows):
         systems = factorize(row_sums(rows, factors, mode, problem.pool), rank)
         for j, unit in enumerate(np.eye(rank)):
-            inverse = systems.solve(np.tile(unit, (rows.size, 1)))  # column j of each row's inverse Gram
+            inverse = systems.solve(
+                np.tile(unit, (rows.size, 1))
+            )  # column j of each row's inverse Gram
             pull = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
             loss = float(pull @ factors[mode][:, j])
             if best is None or loss < best[0]:

@@ -7,12 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from tc.kernels.jacobian import squared_error
-from tc.kernels.khatri_rao import Factors
+from tc.kernels.khatri_rao import Factors, row_sums
 from tc.kernels.rows import ModeRows
 from tc.kernels.threads import Pool
 from tc.models import CP
 from tc.observations import Observations, rows_by_mode, with_values
 from tc.solvers.driver import Sweep
+
+UNSEEN = 10.0  # a component may be this many times as strong over all cells as on the observed ones
 
 Result = TypeVar("Result")
 Stage = Generator[Sweep, None, Result]  # yields its sweeps to the driver, and returns its result
@@ -35,6 +37,16 @@ class Problem:
 
     def relative(self, error: float) -> float:
         return float(np.sqrt(error / self.energy))
+
+    def unsupported(self, factors: Factors) -> float:
+        """The mean square of components that live on unobserved cells.
+
+        To fit a few outliers, a component can grow huge in a corner that no held-out entry visits.
+        """
+        grams = row_sums(self.rows[0], factors, 0, self.pool)[:, : factors.rank, : factors.rank]
+        observed = np.einsum("irr,ir->r", grams, factors[0] ** 2) / len(self.obs)
+        everywhere = np.prod([np.mean(factor**2, axis=0) for factor in factors.matrices], axis=0)
+        return float(np.maximum(everywhere - UNSEEN * observed, 0).sum())
 
     def model(self, factors: Factors) -> CP:
         return CP(

@@ -46,6 +46,7 @@ class Recipe(NamedTuple):
 class Fitted(NamedTuple):
     model: CP
     factors: Factors  # one member, from which another fit can start
+    unsupported: float = 0.0
 
 
 def probes(obs: Observations) -> tuple[np.ndarray, np.ndarray]:
@@ -73,10 +74,10 @@ def follow(
     """Fit by the recipe. A `final` fit averages over more and longer chains than a trial does."""
     problem = Problem(obs, task.pool, POWERS[recipe.transform])
     if not recipe.is_sampled:
-        factors, _ = yield from descend(
-            problem, start, SETTLED, task.tol, recipe.shrinkage
+        factors, _ = yield from descend(problem, start, SETTLED, task.tol, recipe.shrinkage)
+        return Fitted(
+            _mean_of([factors], obs, problem.power), factors, problem.unsupported(factors)
         )
-        return Fitted(_mean_of([factors], obs, problem.power), factors)
 
     chains, windows = (FINAL_CHAINS, FINAL_WINDOWS) if final else (1, TRIAL_WINDOWS)
     sweeps = windows * WINDOW

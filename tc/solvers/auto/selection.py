@@ -10,7 +10,7 @@ from tc.kernels.khatri_rao import Factors
 from tc.models import CP
 from tc.observations import slice_counts
 from tc.solvers.auto.growth import Growth
-from tc.solvers.auto.comparison import improves, improves_typically
+from tc.solvers.auto.comparison import charged, improves, improves_typically
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
@@ -34,7 +34,9 @@ def try_recipe(recipe: Recipe, start: Factors, folds: Sequence[Fold], task: Task
     fits, errors = [], []
     for fold in folds:
         fits.append((yield from follow(recipe, fold.train, start, task)))
-        errors.append(fold.values - fits[-1].model.predict(fold.indices))
+        errors.append(
+            charged(fold.values - fits[-1].model.predict(fold.indices), fits[-1].unsupported)
+        )
     return Trial(recipe, start, fits[0].model, fits[0].factors, np.concatenate(errors))
 
 
@@ -57,11 +59,15 @@ def _ordered_modes(trial: Trial, task: Task) -> tuple[int, ...]:
 class Selection:
     """`fixed` holds the choices that the caller has made, and `bound` the highest rank."""
 
-    def __init__(self, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task) -> None:
+    def __init__(
+        self, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task
+    ) -> None:
         self.fixed, self.folds, self.bound, self.task = fixed, folds, bound, task
 
     def _vary(self, trial: Trial, start: Factors | None = None, **changes: Any) -> Stage[Trial]:
-        return try_recipe(trial.recipe._replace(**changes), start or trial.start, self.folds, self.task)
+        return try_recipe(
+            trial.recipe._replace(**changes), start or trial.start, self.folds, self.task
+        )
 
     def _shrinkage(self, best: Trial) -> Stage[Trial]:
         """For least squares only: the sampler learns its own."""
@@ -79,7 +85,9 @@ class Selection:
             problem = Problem(fold.train, task.pool, POWERS[transform])
             most = min(best.recipe.rank, ROOT_RANK) if sampled else self.bound
             root = (yield from Growth(fold, problem, most, task.tol, task.rng).search()).factors
-            trial = yield from self._vary(best, root, transform=transform, rank=best.recipe.rank if sampled else root.rank)
+            trial = yield from self._vary(
+                best, root, transform=transform, rank=best.recipe.rank if sampled else root.rank
+            )
             if not improves_typically(trial.errors, best.errors):
                 break
             best = trial
@@ -109,7 +117,11 @@ class Selection:
         best = yield from self._transform(best)
         best = yield from self._smoothness(best)
         # Data that has gained from any of that is not just low-rank plus noise, and earns a longer search.
-        best = yield from self._rank(best, patience=1 + improves_typically(best.errors, plain.errors))
+        best = yield from self._rank(
+            best, patience=1 + improves_typically(best.errors, plain.errors)
+        )
         gain = WORTH_AVERAGING * ("average" not in self.fixed)
-        better = improves(best.errors, plain.errors, gain, sure=1) or improves_typically(best.errors, plain.errors, gain)
+        better = improves(best.errors, plain.errors, gain, sure=1) or improves_typically(
+            best.errors, plain.errors, gain
+        )
         return best if better else plain
