@@ -11,25 +11,15 @@ from experiments import figures, tables
 from experiments.figures.curves import convergence_grid
 
 ROOT = Path(__file__).resolve().parent
-GRID = {
-    "uncorrelated": "uncorrelated",
-    "correlated": "correlated",
-    "no_subsampling": "correlated, no subsampling",
-}
+GRID = {"uncorrelated": "uncorrelated", "correlated": "correlated", "no_subsampling": "correlated, no subsampling"}
 
 
 def drawn(folder: Path) -> Iterator[tuple[str, Figure]]:
-    found = {
-        path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))
-    }
+    found = {path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))}
     if not found:
-        raise ValueError(
-            f"{folder} has no experiment's folder in it. Pass one such as results/quick."
-        )
+        raise ValueError(f"{folder} has no experiment's folder in it. Pass one such as results/quick.")
     if columns := {
-        title: found.pop(name)
-        for name, title in GRID.items()
-        if name in found and not found[name].curves.empty
+        title: found.pop(name) for name, title in GRID.items() if name in found and not found[name].curves.empty
     }:
         yield "convergence", convergence_grid(columns)
     for name, results in found.items():
@@ -39,9 +29,7 @@ def drawn(folder: Path) -> Iterator[tuple[str, Figure]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", nargs="?", type=Path, default=ROOT / "results/paper")
-    parser.add_argument(
-        "-o", "--out", type=Path, help="default: figures/ for results/paper, else RESULTS/figures"
-    )
+    parser.add_argument("-o", "--out", type=Path, help="default: figures/ for results/paper, else RESULTS/figures")
     arguments = parser.parse_args()
     committed = arguments.results.resolve() == ROOT / "results/paper"
     out = arguments.out or (ROOT if committed else arguments.results) / "figures"

@@ -35,16 +35,10 @@ def claim(statement: str, paper: str) -> Callable[[Callable[[Load], Checks]], An
 
 def _rows(load: Load, exp: str, **where: Any) -> list[Any]:
     summary = load(exp).summary
-    return [
-        row
-        for row in summary.itertuples()
-        if all(getattr(row, key) == value for key, value in where.items())
-    ]
+    return [row for row in summary.itertuples() if all(getattr(row, key) == value for key, value in where.items())]
 
 
-def _curves(
-    results: tables.Results, method: str, m: int, y: str = "error"
-) -> tuple[np.ndarray, np.ndarray]:
+def _curves(results: tables.Results, method: str, m: int, y: str = "error") -> tuple[np.ndarray, np.ndarray]:
     trials = results.trials
     return stacked(results.curves, trials.index[(trials.method == method) & (trials.m == m)], y=y)
 
@@ -70,23 +64,15 @@ def _(load: Load) -> Checks:
 @claim("Standard has not converged after 1,000 sweeps", "not at zero after 1,000")
 def _(load: Load) -> Checks:
     """For each m, the median final error is above 1e-12."""
-    return [
-        (f"error {r.error:.1e} at {r.m:,}", r.error > 1e-12)
-        for r in _rows(load, "correlated", method="standard")
-    ]
+    return [(f"error {r.error:.1e} at {r.m:,}", r.error > 1e-12) for r in _rows(load, "correlated", method="standard")]
 
 
 @claim("A Kronecker sweep costs about r standard sweeps", "about 4 times, at r = 4")
 def _(load: Load) -> Checks:
     """For each m, the ratio of seconds a sweep is between r/2 and 2r, where both run every sweep."""
-    pairs = zip(
-        *(_rows(load, "noisy_convergence", method=method) for method in ("kronecker", "standard")),
-        strict=True,
-    )
+    pairs = zip(*(_rows(load, "noisy_convergence", method=method) for method in ("kronecker", "standard")), strict=True)
     ratios = [(a.seconds_per_sweep / b.seconds_per_sweep, a) for a, b in pairs]
-    return [
-        (f"{ratio:.1f} times at {r.m:,}", r.rank / 2 <= ratio <= 2 * r.rank) for ratio, r in ratios
-    ]
+    return [(f"{ratio:.1f} times at {r.m:,}", r.rank / 2 <= ratio <= 2 * r.rank) for ratio, r in ratios]
 
 
 @claim("Kronecker is faster with more observations", "faster at 200,000")
@@ -107,12 +93,10 @@ def _(load: Load) -> Checks:
     return checks
 
 
-@claim(
-    "Without subsampling, standard oscillates at 50,000",
-    "large oscillations; very different behaviour",
-)
+@claim("Without subsampling, standard oscillates at 50,000", "large oscillations; very different behaviour")
 def _(load: Load) -> Checks:
-    """In half of the trials the error doubles and then halves after sweep 10; the median final error is 100 times that with subsampling."""
+    """In half of the trials the error doubles and then halves after sweep 10;
+    the median final error is 100 times that with subsampling."""
     results = load("no_subsampling")
     m = results.trials.m.min()
     at, values = _curves(results, "standard", m)
@@ -120,10 +104,7 @@ def _(load: Load) -> Checks:
     rose = late >= 2 * np.minimum.accumulate(late, axis=1)
     falls = late >= 2 * np.minimum.accumulate(late[:, ::-1], axis=1)[:, ::-1]
     share = (rose & falls).any(axis=1).mean()
-    whole, half = (
-        _rows(load, exp, method="standard", m=m)[0].error
-        for exp in ("no_subsampling", "correlated")
-    )
+    whole, half = (_rows(load, exp, method="standard", m=m)[0].error for exp in ("no_subsampling", "correlated"))
     return [
         (f"{share:.0%} of trials oscillate", share >= 0.5),
         (f"final error {whole:.1e} against {half:.1e}", whole > 100 * half),
@@ -134,10 +115,7 @@ def _(load: Load) -> Checks:
 def _(load: Load) -> Checks:
     """For each method, the median error is below the noise level at every m."""
     groups = load("noise_vs_samples").summary.groupby("method")
-    return [
-        (f"{method} at most {rows.error.max():.3f}", (rows.error < rows.noise).all())
-        for method, rows in groups
-    ]
+    return [(f"{method} at most {rows.error.max():.3f}", (rows.error < rows.noise).all()) for method, rows in groups]
 
 
 @claim("The noisy error falls as m^(-1/2)", "slope -0.5")
@@ -148,21 +126,17 @@ def _(load: Load) -> Checks:
     return [(f"{method} {slope:.2f}", -0.6 <= slope <= -0.4) for method, slope in slopes.items()]
 
 
-@claim(
-    "Both methods reach the same noisy error, Kronecker sooner",
-    "about the same error; Kronecker much sooner",
-)
+@claim("Both methods reach the same noisy error, Kronecker sooner", "about the same error; Kronecker much sooner")
 def _(load: Load) -> Checks:
-    """For each m, the final medians are within 25%, and Kronecker's comes within 10% of the higher one in fewer sweeps."""
+    """For each m, the final medians are within 25%,
+    and Kronecker's comes within 10% of the higher one in fewer sweeps."""
     results, checks = load("noisy_convergence"), []
     for m in results.trials.m.unique():
         curves = [_curves(results, method, m) for method in ("kronecker", "standard")]
         medians = [(at, np.median(values, axis=0)) for at, values in curves]
         ours, theirs = (errors[-1] for _, errors in medians)
         early, late = (at[np.argmax(errors <= 1.1 * max(ours, theirs))] for at, errors in medians)
-        checks.append(
-            (f"{ours:.4f} and {theirs:.4f} at {m:,}", max(ours, theirs) <= 1.25 * min(ours, theirs))
-        )
+        checks.append((f"{ours:.4f} and {theirs:.4f} at {m:,}", max(ours, theirs) <= 1.25 * min(ours, theirs)))
         checks.append((f"after {early} and {late} sweeps", early < late))
     return checks
 
@@ -182,12 +156,9 @@ def _(load: Load) -> Checks:
 def _(load: Load) -> Checks:
     """For each of the two, the exponent's 95% interval lies above Kronecker's."""
     ours, *others = (
-        _rows(load, "sample_complexity", method=method)[0]
-        for method in ("kronecker", "standard", "unfolding")
+        _rows(load, "sample_complexity", method=method)[0] for method in ("kronecker", "standard", "unfolding")
     )
-    return [
-        (f"{row.method} {_interval(row)}", row.exponent_low > ours.exponent_high) for row in others
-    ]
+    return [(f"{row.method} {_interval(row)}", row.exponent_low > ours.exponent_high) for row in others]
 
 
 @claim("n = 1000 completes from a tiny fraction of its entries", "a tiny fraction")
@@ -210,10 +181,7 @@ def _(load: Load) -> Checks:
 def _(load: Load) -> Checks:
     """For a sweep and for each phase, the time an observation grows at most 1.5 times when m grows 10 times."""
     summary = load("scaling").summary
-    return [
-        (f"{r.method} {r.growth:.2f}", r.growth <= 1.5)
-        for r in summary[summary.m == summary.m.max()].itertuples()
-    ]
+    return [(f"{r.method} {r.growth:.2f}", r.growth <= 1.5) for r in summary[summary.m == summary.m.max()].itertuples()]
 
 
 @claim("Angles contract geometrically", "by 0.2 a step, given enough samples")
@@ -223,9 +191,7 @@ def _(load: Load) -> Checks:
     for m in (sizes := sorted(results.trials.m.unique())):
         angles = _curves(results, "exact", m, "angle")[1]
         within = (angles[:, :-1] < 0.1) & (angles[:, 1:] > 1e-13)
-        factor = (
-            np.median(angles[:, 1:][within] / angles[:, :-1][within]) if within.any() else np.inf
-        )
+        factor = np.median(angles[:, 1:][within] / angles[:, :-1][within]) if within.any() else np.inf
         checks.append((f"{factor:.2f} at {m:,}", factor <= 0.2 if m == sizes[-1] else factor < 0.9))
     return checks
 
@@ -246,13 +212,9 @@ def judge(folder: Path) -> pd.DataFrame:
 
 def markdown(claims: pd.DataFrame) -> str:
     lines = ["| | claim | verdict | measured | rule |", "|---|---|---|---|---|"]
-    for number, (row, (_, _, rule)) in enumerate(
-        zip(claims.itertuples(), RULES, strict=True), start=1
-    ):
+    for number, (row, (_, _, rule)) in enumerate(zip(claims.itertuples(), RULES, strict=True), start=1):
         mark = row.verdict if row.verdict == "reproduced" else f"**{row.verdict}**"
-        lines.append(
-            f"| {number} | {row.claim} | {mark} | {row.measured} | {' '.join(str(rule.__doc__).split())} |"
-        )
+        lines.append(f"| {number} | {row.claim} | {mark} | {row.measured} | {' '.join(str(rule.__doc__).split())} |")
     return "\n".join(lines)
 
 

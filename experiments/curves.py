@@ -7,11 +7,7 @@ import pandas as pd
 
 
 def stacked(
-    curves: pd.DataFrame,
-    rows: Any,
-    x: str = "iteration",
-    y: str = "error",
-    last: float | None = None,
+    curves: pd.DataFrame, rows: Any, x: str = "iteration", y: str = "error", last: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Common x values, and a (trials, x) array. A trial that has stopped keeps its last value.
 

@@ -19,9 +19,7 @@ def peak_bytes() -> int:
     """The most resident memory that this process has held since `reset_peak`."""
     with contextlib.suppress(OSError):
         return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def reset_peak() -> int:
@@ -38,13 +36,7 @@ def _child(pipe: Connection, job: Job, memory_gib: float) -> None:
 
 
 def _isolated(
-    row: Row,
-    curve: list[Row],
-    *,
-    name: str,
-    patience: float,
-    memory_gib: float,
-    arguments: dict[str, Any],
+    row: Row, curve: list[Row], *, name: str, patience: float, memory_gib: float, arguments: dict[str, Any]
 ) -> None:
     module, _, function = name.rpartition(".")
     context = multiprocessing.get_context("spawn")

@@ -34,13 +34,7 @@ class Job:
 
     def key(self) -> str:
         text = json.dumps(
-            [
-                code_digest(),
-                self.function.__module__,
-                self.function.__name__,
-                self.identity,
-                self.arguments,
-            ],
+            [code_digest(), self.function.__module__, self.function.__name__, self.identity, self.arguments],
             sort_keys=True,
         )
         return hashlib.sha256(text.encode()).hexdigest()[:32]
@@ -51,9 +45,7 @@ def code_digest() -> str:
     """Changes with any code that a trial's result could depend on."""
     here = Path(__file__).parent
     sources = [*sorted(Path(tc.__file__).parent.rglob("*.py")), *sorted(here.rglob("*.py"))]
-    digest = hashlib.sha256(
-        " ".join(metadata.version(name) for name in ("numpy", "scipy", "numba")).encode()
-    )
+    digest = hashlib.sha256(" ".join(metadata.version(name) for name in ("numpy", "scipy", "numba")).encode())
     for source in sources:
         if source.parent != here / "figures":
             digest.update(source.read_bytes())
@@ -74,9 +66,7 @@ def execute(job: Job) -> Record:
 
 def _execute_numbered(number: int, job: Job, digest: str) -> tuple[int, Record]:
     if digest != code_digest():
-        raise ValueError(
-            "A worker has other code or library versions than this run. Update and restart it."
-        )
+        raise ValueError("A worker has other code or library versions than this run. Update and restart it.")
     return number, execute(job)
 
 
@@ -111,14 +101,8 @@ class Runner:
         paths = [self.store / f"{job.key()}.json" for job in jobs]
         done = {i: record for i, path in enumerate(paths) if (record := self._finished(path))}
         self.reused += len(done)
-        calls = [
-            delayed(_execute_numbered)(i, job, code_digest())
-            for i, job in enumerate(jobs)
-            if i not in done
-        ]
-        with tqdm(
-            total=len(jobs), initial=len(done), unit="trial", leave=False, mininterval=0.5
-        ) as bar:
+        calls = [delayed(_execute_numbered)(i, job, code_digest()) for i, job in enumerate(jobs) if i not in done]
+        with tqdm(total=len(jobs), initial=len(done), unit="trial", leave=False, mininterval=0.5) as bar:
             for number, record in self._dispatch(calls, alone):
                 text = json.dumps(record, default=lambda scalar: scalar.item())
                 done[number] = json.loads(text)  # exactly what a resumed run would read
@@ -134,9 +118,7 @@ class Runner:
             yield from (function(*arguments) for function, arguments, _ in calls)
             return
         with _backend(self.settings):
-            yield from Parallel(
-                self.settings["n_jobs"], return_as="generator_unordered", batch_size=1
-            )(calls)
+            yield from Parallel(self.settings["n_jobs"], return_as="generator_unordered", batch_size=1)(calls)
 
     def _finished(self, path: Path) -> Record | None:
         try:
@@ -152,9 +134,5 @@ class Runner:
         trials = pd.DataFrame([record["row"] for record in self.records])
         trials["message"] = trials.pop("message") if "message" in trials else None
         trials = trials.astype({"error": float, "seconds": float, "iterations": "Int64"})
-        curves = [
-            {"row": i, **point}
-            for i, record in enumerate(self.records)
-            for point in record["curve"]
-        ]
+        curves = [{"row": i, **point} for i, record in enumerate(self.records) for point in record["curve"]]
         return trials, pd.DataFrame(curves)

@@ -16,20 +16,12 @@ from experiments.problems import GRID_KEYS
 
 def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
     """Every subfolder's summary, with a column for each key in which the jobs differ."""
-    jobs = {
-        path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))
-    }
+    jobs = {path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))}
     if not jobs:
         raise ValueError(f"{folder} has no subfolder with a trials.csv. Run a sweep with -m first.")
-    configs = pd.json_normalize([results.settings for results in jobs.values()]).set_axis(
-        list(jobs)
-    )
+    configs = pd.json_normalize([results.settings for results in jobs.values()]).set_axis(list(jobs))
     ignored = ("methods", "versions", "format_version")
-    swept = [
-        key
-        for key in configs
-        if not key.startswith(ignored) and configs[key].map(repr).nunique() > 1
-    ]
+    swept = [key for key in configs if not key.startswith(ignored) and configs[key].map(repr).nunique() > 1]
 
     def stack(name: str) -> pd.DataFrame:
         parts = []
@@ -37,10 +29,7 @@ def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
             table = getattr(results, name)
             extra = {key: configs.at[job, key] for key in swept if key not in table}
             parts.append(
-                table.assign(
-                    job=job,
-                    **{key: str(v) if isinstance(v, list) else v for key, v in extra.items()},
-                )
+                table.assign(job=job, **{key: str(v) if isinstance(v, list) else v for key, v in extra.items()})
             )
         return pd.concat(parts, ignore_index=True)
 
@@ -50,11 +39,7 @@ def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
         raise ValueError(f"The jobs have no key {x!r}. They differ in {swept}.")
     merged = tables.Results({**settings, "x": x}, stack("trials"), summary, pd.DataFrame())
     tables.write_table(summary, folder / "sweep.csv", "%.6g")
-    figure = (
-        versus(merged, list(dict.fromkeys([*GRID_KEYS, *swept])))
-        if "error_q20" in summary
-        else overview(merged)
-    )
+    figure = versus(merged, list(dict.fromkeys([*GRID_KEYS, *swept]))) if "error_q20" in summary else overview(merged)
     figures.save(figure, folder / "sweep.png")
     return summary
 
@@ -68,9 +53,7 @@ def main() -> None:
         summary = merge(arguments.folder, arguments.x)
     except ValueError as error:
         sys.exit(f"error: {error}")
-    print(
-        f"Merged {summary.job.nunique()} jobs into {arguments.folder / 'sweep.csv'} and sweep.png"
-    )
+    print(f"Merged {summary.job.nunique()} jobs into {arguments.folder / 'sweep.csv'} and sweep.png")
 
 
 if __name__ == "__main__":

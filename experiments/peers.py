@@ -21,10 +21,7 @@ def _dense(
     indices: np.ndarray, values: np.ndarray, shape: tuple[int, ...], order: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Unit variance, with holes at the mean, and the mask."""
-    array, mask = (
-        np.full(shape, values.mean() / values.std(), order=order),
-        np.zeros(shape, order=order),
-    )
+    array, mask = (np.full(shape, values.mean() / values.std(), order=order), np.zeros(shape, order=order))
     array[tuple(indices.T)], mask[tuple(indices.T)] = values / values.std(), 1
     return array, mask
 
@@ -48,10 +45,7 @@ def teneva(
     def as_tucker(train: list[np.ndarray]) -> Model:
         left, n, right = train[1].shape
         core = np.eye(left * right).reshape(left, right, -1).transpose(0, 2, 1)
-        return tc.Tucker(
-            core * scale,
-            [train[0][0], train[1].transpose(1, 0, 2).reshape(n, -1), train[2][:, :, 0].T],
-        )
+        return tc.Tucker(core * scale, [train[0][0], train[1].transpose(1, 0, 2).reshape(n, -1), train[2][:, :, 0].T])
 
     scaled = values / scale
     start = (
@@ -60,14 +54,7 @@ def teneva(
         else library.rand(list(shape), rank, seed=seed)
     )
     library.als(
-        indices,
-        scaled,
-        start,
-        FOREVER,
-        None,
-        {},
-        lamb=lamb,
-        cb=lambda train, *_: report(lambda: as_tucker(train)),
+        indices, scaled, start, FOREVER, None, {}, lamb=lamb, cb=lambda train, *_: report(lambda: as_tucker(train))
     )
 
 
@@ -88,9 +75,7 @@ def tensorly(
         report(lambda: tc.CP(model[0] * values.std(), model[1]))
 
     array, mask = _dense(indices, values, shape, "C")
-    parafac(
-        array, rank, FOREVER, mask=mask, tol=1e-300, random_state=seed, callback=callback, **options
-    )
+    parafac(array, rank, FOREVER, mask=mask, tol=1e-300, random_state=seed, callback=callback, **options)
 
 
 def pyttb(
@@ -110,20 +95,13 @@ def pyttb(
 
     def as_cp(vector: np.ndarray) -> Model:
         parts = np.split(vector, np.cumsum(shape[:-1]) * rank)
-        return tc.CP(
-            np.full(rank, values.std()), [part.reshape(-1, rank, order="F") for part in parts]
-        )
+        return tc.CP(np.full(rank, values.std()), [part.reshape(-1, rank, order="F") for part in parts])
 
     logging.disable(logging.WARNING)  # it logs a line about memory layout at every evaluation
     np.random.seed(seed)
     array, mask = _dense(indices, values, shape, "F")
     optimizer = LBFGSB(
-        m=memory,
-        factr=1.0,
-        pgtol=1e-14,
-        maxiter=FOREVER,
-        maxfun=FOREVER,
-        callback=lambda x: report(lambda: as_cp(x)),
+        m=memory, factr=1.0, pgtol=1e-14, maxiter=FOREVER, maxfun=FOREVER, callback=lambda x: report(lambda: as_cp(x))
     )
     library.gcp_opt(
         library.tensor(array, copy=False),

@@ -18,11 +18,7 @@ from tc.solvers.driver import cp_parameters
 PROBLEM_KEYS = ("tensor", "n", "order", "rank", "m", "noise", "correlation", "decay")
 SOLVER_KEYS = ("fit_rank", "subsample", "init", "mode_order", "split", "k")
 GRID_KEYS = PROBLEM_KEYS + SOLVER_KEYS
-OPTIONS = {
-    "kronecker": ("subsample", "init", "mode_order"),
-    "standard": ("subsample", "init"),
-    "exact": ("split", "k"),
-}
+OPTIONS = {"kronecker": ("subsample", "init", "mode_order"), "standard": ("subsample", "init"), "exact": ("split", "k")}
 
 
 def as_list(value: Any) -> list[Any]:
@@ -42,9 +38,7 @@ def make_problem(row: Row) -> tuple[tc.CP, tc.Observations, int]:
     if row["tensor"] == "uncorrelated":
         truth = synthetic.uncorrelated(shape, rank, rng)
     else:
-        truth = synthetic.correlated(
-            shape, rank, rng, correlation=row["correlation"], decay=row["decay"]
-        )
+        truth = synthetic.correlated(shape, rank, rng, correlation=row["correlation"], decay=row["decay"])
     rng = np.random.default_rng([*of_tensor, row["m"]])
     seed = int(rng.integers(2**31))
     return truth, synthetic.observe(truth, row["m"], rng, noise=row["noise"]), seed
@@ -52,9 +46,7 @@ def make_problem(row: Row) -> tuple[tc.CP, tc.Observations, int]:
 
 def noise_floor(row: Any) -> float:
     """σ·√(parameters / m): the error of least squares that starts at the truth."""
-    return row["noise"] * math.sqrt(
-        cp_parameters((int(row["n"]),) * int(row["order"]), int(row["rank"])) / row["m"]
-    )
+    return row["noise"] * math.sqrt(cp_parameters((int(row["n"]),) * int(row["order"]), int(row["rank"])) / row["m"])
 
 
 def complete_quietly(*arguments: Any, **keywords: Any) -> tc.Fit:
@@ -72,6 +64,4 @@ def warm_up(method: str, order: int = 3) -> None:
     shape = (round(1000 ** (1 / order)),) * order
     obs = synthetic.observe(synthetic.uncorrelated(shape, 1), math.prod(shape) // 2, 1, noise=0.1)
     options = {"split": False} if method == "exact" else {}
-    complete_quietly(
-        obs, 1, method=method, n_threads=1, max_iter=None if method == "auto" else 110, **options
-    )
+    complete_quietly(obs, 1, method=method, n_threads=1, max_iter=None if method == "auto" else 110, **options)

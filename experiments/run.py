@@ -34,16 +34,10 @@ def run(settings: tables.Settings, folder: Path) -> None:
 
     varied = [key for key in GRID_KEYS if key in summary and summary[key].nunique() > 1]
     shown = list(dict.fromkeys([kind.SHOWN[0], *varied, *kind.SHOWN]))
-    print(
-        summary[shown].to_string(
-            index=False, float_format=lambda x: f"{x:.0f}" if 1e3 < x < 1e9 else f"{x:.4g}"
-        )
-    )
+    print(summary[shown].to_string(index=False, float_format=lambda x: f"{x:.0f}" if 1e3 < x < 1e9 else f"{x:.4g}"))
     for message, count in trials.message.value_counts().head(3).items():
         print(f"{count} failed: {message}")
-    print(
-        f"Wrote {folder}" + (f" ({runner.reused} finished trials reused)" if runner.reused else "")
-    )
+    print(f"Wrote {folder}" + (f" ({runner.reused} finished trials reused)" if runner.reused else ""))
 
 
 def _choices(overrides: list[str]) -> list[list[str]]:
@@ -62,13 +56,8 @@ def check_every_job(overrides: list[str], sweep: bool) -> None:
     with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         for job in itertools.product(*_choices(overrides)):
             (exp,) = [item for item in job if key_of(item) == "exp"][-1:]
-            if (
-                not exp.startswith("+")
-                or not (CONF / "exp" / f"{exp.partition('=')[2]}.yaml").is_file()
-            ):
-                raise ValueError(
-                    f"Unknown experiment {exp!r}. Write +exp=NAME; with no arguments they are listed."
-                )
+            if not exp.startswith("+") or not (CONF / "exp" / f"{exp.partition('=')[2]}.yaml").is_file():
+                raise ValueError(f"Unknown experiment {exp!r}. Write +exp=NAME; with no arguments they are listed.")
             base = hydra.compose("config", [exp])
             for key in map(key_of, job):
                 root = key.split(".")[0]
@@ -93,9 +82,7 @@ def job(config: DictConfig) -> None:
 
 def main() -> None:
     overrides = [item for item in sys.argv[1:] if item not in SWEEP_FLAGS]
-    if not any(
-        item.startswith("-") for item in overrides
-    ):  # Hydra's own flags, such as --cfg, are its business
+    if not any(item.startswith("-") for item in overrides):  # Hydra's own flags, such as --cfg, are its business
         if not any(key_of(item) == "exp" for item in overrides):
             print(experiment_list())
             sys.exit(2 if overrides else 0)

@@ -15,24 +15,11 @@ from experiments.tables import Settings
 from tc.errors import number, one_of, whole_number
 
 CONF = Path(__file__).resolve().parents[1] / "conf"
-_SAME_PROBLEM = {
-    "exp",
-    "out",
-    "budget",
-    "backend",
-    "n_jobs",
-    "resume",
-    "data_dir",
-    "hydra",
-    "trials",
-}
+_SAME_PROBLEM = {"exp", "out", "budget", "backend", "n_jobs", "resume", "data_dir", "hydra", "trials"}
 
 
 def experiment_list() -> str:
-    abouts = {
-        path.stem: OmegaConf.select(OmegaConf.load(path), "about")
-        for path in sorted(CONF.glob("exp/*.yaml"))
-    }
+    abouts = {path.stem: OmegaConf.select(OmegaConf.load(path), "about") for path in sorted(CONF.glob("exp/*.yaml"))}
     lines = [f"  {name:<22}{about}" for name, about in abouts.items()]
     return "\n".join(["Usage: python experiments/run.py +exp=NAME [key=value ...]", "", *lines])
 
@@ -56,9 +43,7 @@ def checked(config: DictConfig) -> Settings:
     if settings["n_jobs"] != -1:
         whole_number("n_jobs, unless it is -1,", settings["n_jobs"], 1)
     if not isinstance(settings["sweeps"], dict):
-        raise ValueError(
-            f"sweeps holds a count for each method, not {settings['sweeps']!r}. max_iter sets them all."
-        )
+        raise ValueError(f"sweeps holds a count for each method, not {settings['sweeps']!r}. max_iter sets them all.")
     counts = {f"sweeps.{method}": count for method, count in settings["sweeps"].items()}
     for key, count in {**counts, "max_iter": settings["max_iter"]}.items():
         if count is not None:
@@ -79,20 +64,14 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
-def output_folder(
-    settings: Settings, exp: str, overrides: Sequence[str], swept: Sequence[str] = ()
-) -> Path:
+def output_folder(settings: Settings, exp: str, overrides: Sequence[str], swept: Sequence[str] = ()) -> Path:
     """`out`, or a subfolder of it named after the overrides that change the problem or are swept."""
     budget = settings["budget"]["name"]
     same = _SAME_PROBLEM - {key for key in swept if key not in ("out", "data_dir")}
     if settings["out"] is None and budget == "paper":
         same -= {"trials"}  # a partial run must not replace the committed tables
     named = sorted(item.lstrip("+") for item in overrides if key_of(item).split(".")[0] not in same)
-    name = re.sub(
-        r"[^\w.,=+-]+",
-        "_",
-        ",".join(re.sub(r"[\[\]'\" ]", "", item).replace(",", "+") for item in named),
-    )
+    name = re.sub(r"[^\w.,=+-]+", "_", ",".join(re.sub(r"[\[\]'\" ]", "", item).replace(",", "+") for item in named))
     if len(name) > 150:
         name = f"{name[:140]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
     return Path(str(settings["out"] or f"results/{budget}/{exp}")) / name

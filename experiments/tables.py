@@ -13,17 +13,7 @@ import tc
 from tc.io.atomic import replacing
 
 FORMAT_VERSION = 1
-LIBRARIES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "joblib",
-    "hydra-core",
-    "teneva",
-    "tensorly",
-    "pyttb",
-)
+LIBRARIES = ("numpy", "scipy", "numba", "pandas", "joblib", "hydra-core", "teneva", "tensorly", "pyttb")
 _OF_THIS_MACHINE = ("out", "data_dir", "backend", "n_jobs", "resume")  # no result depends on these
 
 Settings = dict[str, Any]
@@ -38,9 +28,7 @@ class Results:
 
 
 def write_table(table: pd.DataFrame, path: Path, digits: str | None = None) -> None:
-    compression: Any = (
-        {"method": "gzip", "mtime": 0, "filename": ""} if path.suffix == ".gz" else None
-    )
+    compression: Any = {"method": "gzip", "mtime": 0, "filename": ""} if path.suffix == ".gz" else None
     with replacing(path) as temporary, temporary.open("wb") as file:
         table.assign(format_version=FORMAT_VERSION).to_csv(
             file, index=False, float_format=digits, compression=compression
@@ -48,13 +36,11 @@ def write_table(table: pd.DataFrame, path: Path, digits: str | None = None) -> N
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, float_precision="round_trip")
+    table = pd.read_csv(path)
     if "format_version" not in table:
         raise ValueError(f"{path} has no format_version column, so it is not a result table.")
     if (version := table.pop("format_version").max()) > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade."
-        )
+        raise ValueError(f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. Upgrade.")
     return table
 
 
@@ -73,9 +59,7 @@ def save(results: Results, folder: Path) -> None:
         write_table(results.curves, folder / "curves.csv.gz", "%.4g")
     config = {key: value for key, value in results.settings.items() if key not in _OF_THIS_MACHINE}
     with replacing(folder / "config.yaml") as temporary:
-        OmegaConf.save(
-            {"format_version": FORMAT_VERSION, **config, "versions": _versions()}, temporary
-        )
+        OmegaConf.save({"format_version": FORMAT_VERSION, **config, "versions": _versions()}, temporary)
 
 
 def load(folder: Path) -> Results:

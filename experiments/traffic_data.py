@@ -21,9 +21,7 @@ def data_file(data_dir: str, name: str) -> Path:
     return path
 
 
-def hide(
-    data_dir: str, name: str, pattern: str, rate: float, seed: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def hide(data_dir: str, name: str, pattern: str, rate: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The (place, day, time) tensor, and masks of its observed and its scored entries. Zero is missing."""
     dense = loadmat(data_file(data_dir, name))["tensor"].astype(float)
     places, days, times = dense.shape

@@ -46,13 +46,9 @@ def _check_rank(rank: Any, shape: tuple[int, ...]) -> int | None:
         return None
     rank, highest = whole_number("rank", rank, 1), math.prod(shape) // max(shape)
     if rank > highest:
-        raise ValueError(
-            f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}."
-        )
+        raise ValueError(f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}.")
     if rank > MAX_RANK:
-        raise ValueError(
-            f"Rank {rank} is past the limit of {MAX_RANK}. Pass a lower rank, or none."
-        )
+        raise ValueError(f"Rank {rank} is past the limit of {MAX_RANK}. Pass a lower rank, or none.")
     return rank
 
 
@@ -94,14 +90,10 @@ def complete(
     began = time.perf_counter()
     known = options_of(method)
     if unknown := [name for name in options if name not in known]:
-        raise ValueError(
-            f"Unknown option {unknown[0]!r} for method {method!r}, which takes {', '.join(known)}."
-        )
+        raise ValueError(f"Unknown option {unknown[0]!r} for method {method!r}, which takes {', '.join(known)}.")
     # A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start.
     rng = np.random.default_rng([whole_number("seed", seed, 0), *b"tc.complete"])
-    max_iter = (
-        METHODS[method].max_iter if max_iter is None else whole_number("max_iter", max_iter, 1)
-    )
+    max_iter = METHODS[method].max_iter if max_iter is None else whole_number("max_iter", max_iter, 1)
     tol = number("tol", tol, 0)
     n_threads = None if n_threads is None else whole_number("n_threads", n_threads, 1)
     if not (callback is None or callable(callback)):
@@ -113,25 +105,17 @@ def complete(
         obs = _as_observations(data)
         scale = root_mean_square(obs.values) or 1.0
         pool = stack.enter_context(thread_pool(n_threads))
-        task = Task(
-            with_values(obs, obs.values / scale), _check_rank(rank, obs.shape), tol, rng, pool
-        )
+        task = Task(with_values(obs, obs.values / scale), _check_rank(rank, obs.shape), tol, rng, pool)
         task.obs.labels = obs.labels
         solver = METHODS[method](task, **options)
-        bar = (
-            stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=0.2))
-            if progress
-            else None
-        )
+        bar = stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=0.2)) if progress else None
         history: list[float] = []
 
         def report(sweep: Sweep) -> bool:
             nonlocal began
             history.append(sweep.residual)
             if bar is not None:
-                bar.set_postfix_str(
-                    f"rank {sweep.model.rank}, residual {sweep.residual:.2e}", refresh=False
-                )
+                bar.set_postfix_str(f"rank {sweep.model.rank}, residual {sweep.residual:.2e}", refresh=False)
                 bar.update()
             if callback is None:
                 return False

@@ -54,54 +54,28 @@ def _parser() -> argparse.ArgumentParser:
     predict = command("predict", "Answer a query from a saved model.", PREDICT_EXAMPLES)
     predict.add_argument("model", type=Path, help="written by complete --save")
     predict.add_argument(
-        "query",
-        type=Path,
-        help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices",
+        "query", type=Path, help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices"
     )
     for each in (complete, predict):
-        each.add_argument(
-            "-o", "--output", type=Path, required=True, help="its ending picks the format"
-        )
-        each.add_argument(
-            "--level", type=float, default=0.9, help="coverage of low to high (default 0.9)"
-        )
-        each.add_argument(
-            "-q", "--quiet", action="store_true", help="print warnings and errors only"
-        )
+        each.add_argument("-o", "--output", type=Path, required=True, help="its ending picks the format")
+        each.add_argument("--level", type=float, default=0.9, help="coverage of low to high (default 0.9)")
+        each.add_argument("-q", "--quiet", action="store_true", help="print warnings and errors only")
 
-    complete.add_argument(
-        "--rank", type=int, help="default: found from the data; for auto, an upper bound"
-    )
-    complete.add_argument(
-        "--method", default="auto", help="auto (default), kronecker, standard, unfolding or exact"
-    )
+    complete.add_argument("--rank", type=int, help="default: found from the data; for auto, an upper bound")
+    complete.add_argument("--method", default="auto", help="auto (default), kronecker, standard, unfolding or exact")
     complete.add_argument("--seed", type=int, default=0)
     complete.add_argument("--save", type=Path, metavar="MODEL", help="keep the model, for predict")
-    complete.add_argument(
-        "--at", type=Path, metavar="QUERY", help="write only the rows of this query"
-    )
-    complete.add_argument(
-        "--plot", type=Path, metavar="REPORT.png", help="draw a report of the fit"
-    )
+    complete.add_argument("--at", type=Path, metavar="QUERY", help="write only the rows of this query")
+    complete.add_argument("--plot", type=Path, metavar="REPORT.png", help="draw a report of the fit")
 
     reading = {
         each: each.add_argument_group("reading files (all are told from the file where possible)")
         for each in (complete, predict)
     }
     add = reading[complete].add_argument
-    add(
-        "--index",
-        nargs="+",
-        metavar="COLUMN",
-        help="the label columns (default: all but the value)",
-    )
+    add("--index", nargs="+", metavar="COLUMN", help="the label columns (default: all but the value)")
     add("--value", metavar="COLUMN", help="the value column (default: the last)")
-    add(
-        "--duplicates",
-        choices=("error", "mean"),
-        default="error",
-        help="for rows that give one cell two values",
-    )
+    add("--duplicates", choices=("error", "mean"), default="error", help="for rows that give one cell two values")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     add("--dates", choices=("dmy", "mdy"), help="how to order dates such as 01/02/2024")
     add("--variable", help="the array to read from .npz or .mat")

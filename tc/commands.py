@@ -42,9 +42,7 @@ def _check_paths(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) 
             if os.path.realpath(path) == os.path.realpath(other) or (
                 path.exists() and other.exists() and path.samefile(other)
             ):
-                raise ValueError(
-                    f"{path} is also {role}, and would be overwritten. Choose another name."
-                )
+                raise ValueError(f"{path} is also {role}, and would be overwritten. Choose another name.")
         taken.append((path, "another output"))
 
 
@@ -57,9 +55,7 @@ def _query(path: Path, obs: tc.Observations, arguments: Namespace, sheet: str | 
             )
             return Query(*read_query(cells, labels))
         if not labels.are_numbered:
-            raise ValueError(
-                f"the data has labels, so a query is a table with the columns {list(labels.names)}."
-            )
+            raise ValueError(f"the data has labels, so a query is a table with the columns {list(labels.names)}.")
         if kind == ".tns":
             return Query(tns.read_coordinates(path, obs.shape))
         return Query(check_indices(read_array(path, kind), obs.shape))
@@ -96,11 +92,7 @@ def _write(fit: tc.Fit, query: Query | None, path: Path, level: float, like: Pat
 
 def _summary(fit: tc.Fit) -> list[str]:
     obs = fit.observations
-    names = (
-        f" ({', '.join(map(str, obs.labels.names))})"
-        if obs.labels and not obs.labels.are_numbered
-        else ""
-    )
+    names = f" ({', '.join(map(str, obs.labels.names))})" if obs.labels and not obs.labels.are_numbered else ""
     chosen = ", ".join(f"{name}={value}" for name, value in fit.choices.items())
     if fit.holdout_error is None:
         error = f"not estimated by this method; the residual on observed entries is {fit.history[-1]:.2g}"
@@ -116,9 +108,7 @@ def _summary(fit: tc.Fit) -> list[str]:
 
 def _report(lines: Sequence[str], doubts: Sequence[object], quiet: bool) -> None:
     if not quiet:
-        encoding = (
-            sys.stdout.encoding or "utf-8"
-        )  # a console may lack the letters of a column's name
+        encoding = sys.stdout.encoding or "utf-8"  # a console may lack the letters of a column's name
         print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
     for doubt in doubts:
         print(f"Warning: {doubt}", file=sys.stderr)
@@ -145,11 +135,7 @@ def complete(arguments: Namespace) -> None:
         _check_output(arguments.output, obs.shape, query)
         with blamed_on(source):
             fit = tc.complete(
-                obs,
-                arguments.rank,
-                method=arguments.method,
-                seed=arguments.seed,
-                progress=not arguments.quiet,
+                obs, arguments.rank, method=arguments.method, seed=arguments.seed, progress=not arguments.quiet
             )
         _write(fit, query, output, arguments.level, like=source)
         if model:
@@ -174,6 +160,4 @@ def predict(arguments: Namespace) -> None:
         query = _query(arguments.query, fit.observations, arguments, arguments.sheet)
         _check_output(arguments.output, fit.model.shape, query)
         _write(fit, query, output, arguments.level, like=arguments.query)
-    _report(
-        [f"Wrote {len(query.indices):,} rows to {arguments.output}"], fit.warnings, arguments.quiet
-    )
+    _report([f"Wrote {len(query.indices):,} rows to {arguments.output}"], fit.warnings, arguments.quiet)

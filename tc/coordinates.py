@@ -32,13 +32,9 @@ def check_indices(indices: Any, shape: Sequence[int]) -> np.ndarray:
     if array.size == 0:
         return np.empty((0, len(shape)), np.intp)
     if array.ndim != 2 or array.shape[1] != len(shape):
-        raise ValueError(
-            f"indices must have shape (entries, {len(shape)}), one row an entry, not {array.shape}."
-        )
+        raise ValueError(f"indices must have shape (entries, {len(shape)}), one row an entry, not {array.shape}.")
     if array.dtype.kind not in "iuf":
-        raise ValueError(
-            f"indices must be whole numbers, not {array.dtype} such as {array.flat[0]!r}."
-        )
+        raise ValueError(f"indices must be whole numbers, not {array.dtype} such as {array.flat[0]!r}.")
     if array.dtype.kind == "f" and (broken := array != np.floor(array)).any():
         raise ValueError(f"Index {array[broken][0]} is not a whole number.")
     for mode, size in enumerate(shape):

@@ -20,13 +20,9 @@ def number(name: str, value: Any, low: float, high: float = math.inf, *, ends: s
     """The value, if it lies between `low` and `high`, which `ends` includes or leaves out."""
     if isinstance(value, Real) and not isinstance(value, bool):
         x = float(value)
-        if (low <= x if ends[0] == "[" else low < x) and (
-            x <= high if ends[1] == "]" else x < high
-        ):
+        if (low <= x if ends[0] == "[" else low < x) and (x <= high if ends[1] == "]" else x < high):
             return x
-    raise ValueError(
-        f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
-    )
+    raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}.")
 
 
 def one_of(name: str, value: Any, allowed: Collection[Any]) -> Any:

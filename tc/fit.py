@@ -38,9 +38,7 @@ class Fit:
     method: str
     rank: int
     stop_reason: StopReason
-    history: (
-        np.ndarray
-    )  # (iterations,): the relative residual on the observed entries after each sweep
+    history: np.ndarray  # (iterations,): the relative residual on the observed entries after each sweep
     seconds: float  # of solving, without the callback's
     holdout_error: float | None = None
     choices: dict[str, Any] = field(default_factory=dict)  # as options that would set them
@@ -76,9 +74,7 @@ class Fit:
         level = number("level", level, 0, 1, ends="()")
         if self._uncertainty is None:
             raise ValueError(f"Intervals come with method='auto', and this fit is {self.method!r}.")
-        return self._uncertainty.interval(
-            self.model, check_indices(indices, self.model.shape), level
-        )
+        return self._uncertainty.interval(self.model, check_indices(indices, self.model.shape), level)
 
     def to_frame(self, at: "pd.DataFrame | None" = None, *, level: float = 0.9) -> "pd.DataFrame":
         """A long table of every combination of labels, or of the rows of `at` in their order."""

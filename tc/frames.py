@@ -21,14 +21,10 @@ Where = Callable[..., str]  # names the rows at some positions, for a message: "
 
 
 def _rows_of(frame: pd.DataFrame) -> Where:
-    return lambda *rows: (
-        f"Row{'s' * (len(rows) > 1)} {' and '.join(str(frame.index[row]) for row in rows)}"
-    )
+    return lambda *rows: f"Row{'s' * (len(rows) > 1)} {' and '.join(str(frame.index[row]) for row in rows)}"
 
 
-def choose_columns(
-    columns: Sequence[Hashable], index: Any, value: Hashable | None
-) -> tuple[list[Hashable], Hashable]:
+def choose_columns(columns: Sequence[Hashable], index: Any, value: Hashable | None) -> tuple[list[Hashable], Hashable]:
     """The label columns and the value column: by default all but the last, and the last."""
     index = [index] if isinstance(index, str) else None if index is None else list(index)
     if value is None:
@@ -53,34 +49,23 @@ def choose_columns(
 
 
 def merged(
-    indices: np.ndarray,
-    values: np.ndarray,
-    shape: Sequence[int],
-    labels: Labels,
-    duplicates: str,
-    where: Where,
+    indices: np.ndarray, values: np.ndarray, shape: Sequence[int], labels: Labels, duplicates: str, where: Where
 ) -> Observations:
     """Observations from rows that may repeat a cell, or be NaN for missing."""
     one_of("duplicates", duplicates, ("error", "mean"))
     if len(infinite := np.flatnonzero(np.isinf(values))):
-        raise ValueError(
-            f"{where(infinite[0])}: the value is {values[infinite[0]]}, and values must be finite."
-        )
+        raise ValueError(f"{where(infinite[0])}: the value is {values[infinite[0]]}, and values must be finite.")
     rows = np.flatnonzero(~np.isnan(values))
     try:
         obs = Observations(indices[rows], values[rows], shape)
     except DuplicateError:
-        rows = rows[
-            np.lexsort((values[rows], *indices[rows].T[::-1]))
-        ]  # by value too: a mean then rounds one way
+        rows = rows[np.lexsort((values[rows], *indices[rows].T[::-1]))]  # by value too: a mean then rounds one way
         cells, given = indices[rows], values[rows]
         repeats = (cells[1:] == cells[:-1]).all(axis=1)
         conflicts = np.flatnonzero(repeats & (given[1:] != given[:-1]))
         if len(conflicts) and duplicates == "error":
             first, second = sorted(rows[conflicts[0] :][:2])
-            cell = ", ".join(
-                str(level[i]) for level, i in zip(labels.levels, indices[first], strict=True)
-            )
+            cell = ", ".join(str(level[i]) for level, i in zip(labels.levels, indices[first], strict=True))
             raise ValueError(
                 f"{where(first, second)}: ({cell}) has two values, {values[first]} and {values[second]}. "
                 "Pass --duplicates mean to average them."
@@ -94,12 +79,7 @@ def merged(
 
 
 def labelled(
-    columns: pd.DataFrame,
-    values: np.ndarray,
-    value: Hashable,
-    duplicates: str,
-    where: Where,
-    dates: str | None = None,
+    columns: pd.DataFrame, values: np.ndarray, value: Hashable, duplicates: str, where: Where, dates: str | None = None
 ) -> Observations:
     """Observations from label columns and a value for each row."""
     if np.isnan(values).all():
@@ -113,8 +93,8 @@ def labelled(
         indices[:, mode] = np.argsort(order)[codes]
         levels.append(pd.Index(distinct[order].array, tupleize_cols=False))
         if alike := look_alikes(distinct):
-            message = f"Column {name!r} has both {alike[0]!r} and {alike[1]!r}, which count as two labels. If they are one, spell them alike."
-            warnings.warn(message, CompletionWarning, stacklevel=4)
+            message = f"Column {name!r} has both {alike[0]!r} and {alike[1]!r}, which count as two labels."
+            warnings.warn(f"{message} If they are one, spell them alike.", CompletionWarning, stacklevel=4)
     labels = Labels(tuple(columns), tuple(levels), value)
     return merged(indices, values, check_shape([*map(len, levels)]), labels, duplicates, where)
 
@@ -128,9 +108,7 @@ def _flat(frame: Any) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def from_frame(
-    frame: pd.DataFrame, index: Any, value: Hashable | None, duplicates: str
-) -> Observations:
+def from_frame(frame: pd.DataFrame, index: Any, value: Hashable | None, duplicates: str) -> Observations:
     frame = _flat(frame)
     index, value = choose_columns(list(frame.columns), index, value)
     column = frame[value]
@@ -138,9 +116,7 @@ def from_frame(
         raise ValueError(f"Column {value!r} must hold real numbers, not {column.dtype}.")
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     if len(words := np.flatnonzero(np.isnan(values) & column.notna().to_numpy())):
-        raise ValueError(
-            f"{_rows_of(frame)(words[0])}: {column.iloc[words[0]]!r} in column {value!r} is not a number."
-        )
+        raise ValueError(f"{_rows_of(frame)(words[0])}: {column.iloc[words[0]]!r} in column {value!r} is not a number.")
     return labelled(frame[index], values, value, duplicates, _rows_of(frame))
 
 
@@ -153,9 +129,7 @@ def indices_of(labels: Labels, query: pd.DataFrame, where: Where) -> np.ndarray:
     indices = np.empty((len(query), len(labels.names)), np.intp)
     for mode, (name, level) in enumerate(zip(labels.names, labels.levels, strict=True)):
         if list(query.columns).count(name) != 1:
-            raise ValueError(
-                f"A query needs one column each of {list(labels.names)}, and has {list(query.columns)}."
-            )
+            raise ValueError(f"A query needs one column each of {list(labels.names)}, and has {list(query.columns)}.")
         indices[:, mode] = positions(level, query[name])
         if len(unknown := np.flatnonzero(indices[:, mode] < 0)):
             label = query[name].iloc[unknown[0]]
@@ -184,17 +158,13 @@ def filled_values(fit: "Fit", indices: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return values, imputed
 
 
-def answers(
-    fit: "Fit", indices: np.ndarray, rows: pd.DataFrame | None = None, level: float = 0.9
-) -> pd.DataFrame:
+def answers(fit: "Fit", indices: np.ndarray, rows: pd.DataFrame | None = None, level: float = 0.9) -> pd.DataFrame:
     """The rows (by default, the cells' labels), with the value, `imputed`, `low` and `high`."""
     labels = labels_of(fit.observations)
     values, imputed = filled_values(fit, indices)
     low, high = values.copy(), values.copy()
     has_intervals = fit.holdout_error is not None
-    low[imputed], high[imputed] = (
-        fit.interval(indices[imputed], level) if has_intervals else (np.nan, np.nan)
-    )
+    low[imputed], high[imputed] = fit.interval(indices[imputed], level) if has_intervals else (np.nan, np.nan)
     table = label_frame(labels, indices) if rows is None else rows.copy()
     table[labels.value] = values
     for name, column in (("imputed", imputed), ("low", low), ("high", high)):

@@ -19,9 +19,7 @@ _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([T ].*)?)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})((?:[T, ].*)?)")
 _MONTH_YEAR = re.compile(r"\d{1,2}/\d{4}")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_WORDED = re.compile(
-    rf"(?i)(?=.*\d).*(?<![a-z])({_MONTH})[a-z]*\b.*|\d{{1,2}}(:\d\d){{0,2}} ?[ap]m"
-)
+_WORDED = re.compile(rf"(?i)(?=.*\d).*(?<![a-z])({_MONTH})[a-z]*\b.*|\d{{1,2}}(:\d\d){{0,2}} ?[ap]m")
 _CALENDARS = [
     {spelling.lower(): i for i, name in enumerate(names) if name for spelling in (name, name[:3])}
     for names in (calendar.month_name, calendar.day_name)
@@ -50,14 +48,8 @@ class Labels:
 def texts(labels: Any) -> list[str]:
     """The labels as they are written in a text file."""
     items = list(labels)
-    days_only = all(
-        item.time() == dt.time() and not item.tzinfo
-        for item in items
-        if isinstance(item, dt.datetime)
-    )
-    return [
-        str(item.date() if days_only and isinstance(item, dt.datetime) else item) for item in items
-    ]
+    days_only = all(item.time() == dt.time() and not item.tzinfo for item in items if isinstance(item, dt.datetime))
+    return [str(item.date() if days_only and isinstance(item, dt.datetime) else item) for item in items]
 
 
 def _instants(labels: Sequence[str], form: str = "mixed") -> np.ndarray | None:
@@ -89,9 +81,7 @@ def _day_and_month(labels: Sequence[str], dates: str | None, name: Hashable) -> 
     return next(iter(readings.values()), None)
 
 
-def values_of(
-    labels: Sequence[str], dates: str | None = None, name: Hashable = ""
-) -> np.ndarray | None:
+def values_of(labels: Sequence[str], dates: str | None = None, name: Hashable = "") -> np.ndarray | None:
     """What text labels stand for, if all are numbers, all dates or times, or all calendar names."""
     plain = [unicodedata.normalize("NFKC", label).replace("−", "-") for label in labels]
     numbers = all(map(_NUMBER.fullmatch, plain))
@@ -116,18 +106,14 @@ def values_of(
 def _natural(label: str) -> tuple[Any, ...]:
     """site2 before site10."""
     parts = re.split(r"([0-9]+)", label.casefold())
-    return [
-        (len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)
-    ], label
+    return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)], label
 
 
 def ordering(labels: pd.Index, name: Hashable, dates: str | None = None) -> np.ndarray:
     """The permutation that puts distinct labels in order of value, whatever order they came in."""
     if isinstance(labels, pd.CategoricalIndex) and not labels.ordered:
         labels = labels.astype(labels.categories.dtype)
-    if isinstance(labels, pd.CategoricalIndex) or not any(
-        isinstance(label, str) for label in labels
-    ):
+    if isinstance(labels, pd.CategoricalIndex) or not any(isinstance(label, str) for label in labels):
         try:
             return labels.argsort()
         except TypeError:
@@ -152,12 +138,10 @@ def look_alikes(labels: pd.Index) -> tuple[str, str] | None:
     """Two labels that may be one, spelled in two ways."""
     seen: dict[Hashable, str] = {}
     for label in texts(labels):
-        meaning = _meaning(label)
-        if (
-            other := seen.setdefault(
-                meaning.casefold() if isinstance(meaning, str) else meaning, label
-            )
-        ) != label:
+        loose = " ".join(unicodedata.normalize("NFKC", label).split()).removesuffix(".")
+        meaning = _meaning(loose)
+        key = meaning.casefold() if isinstance(meaning, str) else meaning
+        if (other := seen.setdefault(key, label)) != label:
             return other, label
     return None
 
@@ -167,10 +151,7 @@ def positions(level: pd.Index, asked: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(asked)
     words = texts(distinct)
     if isinstance(level, pd.RangeIndex):
-        numbers = [
-            int(x) if isinstance(x := _meaning(word), float) and x.is_integer() else -1
-            for word in words
-        ]
+        numbers = [int(x) if isinstance(x := _meaning(word), float) and x.is_integer() else -1 for word in words]
         return np.append(level.get_indexer(numbers), -1)[codes]
     known = {label: i for i, label in enumerate(texts(level))}
     found = np.array([known.get(word, -1) for word in words], np.intp)

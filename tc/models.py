@@ -93,9 +93,7 @@ class CP(Model):
         import tensorly
 
         _require_linear(self)
-        return tensorly.cp_tensor.CPTensor(
-            (tensorly.tensor(self.weights), [*map(tensorly.tensor, self.factors)])
-        )
+        return tensorly.cp_tensor.CPTensor((tensorly.tensor(self.weights), [*map(tensorly.tensor, self.factors)]))
 
     def to_pyttb(self) -> Any:
         """A `pyttb.ktensor`."""
@@ -131,9 +129,7 @@ class Tucker(Model):
     def _entries(self, indices: np.ndarray) -> np.ndarray:
         rest = self.factors[0][indices[:, 0]] @ self.core.reshape(len(self.core), -1)
         for factor, index in zip(self.factors[1:], indices.T[1:], strict=True):
-            rest = np.einsum(
-                "tr,trs->ts", factor[index], rest.reshape(len(index), factor.shape[1], -1)
-            )
+            rest = np.einsum("tr,trs->ts", factor[index], rest.reshape(len(index), factor.shape[1], -1))
         return rest[:, 0]
 
     def _scaled(self, scale: float) -> "Tucker":
@@ -143,17 +139,13 @@ class Tucker(Model):
         """A `tensorly.tucker_tensor.TuckerTensor`."""
         import tensorly
 
-        return tensorly.tucker_tensor.TuckerTensor(
-            (tensorly.tensor(self.core), [*map(tensorly.tensor, self.factors)])
-        )
+        return tensorly.tucker_tensor.TuckerTensor((tensorly.tensor(self.core), [*map(tensorly.tensor, self.factors)]))
 
     def to_pyttb(self) -> Any:
         """A `pyttb.ttensor`."""
         import pyttb
 
-        return pyttb.ttensor(
-            pyttb.tensor(np.asfortranarray(self.core)), [*map(np.asfortranarray, self.factors)]
-        )
+        return pyttb.ttensor(pyttb.tensor(np.asfortranarray(self.core)), [*map(np.asfortranarray, self.factors)])
 
 
 @dataclass(eq=False)
@@ -207,10 +199,13 @@ def normalized(factors: Sequence[np.ndarray], power: int = 1) -> CP:
     norms = [np.sqrt(np.einsum("ir,ir->r", factor, factor)) for factor in factors]
     weights = reduce(np.multiply, norms)
     order = np.argsort(-weights, kind="stable")
-    units = [
-        (factor / np.where(n > 0, n, 1))[:, order] for factor, n in zip(factors, norms, strict=True)
-    ]
+    units = [(factor / np.where(n > 0, n, 1))[:, order] for factor, n in zip(factors, norms, strict=True)]
     return CP(weights[order], units, power=power)
+
+
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    """The columns, in an orthonormal basis of their span."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _core_over(model: CP | Tucker, factors: Sequence[np.ndarray]) -> np.ndarray:
@@ -235,9 +230,7 @@ def norm(model: Model) -> float:
         gram = reduce(np.multiply, [factor.T @ factor for factor in model.factors])
         return math.sqrt(max(model.weights @ gram @ model.weights, 0))
     assert isinstance(model, Tucker)
-    return float(
-        np.linalg.norm(_core_over(model, [np.linalg.qr(f, mode="r") for f in model.factors]))
-    )
+    return float(np.linalg.norm(_core_over(model, [_triangle(f) for f in model.factors])))
 
 
 def _unfolded_distance(model: Unfolded, other: CP) -> float:
@@ -249,9 +242,7 @@ def _unfolded_distance(model: Unfolded, other: CP) -> float:
     listed = distance(CP(np.ones(model.rank), [model.left, model.right]), on_listed)
     if math.prod(model.other_sizes) > 2 * len(model.fibres):
         return math.sqrt(listed**2 + max(norm(other) ** 2 - norm(on_listed) ** 2, 0))
-    absent = np.ones(
-        model.other_sizes, bool
-    )  # few enough to list, and subtracting would lose digits
+    absent = np.ones(model.other_sizes, bool)  # few enough to list, and subtracting would lose digits
     absent[tuple(model.fibres.T)] = False
     return math.hypot(listed, norm(unfolding(np.argwhere(absent))))
 
@@ -269,9 +260,7 @@ def distance(a: Model, b: Model) -> float:
     if not (isinstance(a, CP | Tucker) and isinstance(b, CP | Tucker)):
         raise ValueError("An unfolded model can be compared with a CP model only.")
     # Subtract the cores in a shared orthonormal basis: expanding the square would lose half of the digits.
-    joint = [
-        np.linalg.qr(np.hstack(pair), mode="r") for pair in zip(a.factors, b.factors, strict=True)
-    ]
+    joint = [_triangle(np.hstack(pair)) for pair in zip(a.factors, b.factors, strict=True)]
     cuts = [factor.shape[1] for factor in a.factors]
     core_a = _core_over(a, [r[:, :cut] for r, cut in zip(joint, cuts, strict=True)])
     core_b = _core_over(b, [r[:, cut:] for r, cut in zip(joint, cuts, strict=True)])

@@ -52,13 +52,9 @@ class Observations:
             raise ValueError("Some values are masked. Leave missing entries out of the list.")
         indices, values = check_indices(indices, self.shape), _real(np.asarray(values))
         if values.shape != (len(indices),):
-            raise ValueError(
-                f"{len(indices)} indices need values of shape ({len(indices)},), not {values.shape}."
-            )
+            raise ValueError(f"{len(indices)} indices need values of shape ({len(indices)},), not {values.shape}.")
         if not 0 < len(values) <= MAX_OBSERVATIONS:
-            raise ValueError(
-                f"There are {len(values) or 'no'} observations, and 1 to {MAX_OBSERVATIONS:,} are needed."
-            )
+            raise ValueError(f"There are {len(values) or 'no'} observations, and 1 to {MAX_OBSERVATIONS:,} are needed.")
         if not (finite := np.isfinite(values)).all():
             entry = int(np.argmin(finite))
             raise ValueError(

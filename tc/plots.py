@@ -20,12 +20,7 @@ MOST_TICKS = 6
 
 
 def _convergence(ax: Axes, fit: Fit) -> None:
-    ax.plot(
-        np.arange(1, fit.iterations + 1),
-        np.maximum(fit.history, 1e-17),
-        color=COLOURS[0],
-        linewidth=1,
-    )
+    ax.plot(np.arange(1, fit.iterations + 1), np.maximum(fit.history, 1e-17), color=COLOURS[0], linewidth=1)
     title = "Convergence, over all candidate fits" if fit.method == "auto" else "Convergence"
     ax.set(yscale="log", xlabel="sweeps", ylabel="relative residual", title=title)
 
@@ -36,10 +31,7 @@ def _agreement(ax: Axes, fit: Fit) -> None:
         title = f"Held-out entries: error {fit.holdout_error:.2%}"
     else:
         some = slice(None, None, len(fit.observations) // MOST_POINTS + 1)
-        measured, predicted = (
-            fit.observations.values[some],
-            fit.predict(coordinates_of(fit.observations)[:, some].T),
-        )
+        measured, predicted = (fit.observations.values[some], fit.predict(coordinates_of(fit.observations)[:, some].T))
         title = "Fitted entries (this method holds none out)"
     ax.plot(measured, predicted, ".", color=COLOURS[0], markersize=3, alpha=0.5)
     middle = float(np.median(measured)) if len(measured) else 0.0
@@ -67,12 +59,7 @@ def _label_axis(ax: Axes, fit: Fit, mode: int) -> None:
     level = labels.levels[mode]
     ticks = np.unique(np.linspace(0, len(level) - 1, MOST_TICKS).round().astype(int))
     ax.set_xticks(
-        ticks,
-        [text[:16] for text in texts(level[ticks])],
-        parse_math=False,
-        rotation=30,
-        ha="right",
-        fontsize="small",
+        ticks, [text[:16] for text in texts(level[ticks])], parse_math=False, rotation=30, ha="right", fontsize="small"
     )
     ax.set_xlabel(str(labels.names[mode]), parse_math=False)
 
@@ -81,10 +68,8 @@ def report(fit: Fit) -> Figure:
     """Convergence, predictions against measurements, and each mode's factors and coverage."""
     obs = fit.observations
     figure = Figure(figsize=(max(10, 3.4 * obs.order), 10), layout="constrained")
-    figure.suptitle(
-        f"{shape_text(obs.shape)}, {len(obs):,} entries observed: {fit.method}, rank {fit.rank}"
-    )
-    top, bottom = figure.subfigures(2, height_ratios=(1, 1.8))
+    figure.suptitle(f"{shape_text(obs.shape)}, {len(obs):,} entries observed: {fit.method}, rank {fit.rank}")
+    top, bottom = figure.subfigures(2, height_ratios=(1, 1.8), squeeze=False)[:, 0]
     first, second = top.subplots(1, 2)
     _convergence(first, fit)
     first.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -92,19 +77,14 @@ def report(fit: Fit) -> Figure:
     axes = bottom.subplots(2, obs.order, sharex="col")
     for mode, (factors, coverage) in enumerate(axes.T):
         for number, column in enumerate(_leading_components(fit, mode).T):
-            factors.plot(
-                column, color=COLOURS[number], linewidth=1, label=f"component {number + 1}"
-            )
+            factors.plot(column, color=COLOURS[number], linewidth=1, label=f"component {number + 1}")
         share = 100 * slice_counts(obs, mode) * (obs.shape[mode] / np.prod(obs.shape, dtype=float))
         coverage.stairs(share, np.arange(len(share) + 1) - 0.5, fill=True, color="0.6")
         _label_axis(coverage, fit, mode)
     axes[0, 0].set_ylabel("leading factors")
     axes[1, 0].set_ylabel("% of the slice observed")
     bottom.legend(
-        *axes[0, 0].get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=len(COLOURS),
-        frameon=False,
+        *axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=len(COLOURS), frameon=False
     )
     return figure
 

@@ -7,9 +7,7 @@ import numpy as np
 from tc.observations import Observations, subset
 
 
-def independent_masks(
-    m: int, p: float, rates: Sequence[float], rng: np.random.Generator
-) -> Iterator[np.ndarray]:
+def independent_masks(m: int, p: float, rates: Sequence[float], rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Masks over m entries, each seen with probability p, that are independent samples at `rates`.
 
     In independent samples, an entry is first seen in part j with probability p_j · Π_{i<j} (1 − p_i).
@@ -28,8 +26,6 @@ def independent_masks(
         yield mask
 
 
-def split(
-    obs: Observations, p: float, rates: Sequence[float], rng: np.random.Generator
-) -> Iterator[Observations]:
+def split(obs: Observations, p: float, rates: Sequence[float], rng: np.random.Generator) -> Iterator[Observations]:
     """Independent samples at the given rates, from one at rate p. Each is made when asked for."""
     return (subset(obs, mask) for mask in independent_masks(len(obs), p, rates, rng))

@@ -40,6 +40,4 @@ def robust_independence(matrix: np.ndarray) -> float:
     """The paper's c: the least singular value once the columns have unit length."""
     if matrix.shape[1] > len(matrix):
         return 0.0
-    return float(
-        np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300), compute_uv=False)[-1]
-    )
+    return float(np.linalg.svd(matrix / (np.linalg.norm(matrix, axis=0) + 1e-300), compute_uv=False)[-1])

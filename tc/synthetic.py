@@ -25,23 +25,14 @@ def uncorrelated(shape: Sequence[int], rank: int, seed: Seed = 0, *, decay: floa
     return CP(weights, [_unit(rng.standard_normal((n, rank))) for n in check_shape(shape)])
 
 
-def correlated(
-    shape: Sequence[int],
-    rank: int,
-    seed: Seed = 0,
-    *,
-    correlation: float = 0.88,
-    decay: float = 0.5,
-) -> CP:
+def correlated(shape: Sequence[int], rank: int, seed: Seed = 0, *, correlation: float = 0.88, decay: float = 0.5) -> CP:
     """As `uncorrelated`, but each later factor has the given inner product with its mode's first."""
     number("correlation", correlation, 0, 1, ends="[)")
     model = uncorrelated(shape, rank, seed, decay=decay)
     for factor in model.factors:
         first, rest = factor[:, :1], factor[:, 1:]
         if len(factor) > 1:
-            rest[:] = correlation * first + math.sqrt(1 - correlation**2) * _unit(
-                rest - first @ (first.T @ rest)
-            )
+            rest[:] = correlation * first + math.sqrt(1 - correlation**2) * _unit(rest - first @ (first.T @ rest))
     return model
 
 

@@ -41,9 +41,7 @@ class Uncertainty:
         inside = np.interp(level * (count + 1), np.arange(count + 1), np.append(0, self.scores))
         return float(inside * max(1, _normal(level) / _normal(reach)))
 
-    def interval(
-        self, model: Model, indices: np.ndarray, level: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def interval(self, model: Model, indices: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
         assert isinstance(model, CP)
         predictions, slices = model.predict(indices), slices_of(indices, model.shape)
         roots = (predictions / self.unit) ** (1 / model.power)

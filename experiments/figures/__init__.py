@@ -31,8 +31,6 @@ def draw(results: Results) -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
-    undated = (
-        {"CreationDate": None} if path.suffix == ".pdf" else None
-    )  # a redrawn file is identical
+    undated = {"CreationDate": None} if path.suffix == ".pdf" else None  # a redrawn file is identical
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=130, metadata=undated)

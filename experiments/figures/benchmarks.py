@@ -35,11 +35,7 @@ def peers(results: Results) -> Figure:
     )
     for ax, (problem, rows) in zip(axes.flat, problems, strict=False):
         for best in rows.itertuples() if not results.curves.empty else ():
-            chosen = (
-                (trials.problem == problem)
-                & (trials.method == best.method)
-                & (trials.options == best.options)
-            )
+            chosen = (trials.problem == problem) & (trials.method == best.method) & (trials.options == best.options)
             at, values = stacked(results.curves, trials.index[chosen], "seconds")
             if len(at):
                 errors = np.clip([quantile(values, q) for q in (0.2, 0.5, 0.8)], *ERROR_RANGE)
@@ -47,18 +43,10 @@ def peers(results: Results) -> Figure:
         target = rows.target.iloc[0]
         ax.axhline(target, linestyle=":", label="target", **GUIDE)
         ax.set(
-            xscale="log",
-            yscale="log",
-            xlabel="seconds",
-            ylabel=ERROR,
-            ylim=(min(target, rows.error.min()) * 0.7, 3),
+            xscale="log", yscale="log", xlabel="seconds", ylabel=ERROR, ylim=(min(target, rows.error.min()) * 0.7, 3)
         )
         failed = ", ".join(map(name_of, rows.method[rows.failed == rows.trials]))
-        ax.set_title(
-            f"{problem}" + f" (did not run: {failed})" * bool(failed),
-            parse_math=False,
-            fontsize="medium",
-        )
+        ax.set_title(f"{problem}" + f" (did not run: {failed})" * bool(failed), parse_math=False, fontsize="medium")
     for ax in axes.flat[len(problems) :]:
         ax.remove()
     return legend_below(figure, 7 if columns > 1 else 3)
@@ -67,45 +55,22 @@ def peers(results: Results) -> Figure:
 def kernels(results: Results) -> Figure:
     summary = results.summary
     figure, ((ax,),) = panels(
-        1,
-        1,
-        f"Useful flops on one thread, n = {summary.n.max():,}, m = {summary.m.max():,}",
-        (7.4, 4),
+        1, 1, f"Useful flops on one thread, n = {summary.n.max():,}, m = {summary.m.max():,}", (7.4, 4)
     )
-    for (name, rows), marker, dashes in zip(
-        summary.groupby("method", sort=False), _MARKERS, DASHES, strict=False
-    ):
-        colour = COLOURS[
-            "standard" if "Khatri" in name else "auto" if "Gauss" in name else "kronecker"
-        ]
-        ax.plot(
-            rows["rank"],
-            100 * rows.share,
-            marker=marker,
-            linestyle=dashes,
-            color=colour,
-            label=name,
-        )
+    for (name, rows), marker, dashes in zip(summary.groupby("method", sort=False), _MARKERS, DASHES, strict=False):
+        colour = COLOURS["standard" if "Khatri" in name else "auto" if "Gauss" in name else "kronecker"]
+        ax.plot(rows["rank"], 100 * rows.share, marker=marker, linestyle=dashes, color=colour, label=name)
     ax.set(xlabel="rank", ylabel="% of dgemm's rate", ylim=(0, None))
     return legend_below(figure, 3)
 
 
 def scaling(results: Results) -> Figure:
     summary = results.summary
-    figure, ((ax,),) = panels(
-        1, 1, "Time an observation as the problem grows, on one thread", (7.4, 4)
-    )
-    for (name, rows), marker, dashes in zip(
-        summary.groupby("method", sort=False), _MARKERS, DASHES, strict=False
-    ):
+    figure, ((ax,),) = panels(1, 1, "Time an observation as the problem grows, on one thread", (7.4, 4))
+    for (name, rows), marker, dashes in zip(summary.groupby("method", sort=False), _MARKERS, DASHES, strict=False):
         colour = COLOURS["kronecker" if "sweep" in name else "exact"]
         ax.plot(
-            rows.m,
-            rows.ns_per_observation.fillna(np.inf),
-            marker=marker,
-            linestyle=dashes,
-            color=colour,
-            label=name,
+            rows.m, rows.ns_per_observation.fillna(np.inf), marker=marker, linestyle=dashes, color=colour, label=name
         )
     ax.set(
         xscale="log",
@@ -122,16 +87,11 @@ def traffic(results: Results) -> Figure:
     if results.curves.empty:
         figure, ((ax,),) = panels(1, 1, "Error on hidden entries", (9, 5))
         rows = results.summary.dropna(subset="rmse")
-        ax.barh(
-            [f"{r.data}, {r.rate:.0%} {r.pattern}: {r.method}" for r in rows.itertuples()],
-            rows.rmse,
-        )
+        ax.barh([f"{r.data}, {r.rate:.0%} {r.pattern}: {r.method}" for r in rows.itertuples()], rows.rmse)
         ax.set_xlabel("RMSE")
         return figure
     series = results.curves.groupby("row")
-    figure, axes = panels(
-        len(series), 1, "The station of median traffic: measured and filled", (12, 2.7)
-    )
+    figure, axes = panels(len(series), 1, "The station of median traffic: measured and filled", (12, 2.7))
     for ax, (row, points) in zip(axes.flat, series, strict=True):
         case = results.trials.loc[row]
         days = np.arange(len(points)) / len(points) * points.day.nunique()
@@ -144,18 +104,10 @@ def traffic(results: Results) -> Figure:
             color=COLOURS["auto"],
             label="predicted, with 90% interval",
         )
-        for observed, colour, label in (
-            (True, "black", "observed"),
-            (False, COLOURS["standard"], "hidden"),
-        ):
+        for observed, colour, label in ((True, "black", "observed"), (False, COLOURS["standard"], "hidden")):
             shown = ((points.observed == observed) & (points.measured > 0)).to_numpy()
             ax.plot(
-                days[shown],
-                points.measured[shown],
-                "o" if observed else "x",
-                markersize=3,
-                color=colour,
-                label=label,
+                days[shown], points.measured[shown], "o" if observed else "x", markersize=3, color=colour, label=label
             )
         hidden = "of whole days" if case.pattern == "days" else "at random"
         ax.set(

@@ -8,16 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from experiments.curves import stacked
-from experiments.figures.style import (
-    ERROR,
-    ERROR_RANGE,
-    GUIDE,
-    band,
-    describe,
-    legend_below,
-    panels,
-    series,
-)
+from experiments.figures.style import ERROR, ERROR_RANGE, GUIDE, band, describe, legend_below, panels, series
 from experiments.kinds.trials import quantile
 from experiments.tables import Results
 
@@ -25,18 +16,11 @@ BAND = "median and 20–80% band"
 THEOREM_FACTOR = 0.2
 
 
-def _lines(
-    ax: Axes, results: Results, x: str = "iteration", y: str = "error", last: float | None = None
-) -> None:
+def _lines(ax: Axes, results: Results, x: str = "iteration", y: str = "error", last: float | None = None) -> None:
     for rows, style in series(results.trials):
         at, values = stacked(results.curves, rows.index, x, y, last)
         if len(at):
-            band(
-                ax,
-                at,
-                *np.clip([quantile(values, q) for q in (0.2, 0.5, 0.8)], *ERROR_RANGE),
-                **style,
-            )
+            band(ax, at, *np.clip([quantile(values, q) for q in (0.2, 0.5, 0.8)], *ERROR_RANGE), **style)
     ax.set(yscale="log", xlabel="sweeps" if x == "iteration" else x, ylabel=ERROR)
     if last:
         ax.set_xlim(0, last)
@@ -84,12 +68,7 @@ def angles(results: Results) -> Figure:
     _lines(left, results, y="angle")
     _lines(right, results, y="incoherence")
     steps: Any = np.arange(1, results.curves.dropna(subset="angle").iteration.max() + 1)
-    left.plot(
-        steps,
-        THEOREM_FACTOR ** (steps - 1.0),
-        label=f"the theorem's factor, {THEOREM_FACTOR} a step",
-        **GUIDE,
-    )
+    left.plot(steps, THEOREM_FACTOR ** (steps - 1.0), label=f"the theorem's factor, {THEOREM_FACTOR} a step", **GUIDE)
     left.set(xlabel="steps", ylabel="sine of the largest principal angle")
     right.set(xlabel="steps", ylabel="largest incoherence μ", yscale="linear", ylim=(0, None))
     for ax in axes.flat:

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from experiments.figures.style import (
     COLOURS,
-    name_of,
     ERROR,
     ERROR_RANGE,
     GUIDE,
     band,
     describe,
     legend_below,
+    name_of,
     panels,
     series,
     ticks_at,
@@ -45,9 +45,7 @@ def versus(results: Results, keys: Sequence[str] = GRID_KEYS) -> Figure:
     success.set(ylim=(-0.04, 1.04), ylabel=f"share of trials below {results.settings['target']:g}")
     sweeps.set(ylim=(0, None), ylabel="sweeps used")
     for ax in axes.flat:
-        ax.set_xticks(
-            range(len(values)), map(value_text, values), parse_math=False, fontsize="small"
-        )
+        ax.set_xticks(range(len(values)), map(value_text, values), parse_math=False, fontsize="small")
         ax.set(xlabel=x, xlim=(-0.4, len(values) - 0.6))
     return legend_below(figure, 3)
 
@@ -63,13 +61,7 @@ def noise_vs_samples(results: Results) -> Figure:
     for rows, style in series(summary, "m"):
         style["label"] += f", slope {exponent(rows.m.to_numpy(), rows.error.to_numpy()):.2f}"
         band(ax, rows.m, *rows[_ERRORS].clip(*ERROR_RANGE).to_numpy().T, marker="o", **style)
-        ax.plot(
-            rows.m,
-            rows.apply(noise_floor, axis=1),
-            linestyle="--",
-            label="floor σ·√(parameters / m)",
-            **GUIDE,
-        )
+        ax.plot(rows.m, rows.apply(noise_floor, axis=1), linestyle="--", label="floor σ·√(parameters / m)", **GUIDE)
         ax.plot(rows.m, rows.noise, linestyle=":", label="noise level σ", **GUIDE)
     _log_axes(ax, summary.m, "observations m", ERROR)
     return legend_below(figure, 2)
@@ -82,14 +74,10 @@ def sample_complexity(results: Results) -> Figure:
     for rows, style in series(summary, "n", SERIES[1:]):
         first = rows.iloc[0]
         if np.isfinite(first.exponent):
-            style["label"] += (
-                f": exponent {first.exponent:.2f} [{first.exponent_low:.2f}, {first.exponent_high:.2f}]"
-            )
+            style["label"] += f": exponent {first.exponent:.2f} [{first.exponent_low:.2f}, {first.exponent_high:.2f}]"
         band(ax, rows.n, rows.m_20, rows.m_50, rows.m_80, marker="o", **style)
     sizes = np.unique(summary.n)
-    limit = [
-        cp_parameters((n,) * summary.order.min(), summary["rank"].min()) for n in sizes.tolist()
-    ]
+    limit = [cp_parameters((n,) * summary.order.min(), summary["rank"].min()) for n in sizes.tolist()]
     ax.plot(sizes, limit, linestyle="--", label="lower limit: the number of parameters", **GUIDE)
     _log_axes(ax, summary.n, "mode size n", "observations m")
     return legend_below(figure, 2)
@@ -102,12 +90,6 @@ def overview(results: Results) -> Figure:
     measure = next(name for name in measures if name in summary)
     figure, ((ax,),) = panels(1, 1, "A point for each row of each job's summary", (7.4, 4.2))
     for method, rows in summary.groupby("method", sort=False):
-        ax.plot(
-            rows[x].astype(str),
-            rows[measure],
-            "o",
-            color=COLOURS.get(method),
-            label=name_of(method),
-        )
+        ax.plot(rows[x].astype(str), rows[measure], "o", color=COLOURS.get(method), label=name_of(method))
     ax.set(xlabel=x, ylabel=measure, yscale="log")
     return legend_below(figure)

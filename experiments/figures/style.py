@@ -32,9 +32,7 @@ def name_of(method: str) -> str:
     return NAMES.get(method, method)
 
 
-def panels(
-    rows: int, columns: int, title: str, size: tuple[float, float] = (4.6, 3.5)
-) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, title: str, size: tuple[float, float] = (4.6, 3.5)) -> tuple[Figure, Any]:
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.9), layout="constrained")
     figure.suptitle(title, parse_math=False)
     axes = figure.subplots(rows, columns, squeeze=False)
@@ -45,23 +43,17 @@ def panels(
 
 
 def legend_below(figure: Figure, columns: int = 4) -> Figure:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-        )
+        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
 
 def value_text(value: Any) -> str:
-    return (
-        f"{value:,}"
-        if isinstance(value, int | np.integer) and not isinstance(value, bool)
-        else str(value)
-    )
+    return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
 
 
 def series(
@@ -71,14 +63,9 @@ def series(
     varied = [key for key in keys if key != along and table[key].nunique(dropna=False) > 1]
     variants: dict[str, int] = {}
     for (method, *values), rows in table.groupby(["method", *varied], dropna=False, sort=False):
-        variant = "".join(
-            f", {key} = {value_text(value)}" for key, value in zip(varied, values, strict=True)
-        )
+        variant = "".join(f", {key} = {value_text(value)}" for key, value in zip(varied, values, strict=True))
         dashes = DASHES[variants.setdefault(variant, len(variants)) % len(DASHES)]
-        yield (
-            rows,
-            {"color": COLOURS[method], "linestyle": dashes, "label": name_of(method) + variant},
-        )
+        yield (rows, {"color": COLOURS[method], "linestyle": dashes, "label": name_of(method) + variant})
 
 
 def band(ax: Axes, x: Any, low: Any, middle: Any, high: Any, **style: Any) -> None:
@@ -93,12 +80,6 @@ def ticks_at(ax: Axes, values: Any) -> None:
 
 def describe(trials: pd.DataFrame) -> str:
     """The problem's fixed keys, for a title."""
-    fixed = [
-        key
-        for key in ("n", "rank", "m", "noise")
-        if trials[key].nunique() == 1 and trials[key].iloc[0]
-    ]
+    fixed = [key for key in ("n", "rank", "m", "noise") if trials[key].nunique() == 1 and trials[key].iloc[0]]
     parts = [f"{key} = {value_text(trials[key].iloc[0])}" for key in fixed]
-    return ", ".join(
-        [" and ".join(trials.tensor.unique()), *parts, f"{trials.trial.nunique()} trials"]
-    )
+    return ", ".join([" and ".join(trials.tensor.unique()), *parts, f"{trials.trial.nunique()} trials"])

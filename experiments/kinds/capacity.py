@@ -42,8 +42,6 @@ def run(settings: Settings, runner: Runner) -> None:
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
     keys = ["method", *GRID_KEYS]
     peaks = (
-        trials.reindex(columns=[*keys, "bytes_per_entry"])
-        .groupby(keys, dropna=False, sort=False)
-        .bytes_per_entry.max()
+        trials.reindex(columns=[*keys, "bytes_per_entry"]).groupby(keys, dropna=False, sort=False).bytes_per_entry.max()
     )
     return plain.summarize(settings, trials).assign(bytes_per_entry=peaks.to_numpy())

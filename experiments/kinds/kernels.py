@@ -54,9 +54,7 @@ def sweep_seconds(obs: tc.Observations, rank: int, threads: int) -> float:
         ends.append(time.perf_counter())
         return ends[-1] - ends[0] > 2 * SPAN
 
-    complete_quietly(
-        obs, rank, method="kronecker", subsample=1.0, tol=0, callback=stamp, n_threads=threads
-    )
+    complete_quietly(obs, rank, method="kronecker", subsample=1.0, tol=0, callback=stamp, n_threads=threads)
     return float(np.median(np.diff(ends)))
 
 
@@ -78,30 +76,17 @@ def _kernels(truth: tc.CP, obs: tc.Observations) -> dict[str, tuple[float, Calla
     add_sums()
     return {
         "Kronecker Grams": (m * kronecker.useful_flops(tables.ranks), add_sums),
-        "row solves": (
-            n * (features**3 / 3 + 2 * features**2),
-            lambda: kronecker.solve_row_sums(sums, layout),
-        ),
+        "row solves": (n * (features**3 / 3 + 2 * features**2), lambda: kronecker.solve_row_sums(sums, layout)),
         "Tucker residual": (
             m * 2 * (features + rank),
             lambda: kronecker.squared_error(rows, tables, coefficients, SERIAL),
         ),
-        "Khatri-Rao Grams": (
-            m * khatri_rao.useful_flops(rank),
-            lambda: khatri_rao.row_sums(rows, factors, 0, SERIAL),
-        ),
+        "Khatri-Rao Grams": (m * khatri_rao.useful_flops(rank), lambda: khatri_rao.row_sums(rows, factors, 0, SERIAL)),
         "Gauss-Newton product": (m * 15 * rank, lambda: jacobian.normal(factors.table)),
     }
 
 
-KERNELS = (
-    SWEEP,
-    "Kronecker Grams",
-    "row solves",
-    "Tucker residual",
-    "Khatri-Rao Grams",
-    "Gauss-Newton product",
-)
+KERNELS = (SWEEP, "Kronecker Grams", "row solves", "Tucker residual", "Khatri-Rao Grams", "Gauss-Newton product")
 
 
 def trial(row: Row, curve: list[Row]) -> None:
@@ -138,30 +123,17 @@ def run(settings: Settings, runner: Runner) -> None:
     jobs = [
         Job(
             trial,
-            {
-                "method": name,
-                **{key: point[key] for key in PROBLEM_KEYS},
-                "seed": settings["seed"],
-                "trial": number,
-            },
+            {"method": name, **{key: point[key] for key in PROBLEM_KEYS}, "seed": settings["seed"], "trial": number},
             {},
         )
         for point in grid(settings)
         for name in KERNELS
-        for number in range(
-            settings["trials"] * (settings["repeats"] if (name, point["rank"]) == (SWEEP, 4) else 1)
-        )
+        for number in range(settings["trials"] * (settings["repeats"] if (name, point["rank"]) == (SWEEP, 4) else 1))
     ]
     runner.run(jobs, alone=True)
     runner.forget()  # timings are compared within one run only
 
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
-    groups = trials.reindex(columns=["n", "m", *SHOWN]).groupby(
-        ["method", "n", "m", "rank"], sort=False
-    )
-    return (
-        groups.median()
-        .assign(trials=groups.size(), failed=groups.size() - groups.seconds.count())
-        .reset_index()
-    )
+    groups = trials.reindex(columns=["n", "m", *SHOWN]).groupby(["method", "n", "m", "rank"], sort=False)
+    return groups.median().assign(trials=groups.size(), failed=groups.size() - groups.seconds.count()).reset_index()

@@ -15,35 +15,16 @@ from experiments.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.jobs import Job, Row, Runner
 from experiments.kinds.trials import check_problem, compile_first, median
 from experiments.peers import PEERS
-from experiments.problems import (
-    PROBLEM_KEYS,
-    as_list,
-    complete_quietly,
-    grid,
-    make_problem,
-    warm_up,
-)
+from experiments.problems import PROBLEM_KEYS, as_list, complete_quietly, grid, make_problem, warm_up
 from experiments.tables import Settings
 from experiments.traffic_data import data_file, hide
 from tc.errors import number, one_of
 from tc.models import Model, relative_error
 from tc.solvers import METHODS
 
-SHOWN = [
-    "problem",
-    "method",
-    "options",
-    "trials",
-    "success",
-    "seconds_to_target",
-    "speedup",
-    "error",
-    "peak_mib",
-]
+SHOWN = ["problem", "method", "options", "trials", "success", "seconds_to_target", "speedup", "error", "peak_mib"]
 BASELINE = "teneva"
-SCORING_GAP = (
-    1.03  # on real data, where scoring is slow, the clock advances this much between scores
-)
+SCORING_GAP = 1.03  # on real data, where scoring is slow, the clock advances this much between scores
 
 
 class _Enough(Exception):
@@ -76,9 +57,7 @@ def check(settings: Settings) -> None:
         if one_of("methods", method, [*METHODS, *PEERS]) in PEERS and not find_spec(method):
             raise ValueError(f'{method} is not installed: pip install ".[peers]"')
     if len(list(grid(settings))) > 1 or settings["order"] != 3:
-        raise ValueError(
-            "This experiment takes one value a key, at order 3. Add to `problems`, or sweep with -m."
-        )
+        raise ValueError("This experiment takes one value a key, at order 3. Add to `problems`, or sweep with -m.")
     for problem in _problems(settings).values():
         check_problem(problem)
         number("timeout", problem["timeout"], 0, ends="()")
@@ -106,24 +85,16 @@ def _warm_up_peer(method: str) -> None:
         raise _Enough
 
     with contextlib.suppress(_Enough):
-        PEERS[method](
-            np.argwhere(np.ones((6, 6, 6))), np.sin(np.arange(216.0)), (6, 6, 6), 0, stop, rank=2
-        )
+        PEERS[method](np.argwhere(np.ones((6, 6, 6))), np.sin(np.arange(216.0)), (6, 6, 6), 0, stop, rank=2)
 
 
-def trial(
-    row: Row, curve: list[Row], *, options: Row, target: float, timeout: float, real: Row | None
-) -> None:
+def trial(row: Row, curve: list[Row], *, options: Row, target: float, timeout: float, real: Row | None) -> None:
     """Peers are stopped the moment that they reach an exact problem's target. Ours pay for their whole call."""
     method, exact = row["method"], real is None and not row["noise"]
     (_warm_up_peer if method in PEERS else warm_up)(method)
     obs, score, seed = _data(row, real)
     # Peers get the entries sorted, which is faster for them. Ours get them shuffled, and pay to sort.
-    shuffle = (
-        np.arange(len(obs))
-        if method in PEERS
-        else np.random.default_rng(seed).permutation(len(obs))
-    )
+    shuffle = np.arange(len(obs)) if method in PEERS else np.random.default_rng(seed).permutation(len(obs))
     indices, values, shape = obs.indices[shuffle], obs.values[shuffle], obs.shape
     options, iterations = {"rank": row["rank"], **options}, 0
     held, began = reset_peak(), time.perf_counter()
@@ -159,18 +130,14 @@ def trial(
     finally:
         row["peak_mib"] = (peak_bytes() - held) / MIB
     counted = curve[-1:] if exact else curve
-    row["seconds_to_target"] = next(
-        (point["seconds"] for point in counted if point["error"] < target), None
-    )
+    row["seconds_to_target"] = next((point["seconds"] for point in counted if point["error"] < target), None)
     # A peer is credited with its best iterate, as if it had known when to stop.
     error = min(point["error"] for point in (curve if method in PEERS else curve[-1:]))
     row.update(error=error, iterations=iterations, seconds=curve[-1]["seconds"], stop_reason=reason)
 
 
 def run(settings: Settings, runner: Runner) -> None:
-    compile_first(
-        {**settings, "methods": [method for method in settings["methods"] if method in METHODS]}
-    )
+    compile_first({**settings, "methods": [method for method in settings["methods"] if method in METHODS]})
     jobs = []
     for name, problem in _problems(settings).items():
         if not _is_available(problem, settings):
@@ -188,12 +155,8 @@ def run(settings: Settings, runner: Runner) -> None:
             for method in settings["methods"]:  # innermost, so that a slow minute is slow for all
                 if count >= settings["most_trials"].get(method, math.inf):
                     continue
-                for options in problem.get("options", {}).get(
-                    method, settings["options"].get(method, [{}])
-                ):
-                    text = (
-                        " ".join(f"{key}={value}" for key, value in options.items()) or "defaults"
-                    )
+                for options in problem.get("options", {}).get(method, settings["options"].get(method, [{}])):
+                    text = " ".join(f"{key}={value}" for key, value in options.items()) or "defaults"
                     identity = {
                         "problem": name,
                         "method": method,
@@ -205,17 +168,11 @@ def run(settings: Settings, runner: Runner) -> None:
                     arguments = {
                         "options": options,
                         "target": problem["target"],
-                        "timeout": problem.get(
-                            "peer_timeout" if method in PEERS else "timeout", problem["timeout"]
-                        ),
+                        "timeout": problem.get("peer_timeout" if method in PEERS else "timeout", problem["timeout"]),
                         "real": real,
                     }
                     jobs.append(
-                        isolated(
-                            Job(trial, identity, arguments),
-                            3 * problem["timeout"] + 60,
-                            settings["memory_gib"],
-                        )
+                        isolated(Job(trial, identity, arguments), 3 * problem["timeout"] + 60, settings["memory_gib"])
                     )
     runner.run(jobs, alone=True)
     runner.forget()  # timings are compared within one run only
@@ -223,9 +180,7 @@ def run(settings: Settings, runner: Runner) -> None:
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
     """Each method at its best options. `speedup` is the median ratio on the trials that teneva solves."""
-    trials = trials.reindex(
-        columns=list(dict.fromkeys([*trials.columns, "seconds_to_target", "peak_mib"]))
-    )
+    trials = trials.reindex(columns=list(dict.fromkeys([*trials.columns, "seconds_to_target", "peak_mib"])))
     trials["seconds_to_target"] = trials.seconds_to_target.astype(float)
     rows, times = [], {}
     for key, group in trials.groupby(["problem", "method", "options"], sort=False):
@@ -244,15 +199,10 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
             }
         )
     summary = pd.DataFrame(rows)
-    ranked = summary.sort_values(
-        ["success", "seconds_to_target", "error"], ascending=[False, True, True]
-    )
+    ranked = summary.sort_values(["success", "seconds_to_target", "error"], ascending=[False, True, True])
     summary["error"] = summary.groupby(["problem", "method"]).error.transform("min")
     summary = summary.loc[ranked.drop_duplicates(["problem", "method"]).index].sort_index()
-    best = {
-        (row.problem, row.method): times[row.problem, row.method, row.options]
-        for row in summary.itertuples()
-    }
+    best = {(row.problem, row.method): times[row.problem, row.method, row.options] for row in summary.itertuples()}
     ratios = [
         best.get((problem, BASELINE), pd.Series(dtype=float)).dropna() / ours.fillna(np.inf)
         for (problem, _), ours in best.items()

@@ -26,25 +26,15 @@ from tc.solvers.exact.refinement import refine
 from tc.solvers.spectral import initial_subspaces
 
 SHOWN = ["method", "n", "m", "ns_per_observation", "growth", "error", "peak_mib"]
-PHASES = (
-    "kronecker sweep",
-    "splitting",
-    "initialization",
-    "alternating minimization",
-    "post-processing",
-)
+PHASES = ("kronecker sweep", "splitting", "initialization", "alternating minimization", "post-processing")
 
 
 def _points(settings: Settings) -> list[Row]:
     """n and m go in pairs here, not in every combination."""
     sizes = as_list(settings["n"]), as_list(settings["m"])
     if len(sizes[0]) != len(sizes[1]):
-        raise ValueError(
-            f"This experiment pairs each n with an m, and {sizes[0]} does not match {sizes[1]}."
-        )
-    return [
-        point for n, m in zip(*sizes, strict=True) for point in grid({**settings, "n": n, "m": m})
-    ]
+        raise ValueError(f"This experiment pairs each n with an m, and {sizes[0]} does not match {sizes[1]}.")
+    return [point for n, m in zip(*sizes, strict=True) for point in grid({**settings, "n": n, "m": m})]
 
 
 def check(settings: Settings) -> None:
@@ -77,11 +67,7 @@ def trial(row: Row, curve: list[Row], *, steps: int) -> None:
     with timed("post-processing"):
         *_, factors = refine(rows, decompose(project(rows[2], bases, SERIAL), rng), BOX, SERIAL)
     model = normalized([factors[0] * scale, *factors.matrices[1:]])
-    row.update(
-        error=relative_error(model, truth),
-        iterations=steps,
-        seconds=sum(row[phase] for phase in PHASES[2:]),
-    )
+    row.update(error=relative_error(model, truth), iterations=steps, seconds=sum(row[phase] for phase in PHASES[2:]))
     row.update(stop_reason="stationary", peak_mib=peak_bytes() / MIB)
 
 
@@ -125,6 +111,5 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
         for (m, n), group in trials.groupby(["m", "n"])
     )
     return summary.assign(
-        growth=summary.ns_per_observation
-        / summary.groupby("method").ns_per_observation.transform("first")
+        growth=summary.ns_per_observation / summary.groupby("method").ns_per_observation.transform("first")
     )

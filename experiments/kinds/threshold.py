@@ -12,18 +12,7 @@ from experiments.kinds import trials as plain
 from experiments.problems import GRID_KEYS, as_list, grid
 from experiments.tables import Settings
 
-SHOWN = [
-    "method",
-    "n",
-    "trials",
-    "failed",
-    "m_20",
-    "m_50",
-    "m_80",
-    "exponent",
-    "exponent_low",
-    "exponent_high",
-]
+SHOWN = ["method", "n", "trials", "failed", "m_20", "m_50", "m_80", "exponent", "exponent_low", "exponent_high"]
 LEVELS = (0.2, 0.5, 0.8)
 STEPS_PER_DOUBLING = 4  # m is searched on this geometric grid, which all methods share
 FURTHEST = 6 * STEPS_PER_DOUBLING  # from the start
@@ -32,23 +21,16 @@ SERIES = ["method", *(key for key in GRID_KEYS if key not in ("n", "m"))]
 
 
 def _start(point: Row) -> int:
-    return point["m"] or min(
-        round(10 * point["n"] ** (point["order"] / 2)), point["n"] ** point["order"]
-    )
+    return point["m"] or min(round(10 * point["n"] ** (point["order"] / 2)), point["n"] ** point["order"])
 
 
 def _samples(point: Row, step: int) -> int:
-    return max(
-        1,
-        min(round(_start(point) * 2 ** (step / STEPS_PER_DOUBLING)), point["n"] ** point["order"]),
-    )
+    return max(1, min(round(_start(point) * 2 ** (step / STEPS_PER_DOUBLING)), point["n"] ** point["order"]))
 
 
 def check(settings: Settings) -> None:
     if len(as_list(settings["m"])) > 1:
-        raise ValueError(
-            f"m is where this experiment's search starts, so it is one value, not {settings['m']}."
-        )
+        raise ValueError(f"m is where this experiment's search starts, so it is one value, not {settings['m']}.")
     plain.check({**settings, "m": settings["m"] or 1})
 
 
@@ -79,17 +61,9 @@ def run(settings: Settings, runner: Runner) -> None:
     while True:
         batch = []
         for point, method, rates in searches:
-            everything = math.ceil(
-                STEPS_PER_DOUBLING * math.log2(point["n"] ** point["order"] / _start(point))
-            )
+            everything = math.ceil(STEPS_PER_DOUBLING * math.log2(point["n"] ** point["order"] / _start(point)))
             for step in sorted(next_steps(rates, min(everything, FURTHEST))):
-                batch.append(
-                    (
-                        rates,
-                        step,
-                        plain.jobs_at({**point, "m": _samples(point, step)}, method, settings),
-                    )
-                )
+                batch.append((rates, step, plain.jobs_at({**point, "m": _samples(point, step)}, method, settings)))
         if not batch:
             return
         rows = iter(runner.run([job for _, _, jobs in batch for job in jobs]))
@@ -111,9 +85,7 @@ def crossing(m: np.ndarray, rates: np.ndarray, level: float) -> float:
 def exponent(n: np.ndarray, m: np.ndarray) -> float:
     """The slope of a power law through the points that exist."""
     known = np.isfinite(m)
-    return (
-        float(np.polyfit(np.log(n[known]), np.log(m[known]), 1)[0]) if known.sum() > 1 else math.nan
-    )
+    return float(np.polyfit(np.log(n[known]), np.log(m[known]), 1)[0]) if known.sum() > 1 else math.nan
 
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
@@ -124,24 +96,12 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
         points, redrawn = [], []
         for n, group in series.groupby("n"):
             by_m = group.groupby("m").success.agg(["mean", "size"])
-            m, rates, counts = (
-                by_m.index.to_numpy(float),
-                by_m["mean"].to_numpy(),
-                by_m["size"].to_numpy(),
-            )
+            m, rates, counts = (by_m.index.to_numpy(float), by_m["mean"].to_numpy(), by_m["size"].to_numpy())
             point = {"n": n, "trials": len(group), "failed": (group.stop_reason == "error").sum()}
-            points.append(
-                point | {f"m_{level * 100:.0f}": crossing(m, rates, level) for level in LEVELS}
-            )
-            redrawn.append(
-                [crossing(m, rng.binomial(counts, rates) / counts, 0.5) for _ in range(BOOTSTRAPS)]
-            )
-        sizes, medians = (
-            np.array([point[key] for point in points], float) for key in ("n", "m_50")
-        )
-        low, high = pd.Series([exponent(sizes, draw) for draw in np.transpose(redrawn)]).quantile(
-            [0.025, 0.975]
-        )
+            points.append(point | {f"m_{level * 100:.0f}": crossing(m, rates, level) for level in LEVELS})
+            redrawn.append([crossing(m, rng.binomial(counts, rates) / counts, 0.5) for _ in range(BOOTSTRAPS)])
+        sizes, medians = (np.array([point[key] for point in points], float) for key in ("n", "m_50"))
+        low, high = pd.Series([exponent(sizes, draw) for draw in np.transpose(redrawn)]).quantile([0.025, 0.975])
         fit = {"exponent": exponent(sizes, medians), "exponent_low": low, "exponent_high": high}
         rows += [dict(zip(SERIES, values, strict=True)) | point | fit for point in points]
     return pd.DataFrame(rows)

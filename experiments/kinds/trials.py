@@ -10,15 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 import tc
 from experiments.jobs import Job, Row, Runner
-from experiments.problems import (
-    GRID_KEYS,
-    OPTIONS,
-    complete_quietly,
-    grid,
-    make_problem,
-    noise_floor,
-    warm_up,
-)
+from experiments.problems import GRID_KEYS, OPTIONS, complete_quietly, grid, make_problem, noise_floor, warm_up
 from experiments.tables import Settings
 from tc.coordinates import check_shape
 from tc.errors import number, one_of, whole_number
@@ -48,10 +40,7 @@ def check_problem(point: Row) -> None:
     one_of("init", point["init"], ("random", "spectral"))
     one_of("mode_order", point["mode_order"], MODE_ORDERS)
     one_of("split", point["split"], (True, False))
-    if (
-        point["fit_rank"] not in (None, "find")
-        and whole_number("fit_rank", point["fit_rank"], 1) > n
-    ):
+    if point["fit_rank"] not in (None, "find") and whole_number("fit_rank", point["fit_rank"], 1) > n:
         raise ValueError(f"fit_rank is {point['fit_rank']}, which is more than n={n}.")
     if point["k"] is not None:
         whole_number("k", point["k"], 1)
@@ -63,9 +52,7 @@ def check(settings: Settings) -> None:
     for point in grid(settings):
         check_problem(point)
         if point["fit_rank"] == "find" and settings["methods"] != ["auto"]:
-            raise ValueError(
-                "fit_rank=find needs methods=[auto]: the other methods must be given a rank."
-            )
+            raise ValueError("fit_rank=find needs methods=[auto]: the other methods must be given a rank.")
 
 
 def factor_error(model: tc.CP, truth: tc.CP) -> float:
@@ -73,9 +60,7 @@ def factor_error(model: tc.CP, truth: tc.CP) -> float:
     gaps = np.zeros((truth.rank, model.rank))
     for true, found in zip(truth.factors, model.factors, strict=True):
         signs = np.sign(true.T @ found)
-        gaps = np.maximum(
-            gaps, np.linalg.norm(true[:, :, None] - signs * found[:, None, :], axis=0)
-        )
+        gaps = np.maximum(gaps, np.linalg.norm(true[:, :, None] - signs * found[:, None, :], axis=0))
     return float(gaps[linear_sum_assignment(gaps)].max())
 
 
@@ -87,9 +72,7 @@ def _calibration(fit: tc.Fit, truth: tc.CP, noise: float, seed: int) -> Row:
     if not len(cells):
         return {}
     deviation = noise * norm(truth) / math.sqrt(math.prod(truth.shape))
-    return calibration(
-        fit, cells, truth.predict(cells) + deviation * rng.standard_normal(len(cells))
-    )
+    return calibration(fit, cells, truth.predict(cells) + deviation * rng.standard_normal(len(cells)))
 
 
 def calibration(fit: tc.Fit, cells: np.ndarray, measured: np.ndarray) -> Row:
@@ -103,14 +86,7 @@ def calibration(fit: tc.Fit, cells: np.ndarray, measured: np.ndarray) -> Row:
 
 
 def trial(
-    row: Row,
-    curve: list[Row],
-    *,
-    max_iter: int | None,
-    tol: float,
-    target: float,
-    curves: bool,
-    subspaces: bool,
+    row: Row, curve: list[Row], *, max_iter: int | None, tol: float, target: float, curves: bool, subspaces: bool
 ) -> None:
     method = row["method"]
     warm_up(method, row["order"])
@@ -123,11 +99,7 @@ def trial(
         nonlocal began
         now = time.perf_counter()
         if iteration <= EVERY_SWEEP_UNTIL or iteration % THEN_EVERY == 0:
-            point = {
-                "iteration": iteration,
-                "error": distance(model, truth) / size,
-                "seconds": now - began,
-            }
+            point = {"iteration": iteration, "error": distance(model, truth) / size, "seconds": now - began}
             if point["error"] < target and row["sweeps_to_target"] is None:
                 row["sweeps_to_target"] = iteration
             if subspaces and isinstance(model, tc.Tucker):
@@ -140,20 +112,10 @@ def trial(
     options = {key: row[key] for key in OPTIONS.get(method, ())}
     callback = score if curves else None
     fit = complete_quietly(
-        obs,
-        rank,
-        method=method,
-        seed=seed,
-        max_iter=max_iter,
-        tol=tol,
-        callback=callback,
-        n_threads=1,
-        **options,
+        obs, rank, method=method, seed=seed, max_iter=max_iter, tol=tol, callback=callback, n_threads=1, **options
     )
     error = distance(fit.model, truth) / size
-    row.update(
-        error=error, iterations=fit.iterations, seconds=fit.seconds, stop_reason=fit.stop_reason
-    )
+    row.update(error=error, iterations=fit.iterations, seconds=fit.seconds, stop_reason=fit.stop_reason)
     row.update(found_rank=fit.rank, warnings=len(fit.warnings))
     if curves and (not curve or curve[-1]["iteration"] != fit.iterations):
         curve.append({"iteration": fit.iterations, "error": error, "seconds": fit.seconds})
@@ -169,9 +131,7 @@ def jobs_at(point: Row, method: str, settings: Settings) -> list[Job]:
     arguments = {key: settings[key] for key in ("tol", "target", "curves", "subspaces")}
     arguments["max_iter"] = settings["max_iter"] or settings["sweeps"].get(method)
     return [
-        Job(
-            trial, {"method": method, **point, "seed": settings["seed"], "trial": number}, arguments
-        )
+        Job(trial, {"method": method, **point, "seed": settings["seed"], "trial": number}, arguments)
         for number in range(settings["trials"])
     ]
 
@@ -179,31 +139,21 @@ def jobs_at(point: Row, method: str, settings: Settings) -> list[Job]:
 def compile_first(settings: Settings) -> None:
     """Fill the kernel cache here, or every worker would compile the same kernels."""
     with announce_compilation():
-        for method, order in {
-            (m, point["order"]) for m in settings["methods"] for point in grid(settings)
-        }:
+        for method, order in {(m, point["order"]) for m in settings["methods"] for point in grid(settings)}:
             warm_up(method, order)
 
 
 def run(settings: Settings, runner: Runner) -> None:
     compile_first(settings)
     runner.run(
-        [
-            job
-            for point in grid(settings)
-            for method in settings["methods"]
-            for job in jobs_at(point, method, settings)
-        ]
+        [job for point in grid(settings) for method in settings["methods"] for job in jobs_at(point, method, settings)]
     )
 
 
 def quantile(values: Any, q: float) -> Any:
     """A missing value is a failure, and counts as infinite."""
     return np.quantile(
-        np.nan_to_num(np.asarray(values, float), nan=np.inf, posinf=np.inf),
-        q,
-        axis=0,
-        method="inverted_cdf",
+        np.nan_to_num(np.asarray(values, float), nan=np.inf, posinf=np.inf), q, axis=0, method="inverted_cdf"
     )
 
 
@@ -211,9 +161,7 @@ def median(values: Any) -> float:
     return float(np.median(np.nan_to_num(np.asarray(values, float), nan=np.inf, posinf=np.inf)))
 
 
-def summarize(
-    settings: Settings, trials: pd.DataFrame, by: tuple[str, ...] = GRID_KEYS
-) -> pd.DataFrame:
+def summarize(settings: Settings, trials: pd.DataFrame, by: tuple[str, ...] = GRID_KEYS) -> pd.DataFrame:
     """A row for each method and problem: medians, with failed trials counted and kept in."""
     rows = []
     for values, group in trials.groupby(["method", *by], dropna=False, sort=False):

@@ -65,9 +65,7 @@ def read(
             return read_tns(Path(path), duplicates)
         from tc.io.table import read_observations
 
-        cells = table_format(path).read_sheet(
-            Path(path), encoding=encoding, delimiter=delimiter, sheet=sheet
-        )
+        cells = table_format(path).read_sheet(Path(path), encoding=encoding, delimiter=delimiter, sheet=sheet)
         return read_observations(cells, index, value, duplicates, decimal, dates)
 
 
@@ -86,9 +84,7 @@ def write(obs: "Observations", path: str | os.PathLike[str], *, tns_style: str =
         if kind == ".tns":
             write_tns(temporary, obs.indices, obs.values, obs.shape, tns_style)
         elif kind in ARRAYS:
-            check_dense(
-                obs.shape, "Write a .tns or .csv file, which lists the observed entries only."
-            )
+            check_dense(obs.shape, "Write a .tns or .csv file, which lists the observed entries only.")
             dense = np.full(obs.shape, np.nan)
             dense[tuple(obs.indices.T)] = obs.values
             write_array(temporary, kind, dense)

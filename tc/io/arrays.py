@@ -17,15 +17,11 @@ def npy_shape(file: IO[bytes]) -> tuple[int, ...]:
     """The shape that a header declares, checked before any memory is set aside for it."""
     try:
         old = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(file)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(file)
     except ValueError:
         raise ValueError("the file is damaged, or is not a NumPy array.") from None
     if dtype.hasobject:
-        raise ValueError(
-            "it holds pickled objects, which are never loaded. Save an array of numbers."
-        )
+        raise ValueError("it holds pickled objects, which are never loaded. Save an array of numbers.")
     check_unpacked(math.prod(shape) * dtype.itemsize)
     return shape
 
@@ -45,9 +41,7 @@ def _choose(shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
         if variable not in shapes:
             raise ValueError(f"there is no variable {variable!r} among {list(shapes)}.")
         return variable
-    tensors = [
-        name for name, shape in shapes.items() if sum(size > 1 for size in shape) > 1
-    ] or list(shapes)
+    tensors = [name for name, shape in shapes.items() if sum(size > 1 for size in shape) > 1] or list(shapes)
     if len(tensors) != 1:
         raise ValueError(
             f"it holds {len(tensors)} arrays that could be the tensor: {tensors}. Choose one with --variable."
@@ -65,9 +59,7 @@ def _read_mat(path: Path, variable: str | None) -> np.ndarray:
             check_unpacked(8 * math.prod(shapes[name]))
             array = io.loadmat(file, variable_names=[name])[name]
         except NotImplementedError:
-            raise ValueError(
-                "MATLAB 7.3 files are not read. Save it with save(..., '-v7')."
-            ) from None
+            raise ValueError("MATLAB 7.3 files are not read. Save it with save(..., '-v7').") from None
         except (io.matlab.MatReadError, OSError, IndexError, TypeError) as error:
             raise ValueError(f"the file is truncated, or is not a MATLAB file ({error}).") from None
     if sparse.issparse(array) or array.dtype.kind not in "biufc":

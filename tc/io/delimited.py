@@ -33,10 +33,7 @@ def unescape(text: str) -> str:
 
 def _records(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
     """Each record, and the line on which it starts."""
-    reader, line = (
-        csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict),
-        1,
-    )
+    reader, line = (csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict), 1)
     try:
         for record in reader:
             yield line, record
@@ -49,9 +46,7 @@ def _delimiter_of(text: str) -> str:
     """The one that cuts the most lines into the same number of cells."""
 
     def score(delimiter: str) -> tuple[int, int]:
-        widths = Counter(
-            len(record) for _, record in _records(text[:_SAMPLE], delimiter) if len(record) > 1
-        )
+        widths = Counter(len(record) for _, record in _records(text[:_SAMPLE], delimiter) if len(record) > 1)
         return max(((lines, min(width, 3)) for width, lines in widths.items()), default=(0, 0))
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
@@ -63,9 +58,7 @@ def _delimiter_of(text: str) -> str:
     return max(close, key=lambda delimiter: scores[delimiter][1])
 
 
-def read_sheet(
-    path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None
-) -> Sheet:
+def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None) -> Sheet:
     text = read_text(path, encoding)
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
@@ -92,9 +85,7 @@ def read_sheet(
         return frame.to_numpy()[1:]
 
     try:
-        cells = cells_of(
-            max((len(record) for _, record in _records(text[:_SAMPLE], mark)), default=1) or 1
-        )
+        cells = cells_of(max((len(record) for _, record in _records(text[:_SAMPLE], mark)), default=1) or 1)
     except pd.errors.ParserError:  # a longer line further down, or an open quotation mark
         cells = cells_of(max(len(record) for _, record in _records(text, mark, strict=True)))
 
@@ -110,13 +101,9 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
     for _, column in frame.items():
         if column.dtype.kind not in "biuf":
             codes, distinct = pd.factorize(column)
-            column = pd.Series(
-                np.array([*map(escape, texts(distinct)), ""], object)[codes], dtype=object
-            )
+            column = pd.Series(np.array([*map(escape, texts(distinct)), ""], object)[codes], dtype=object)
         columns.append(column.reset_index(drop=True))
     with open_text(path) as file:
         header = [escape(str(name)) for name in frame.columns]
         sep = "\t" if format_of(path) == ".tsv" else ","
-        pd.concat(columns, axis=1).to_csv(
-            file, sep=sep, header=header, index=False, lineterminator="\n"
-        )
+        pd.concat(columns, axis=1).to_csv(file, sep=sep, header=header, index=False, lineterminator="\n")

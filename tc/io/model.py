@@ -49,9 +49,7 @@ def _encode(label: Any) -> Any:
     for tag, (kind, _) in _label_types().items():
         if isinstance(label, kind):
             return [tag, str(label)]
-    raise ValueError(
-        f"The label {label!r} of type {type(label).__name__} cannot be saved. Convert its column to text."
-    )
+    raise ValueError(f"The label {label!r} of type {type(label).__name__} cannot be saved. Convert its column to text.")
 
 
 def _decode(stored: Any) -> Any:
@@ -73,11 +71,7 @@ def _store_labels(labels: "Labels") -> dict[str, Any]:
             level = level if ordered is None else level.astype(level.categories.dtype)
             dtype = "object" if pd.api.types.is_string_dtype(level.dtype) else str(level.dtype)
             levels.append({"dtype": dtype, "ordered": ordered, "labels": [*map(_encode, level)]})
-    return {
-        "names": [*map(_encode, labels.names)],
-        "value": _encode(labels.value),
-        "levels": levels,
-    }
+    return {"names": [*map(_encode, labels.names)], "value": _encode(labels.value), "levels": levels}
 
 
 def _restore_labels(stored: dict[str, Any]) -> "Labels":
@@ -89,28 +83,16 @@ def _restore_labels(stored: dict[str, Any]) -> "Labels":
         if "range" in item:
             return pd.RangeIndex(*item["range"])
         index = pd.Index([*map(_decode, item["labels"])], dtype=item["dtype"], tupleize_cols=False)
-        return (
-            index
-            if item["ordered"] is None
-            else pd.CategoricalIndex(index, index, ordered=item["ordered"])
-        )
+        return index if item["ordered"] is None else pd.CategoricalIndex(index, index, ordered=item["ordered"])
 
-    return Labels(
-        tuple(map(_decode, stored["names"])),
-        tuple(map(level, stored["levels"])),
-        _decode(stored["value"]),
-    )
+    return Labels(tuple(map(_decode, stored["names"])), tuple(map(level, stored["levels"])), _decode(stored["value"]))
 
 
 def _model_arrays(model: Model) -> dict[str, np.ndarray]:
     if isinstance(model, Unfolded):
         return {"left": model.left, "right": model.right, "fibres": model.fibres}
     assert isinstance(model, CP | Tucker)
-    own = (
-        {"weights": model.weights, "power": np.array(model.power)}
-        if isinstance(model, CP)
-        else {"core": model.core}
-    )
+    own = {"weights": model.weights, "power": np.array(model.power)} if isinstance(model, CP) else {"core": model.core}
     return own | {f"factor_{mode}": factor for mode, factor in enumerate(model.factors)}
 
 
@@ -143,10 +125,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         **_model_arrays(fit.model),
     }
     if fit._uncertainty is not None:
-        arrays |= {
-            f"interval_{item.name}": getattr(fit._uncertainty, item.name)
-            for item in fields(Uncertainty)
-        }
+        arrays |= {f"interval_{item.name}": getattr(fit._uncertainty, item.name) for item in fields(Uncertainty)}
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
         file.flush()
@@ -167,9 +146,7 @@ def _restore(arrays: Any) -> Fit:
         raise ValueError("the model is damaged: its parts have different shapes.")
     uncertainty = None
     if header["holdout_error"] is not None:
-        uncertainty = Uncertainty(
-            **{item.name: arrays[f"interval_{item.name}"] for item in fields(Uncertainty)}
-        )
+        uncertainty = Uncertainty(**{item.name: arrays[f"interval_{item.name}"] for item in fields(Uncertainty)})
     return Fit(
         model=model,
         observations=obs,

@@ -8,28 +8,10 @@ import numpy as np
 from tc.errors import one_of
 from tc.frames import Where
 
-MISSING = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    "−",
-    ".",
-)
+MISSING = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "−", ".")
 _THREE_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 may be a decimal or a thousand
 _SPELLINGS = {
-    mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
-    )
+    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?")
     for mark, group in (".,", ",.")
 }
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
@@ -50,14 +32,9 @@ def _ambiguous(words: list[str], usual: str) -> str | None:
     return example if suspicious or usual not in example else None
 
 
-def parse_numbers(
-    cells: np.ndarray, name: str, decimal: str | None, usual: str, where: Where
-) -> np.ndarray:
+def parse_numbers(cells: np.ndarray, name: str, decimal: str | None, usual: str, where: Where) -> np.ndarray:
     """Trimmed text to doubles, NaN for missing. `usual` is the decimal mark that the file's style suggests."""
-    words = [
-        word if word.isascii() else unicodedata.normalize("NFKC", word).replace("−", "-")
-        for word in cells
-    ]
+    words = [word if word.isascii() else unicodedata.normalize("NFKC", word).replace("−", "-") for word in cells]
     absent = frozenset(MISSING)
     rows = [row for row, word in enumerate(words) if len(word) > 4 or word.lower() not in absent]
     words = [words[row] for row in rows]
@@ -79,9 +56,7 @@ def parse_numbers(
                 return out
             except ValueError:
                 pass
-        wrong = next(
-            (i for i, word in enumerate(words) if not _SPELLINGS[mark].fullmatch(word)), None
-        )
+        wrong = next((i for i, word in enumerate(words) if not _SPELLINGS[mark].fullmatch(word)), None)
         if wrong is None:
             out[rows] = [float(word.translate(_PLAIN[mark])) for word in words]
             return out

@@ -32,13 +32,9 @@ def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except ValueError as error:
         message = str(error)
-        raise ValueError(
-            f"{path}{', ' if re.match('(line|row)s? ', message) else ': '}{message}"
-        ) from None
+        raise ValueError(f"{path}{', ' if re.match('(line|row)s? ', message) else ': '}{message}") from None
     except (EOFError, zipfile.BadZipFile, zlib.error, gzip.BadGzipFile) as error:
-        raise ValueError(
-            f"{path}: the file is truncated or damaged, or is not what its name says ({error})."
-        ) from None
+        raise ValueError(f"{path}: the file is truncated or damaged, or is not what its name says ({error}).") from None
 
 
 def check_unpacked(n_bytes: int, at_least: bool = False) -> None:
@@ -94,9 +90,7 @@ def _encoding_of(data: bytes) -> str:
 def read_text(path: Path, encoding: str | None = None) -> str:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(
-            "this is a workbook or an archive, not text. Save it as CSV or .xlsx, under that ending."
-        )
+        raise ValueError("this is a workbook or an archive, not text. Save it as CSV or .xlsx, under that ending.")
     encoding = encoding or _encoding_of(data)
     try:
         text = data.decode(encoding).lstrip("\ufeff")

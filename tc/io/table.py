@@ -26,9 +26,7 @@ class Sheet:
     unit: str = "line"
     usual_decimal: str = "."
     unescape: Callable[[str], str] = str
-    typed: dict[int, dict[str, Any]] = field(
-        default_factory=dict
-    )  # by column: what a cell's text stands for
+    typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by column: what a cell's text stands for
 
 
 @dataclass
@@ -44,6 +42,16 @@ class Table:
 
     def typed(self, name: str) -> dict[str, Any]:
         return self.sheet.typed.get(self.columns[self.names.index(name)], {})
+
+    def numbers(self, name: str, decimal: str | None) -> np.ndarray:
+        """A workbook's own numbers are taken as they are. Only text needs a decimal mark."""
+        cells, usual = self.raw(name), self.sheet.usual_decimal
+        known = {text: x for text, x in self.typed(name).items() if type(x) in (int, float)}
+        if not known:
+            return parse_numbers(cells, name, decimal, usual, self.where)
+        stored = np.array([known.get(text, np.nan) for text in cells], float)
+        written = parse_numbers(np.where(np.isnan(stored), cells, ""), name, decimal, usual, self.where)
+        return np.where(np.isnan(stored), written, stored)
 
     def text(self, name: str) -> pd.Series:
         """A column of labels, with None for an empty one."""
@@ -87,30 +95,20 @@ def _table(sheet: Sheet, wanted: Sequence[str], least: int) -> Table:
 
     for column in np.flatnonzero(header == ""):
         stray = np.flatnonzero(filled[rows, column])
-        row_numbers = (
-            column == 0
-            and all(map(str.isdigit, cells[rows, 0]))
-            and len(set(cells[rows, 0])) == len(rows)
-        )
+        row_numbers = column == 0 and all(map(str.isdigit, cells[rows, 0])) and len(set(cells[rows, 0])) == len(rows)
         if len(stray) and not row_numbers:
             raise ValueError(
                 f"{where(stray[0])}: {cells[rows[stray[0]], column][:60]!r} is in a column that has no name "
                 "in the header. Name the column, or quote a cell that holds the delimiter."
             )
     columns = np.flatnonzero(header != "").tolist()
-    return Table(
-        [_clean(header[column], sheet) for column in columns], columns, cells[rows], where, sheet
-    )
+    return Table([_clean(header[column], sheet) for column in columns], columns, cells[rows], where, sheet)
 
 
 def _check_guessed_labels(columns: pd.DataFrame) -> None:
     """A column of measurements or of row numbers would make a mode that nothing can be learnt about."""
     for name, column in columns.items():
-        if (
-            len(columns.columns) > 2
-            and len(column) >= 20
-            and column.nunique() > 0.75 * column.count()
-        ):
+        if len(columns.columns) > 2 and len(column) >= 20 and column.nunique() > 0.75 * column.count():
             raise ValueError(
                 f"column {name!r} is different in nearly every row, so it does not look like labels. "
                 "Choose the columns with --index and --value."
@@ -129,27 +127,18 @@ def read_observations(
     table = _table(sheet, [*(index or ()), *([value] if value else [])], least=3)
     names = table.names
     if index is None and value is None and _NUMERIC.fullmatch(names[-1]):
-        raise ValueError(
-            f"the header reads {names[:8]}, which looks like data. Add a line that names the columns."
-        )
+        raise ValueError(f"the header reads {names[:8]}, which looks like data. Add a line that names the columns.")
     chosen, value_name = choose_columns(names, index, value)
     if not len(table.cells):
         raise ValueError("there are no observations below the header.")
-    if table.typed(str(value_name)):  # a workbook's numbers are written here with a point
-        decimal = "."
-    values = parse_numbers(
-        table.raw(str(value_name)), str(value_name), decimal, sheet.usual_decimal, table.where
-    )
+    values = table.numbers(str(value_name), decimal)
     columns = pd.DataFrame({name: table.text(str(name)) for name in chosen})
     if index is None:
         _check_guessed_labels(columns)
     obs = labelled(columns, values, value_name, duplicates, table.where, dates)
     if sheet.typed and obs.labels:
         levels = zip(map(str, chosen), obs.labels.levels, strict=True)
-        as_typed = [
-            pd.Index([table.typed(name).get(text, text) for text in level], object)
-            for name, level in levels
-        ]
+        as_typed = [pd.Index([table.typed(name).get(text, text) for text in level], object) for name, level in levels]
         obs.labels = replace(obs.labels, levels=tuple(as_typed))
     return obs
 
@@ -161,15 +150,9 @@ def read_query(sheet: Sheet, labels: Labels) -> tuple[np.ndarray, pd.DataFrame]:
     if len(set(table.names)) < len(table.names):
         raise ValueError(f"the header {table.names} names a column twice.")
     rows = pd.DataFrame({name: table.text(name) for name in table.names})
-    if (
-        labels.are_numbered
-        and len(table.names) == len(wanted)
-        and not set(table.names) & set(wanted)
-    ):
+    if labels.are_numbered and len(table.names) == len(wanted) and not set(table.names) & set(wanted):
         if all(map(_NUMERIC.fullmatch, table.names)):
-            raise ValueError(
-                f"the header looks like data. Add the line {','.join(wanted)} above it."
-            )
+            raise ValueError(f"the header looks like data. Add the line {','.join(wanted)} above it.")
         wanted = table.names  # indices have no names of their own, so any will do
     indices = indices_of(replace(labels, names=tuple(wanted)), rows, table.where)
     for name in table.names:

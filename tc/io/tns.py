@@ -62,9 +62,7 @@ class _Listing:
                 try:
                     np.loadtxt(words)
                 except ValueError:
-                    raise ValueError(
-                        f"line {number}: {' '.join(words)[:80]!r} is not a list of numbers."
-                    ) from None
+                    raise ValueError(f"line {number}: {' '.join(words)[:80]!r} is not a list of numbers.") from None
             raise
         if self.count is not None and self.count != len(table):
             raise ValueError(
@@ -77,9 +75,7 @@ class _Listing:
     def indices(self, columns: np.ndarray, shape: Sequence[int] | None) -> np.ndarray:
         """Zero-based, and checked."""
         sizes = np.array(shape or [MAX_MODE_SIZE] * columns.shape[1])
-        wrong = np.argwhere(
-            (columns != np.floor(columns)) | (columns < self.base) | (columns >= sizes + self.base)
-        )
+        wrong = np.argwhere((columns != np.floor(columns)) | (columns < self.base) | (columns >= sizes + self.base))
         if len(wrong):
             row, mode = wrong[0]
             hint = " A zero-based file needs the header 'sptensor indices-start-at-zero'." * int(
@@ -103,9 +99,7 @@ def _listing(path: Path, order: int | None = None) -> _Listing:
             raise ValueError(f"line {head[0][0]}: unknown declaration {' '.join(first[1:])!r}.")
         listing.base, header = _BASES[tuple(first[1:])], head[1:4]
     elif first[0] in ("tensor", "ktensor", "matrix"):
-        raise ValueError(
-            f"line {head[0][0]}: this is a dense {first[0]}, and only sptensor listings are read."
-        )
+        raise ValueError(f"line {head[0][0]}: this is a dense {first[0]}, and only sptensor listings are read.")
     elif len(first) == 1 or (len(first) == 2 and order != 2):  # too short for an entry
         header = head[:2]
     else:
@@ -117,14 +111,8 @@ def _listing(path: Path, order: int | None = None) -> _Listing:
         if len(shape) != declared or len(count) > 1:
             raise ValueError
     except ValueError:
-        raise ValueError(
-            f"line {head[0][0]}: the header does not give an order and then as many mode sizes."
-        ) from None
-    listing.skip, listing.shape, listing.count = (
-        header[-1][0],
-        check_shape(shape),
-        next(iter(count), None),
-    )
+        raise ValueError(f"line {head[0][0]}: the header does not give an order and then as many mode sizes.") from None
+    listing.skip, listing.shape, listing.count = (header[-1][0], check_shape(shape), next(iter(count), None))
     return listing
 
 
@@ -132,19 +120,10 @@ def read_tns(path: Path, duplicates: str) -> Observations:
     listing = _listing(path)
     table = listing.numbers()
     if listing.shape and table.shape[1] != len(listing.shape) + 1:
-        raise ValueError(
-            f"{listing.where(0)}: {table.shape[1]} numbers, for {len(listing.shape)} indices and a value."
-        )
+        raise ValueError(f"{listing.where(0)}: {table.shape[1]} numbers, for {len(listing.shape)} indices and a value.")
     indices = listing.indices(table[:, :-1], listing.shape)
     shape = listing.shape or check_shape(indices.max(axis=0) + 1)
-    return merged(
-        indices,
-        table[:, -1],
-        shape,
-        Labels.numbered(shape, listing.base),
-        duplicates,
-        listing.where,
-    )
+    return merged(indices, table[:, -1], shape, Labels.numbered(shape, listing.base), duplicates, listing.where)
 
 
 def read_coordinates(path: Path, shape: Sequence[int]) -> np.ndarray:
@@ -152,9 +131,7 @@ def read_coordinates(path: Path, shape: Sequence[int]) -> np.ndarray:
     listing = _listing(path, len(shape))
     table = listing.numbers()
     if table.shape[1] not in (len(shape), len(shape) + 1):
-        raise ValueError(
-            f"{listing.where(0)}: {table.shape[1]} numbers, and the tensor has {len(shape)} modes."
-        )
+        raise ValueError(f"{listing.where(0)}: {table.shape[1]} numbers, and the tensor has {len(shape)} modes.")
     return listing.indices(table[:, : len(shape)], shape)
 
 
@@ -162,9 +139,7 @@ def style_of(path: Path) -> str:
     return "toolbox" if next(_lines(read_text(path)))[1][0].lower() == "sptensor" else "frostt"
 
 
-def write_tns(
-    path: Path, indices: np.ndarray, values: np.ndarray, shape: Sequence[int], style: str
-) -> None:
+def write_tns(path: Path, indices: np.ndarray, values: np.ndarray, shape: Sequence[int], style: str) -> None:
     """One-based. FROSTT's header is written only where the entries do not show the shape."""
     sizes = " ".join(map(str, shape))
     with open_text(path) as file:

@@ -41,15 +41,10 @@ def _choose(book: Any, name: str | None) -> str:
     def width(sheet: Any) -> int:
         """Of the table on a sheet: the second widest row near the top."""
         sheet.reset_dimensions()
-        widths = [
-            sum(cell is not None for cell in row)
-            for row in sheet.iter_rows(max_row=50, values_only=True)
-        ]
+        widths = [sum(cell is not None for cell in row) for row in sheet.iter_rows(max_row=50, values_only=True)]
         return min(sorted([0, 0, *widths])[-2], 3)
 
-    widths = {
-        sheet.title: width(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"
-    }
+    widths = {sheet.title: width(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
     tables = [title for title in widths if widths[title] == max(widths.values())]
     if len(tables) > 1 and widths[tables[0]] > 1:
         raise ValueError(f"several sheets hold a table: {tables}. Choose one with --sheet.")
@@ -73,9 +68,7 @@ def _values(path: Path, name: str | None) -> list[list[Any]]:
         rows, formulas = [], {}
         for i, row in enumerate(sheet.iter_rows()):
             rows.append([_shown(cell) for cell in row])
-            formulas.update(
-                {(i, j): cell.value for j, cell in enumerate(row) if cell.data_type == "f"}
-            )
+            formulas.update({(i, j): cell.value for j, cell in enumerate(row) if cell.data_type == "f"})
     if formulas:
         with _open(path, computed=True) as book:
             book[name].reset_dimensions()
@@ -91,9 +84,7 @@ def _values(path: Path, name: str | None) -> list[list[Any]]:
     return rows
 
 
-def read_sheet(
-    path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None
-) -> Sheet:
+def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None) -> Sheet:
     check_archive(path)
     try:
         with warnings.catch_warnings():
@@ -102,25 +93,17 @@ def read_sheet(
     except (KeyError, SyntaxError, TypeError, IndexError, OSError) as error:
         raise ValueError(f"the workbook is damaged, or is not one ({error}).") from None
     numbers = [i + 1 for i, row in enumerate(rows) if any(value is not None for value in row)]
-    used = sorted(
-        {j for number in numbers for j, value in enumerate(rows[number - 1]) if value is not None}
-    )
+    used = sorted({j for number in numbers for j, value in enumerate(rows[number - 1]) if value is not None})
     if len(numbers) * len(used) > _MOST_CELLS:
         raise ValueError(
-            f"the sheet spans {len(numbers) * len(used):,} cells, and the limit is {_MOST_CELLS:,}. Save the table alone."
+            f"the sheet spans {len(numbers) * len(used):,} cells, and the limit is {_MOST_CELLS:,}. "
+            "Save the table alone."
         )
     cells, typed = np.empty((len(numbers), max(len(used), 1)), object), {}
     for column, j in enumerate(used):
-        values = [
-            row[j] if j < len(row) and row[j] is not None else ""
-            for row in (rows[n - 1] for n in numbers)
-        ]
+        values = [row[j] if j < len(row) and row[j] is not None else "" for row in (rows[n - 1] for n in numbers)]
         cells[:, column] = words = texts(values)
-        typed[column] = {
-            word: value
-            for word, value in zip(words, values, strict=True)
-            if not isinstance(value, str)
-        }
+        typed[column] = {word: value for word, value in zip(words, values, strict=True) if not isinstance(value, str)}
     return Sheet(cells, numbers.__getitem__, unit="row", typed=typed)
 
 
@@ -141,14 +124,10 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
     def cell(value: Any) -> Any:
         if pd.isna(value):
             return None
-        if isinstance(value, int | float | dt.date | dt.time | dt.timedelta) and not getattr(
-            value, "tzinfo", None
-        ):
+        if isinstance(value, int | float | dt.date | dt.time | dt.timedelta) and not getattr(value, "tzinfo", None):
             return value
         if openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(str(value)):
-            raise ValueError(
-                f"A workbook cannot hold the control character in {value!r}. Write a .csv file."
-            )
+            raise ValueError(f"A workbook cannot hold the control character in {value!r}. Write a .csv file.")
         text = openpyxl.cell.WriteOnlyCell(sheet, str(value))
         text.data_type = "s"  # openpyxl would make =1+1 a formula
         return text

@@ -5,18 +5,7 @@ from typing import Any
 import numpy as np
 
 from tc.kernels.compiler import inner, kernel
-from tc.kernels.simd import (
-    LANES,
-    aligned_zeros,
-    if_greater,
-    load,
-    pointer,
-    shift,
-    splat,
-    sqrt,
-    store,
-    total,
-)
+from tc.kernels.simd import LANES, aligned_zeros, if_greater, load, pointer, shift, splat, sqrt, store, total
 
 # A pivot this small beside its diagonal entry marks a singular system. That system alone gets a
 # ridge, small enough to leave what the data determine and large enough to zero the rest.
@@ -82,9 +71,7 @@ def _factorize(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarr
 
 
 @kernel
-def _substitute(
-    factors: np.ndarray, right: np.ndarray, noise: np.ndarray, work: np.ndarray, out: np.ndarray
-) -> None:
+def _substitute(factors: np.ndarray, right: np.ndarray, noise: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     rows, size = len(right), len(work)
     x = pointer(work)
     for batch in range(len(factors)):
@@ -136,7 +123,5 @@ class RowSystems:
         With standard normal `noise` it is a draw from the normal with that mean and covariance G⁻¹.
         """
         out = np.zeros(right.shape)
-        _substitute(
-            self._factors, np.ascontiguousarray(right), noise, np.zeros((self.size, LANES)), out
-        )
+        _substitute(self._factors, np.ascontiguousarray(right), noise, np.zeros((self.size, LANES)), out)
         return out

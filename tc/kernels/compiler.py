@@ -13,6 +13,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+_njit: Any = numba.njit  # its stubs lack the options that skip unused wrappers, which compiles sooner
 _HERE = Path(__file__).parent
 
 
@@ -50,20 +51,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     folder, previous = cache_folder(), config.CACHE_DIR
     config.CACHE_DIR = folder or previous  # numba reads it once, while decorating
     try:
-        return numba.njit(
-            function,
-            cache=folder is not None,
-            nogil=True,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-        )
+        return _njit(function, cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     finally:
         config.CACHE_DIR = previous
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class _Announcer(event.Listener):

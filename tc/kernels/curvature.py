@@ -11,9 +11,7 @@ from tc.kernels.simd import LANES, aligned_zeros, load, pointer, splat, store
 
 
 @kernel
-def _curvature(
-    rows: Any, tables: Any, offsets: np.ndarray, work: np.ndarray, places: np.ndarray
-) -> None:
+def _curvature(rows: Any, tables: Any, offsets: np.ndarray, work: np.ndarray, places: np.ndarray) -> None:
     starts, others, weights = rows
     modes, m = others.shape
     width = tables[0].shape[1]
@@ -41,21 +39,12 @@ def _curvature(
                 for k in range(modes + 1):
                     store(before, 2 * k * LANES, value)
                     store(before, (2 * k + 1) * LANES, change)
-                    value, change = (
-                        value * load(x, at[k]),
-                        change * load(x, at[k]) + value * load(dx, at[k]),
-                    )
+                    value, change = (value * load(x, at[k]), change * load(x, at[k]) + value * load(dx, at[k]))
                 value, change = splat(y[t]), splat(0.0)
                 for k in range(modes, -1, -1):
-                    both = (
-                        load(before, 2 * k * LANES) * change
-                        + load(before, (2 * k + 1) * LANES) * value
-                    )
+                    both = load(before, 2 * k * LANES) * change + load(before, (2 * k + 1) * LANES) * value
                     store(out, at[k], load(out, at[k]) + both)
-                    value, change = (
-                        value * load(x, at[k]),
-                        change * load(x, at[k]) + value * load(dx, at[k]),
-                    )
+                    value, change = (value * load(x, at[k]), change * load(x, at[k]) + value * load(dx, at[k]))
 
 
 def curvature(rows: ModeRows, factors: Factors, direction: np.ndarray) -> np.ndarray:

@@ -15,12 +15,7 @@ _UNWANTED = np.empty(0)
 
 @kernel
 def _residuals(
-    rows: Any,
-    block: Any,
-    table: np.ndarray,
-    offsets: np.ndarray,
-    out: np.ndarray,
-    errors: np.ndarray,
+    rows: Any, block: Any, table: np.ndarray, offsets: np.ndarray, out: np.ndarray, errors: np.ndarray
 ) -> None:
     starts, others, values = rows
     modes, m = others.shape
@@ -31,9 +26,7 @@ def _residuals(
         if modes == 2 and width == LANES:
             a, b, c = load(x, row * LANES), shift(x, offset[1] * LANES), shift(x, offset[2] * LANES)
             for t in range(starts[row], starts[row + 1]):
-                residual = y[t] - total(
-                    a * load(b, index[t] * LANES) * load(c, index[m + t] * LANES)
-                )
+                residual = y[t] - total(a * load(b, index[t] * LANES) * load(c, index[m + t] * LANES))
                 error += residual * residual
                 if wanted:
                     pointer(out)[t] = residual
@@ -53,16 +46,12 @@ def _residuals(
         errors[row] = error
 
 
-def squared_error(
-    rows: ModeRows, factors: Factors, pool: Pool, out: np.ndarray = _UNWANTED
-) -> float:
+def squared_error(rows: ModeRows, factors: Factors, pool: Pool, out: np.ndarray = _UNWANTED) -> float:
     """Σ (value − prediction)². The residuals themselves go to `out`, if it is given."""
     errors = np.empty(rows.size)
 
     def of_block(block: slice) -> None:
-        _residuals(
-            tuple(rows), (block.start, block.stop), factors.table, factors.offsets, out, errors
-        )
+        _residuals(tuple(rows), (block.start, block.stop), factors.table, factors.offsets, out, errors)
 
     pool.over_rows(of_block, rows.starts, len(rows.values) * 8 * factors.table.shape[1])
     return float(errors.sum())
@@ -75,9 +64,7 @@ def residuals(rows: ModeRows, factors: Factors, pool: Pool) -> np.ndarray:
 
 
 @kernel
-def _product_order3(
-    rows: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool
-) -> None:
+def _product_order3(rows: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
     starts, others, values = rows
     m, width = others.shape[1], tables[0].shape[1]
     x, dx, out = pointer(tables[0]), pointer(tables[1]), pointer(tables[2])
@@ -107,9 +94,7 @@ def _product_order3(
                 if gradient:
                     s = s + a * b * c
                 else:
-                    s = s + (
-                        (load(dx, i + v) * b + load(dx, j + v) * a) * c + load(dx, k + v) * a * b
-                    )
+                    s = s + ((load(dx, i + v) * b + load(dx, j + v) * a) * c + load(dx, k + v) * a * b)
             s = splat(y[t] - total(s) if gradient else total(s))
             for v in range(0, width, LANES):
                 sa, b, c = s * load(x, i + v), load(x, j + v), load(x, k + v)
@@ -119,9 +104,7 @@ def _product_order3(
 
 
 @kernel
-def _product_any_order(
-    rows: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool
-) -> None:
+def _product_any_order(rows: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
     starts, others, values = rows
     order, width = len(others) + 1, tables[0].shape[1]
     x, dx, out = pointer(tables[0]), pointer(tables[1]), pointer(tables[2])
@@ -143,9 +126,7 @@ def _product_any_order(
             for v in range(0, width, LANES):
                 after = s
                 for k in range(order - 1, -1, -1):
-                    store(
-                        out, at[k] + v, load(out, at[k] + v) + load(before, k * width + v) * after
-                    )
+                    store(out, at[k] + v, load(out, at[k] + v) + load(before, k * width + v) * after)
                     after = after * load(x, at[k] + v)
 
 

@@ -49,9 +49,7 @@ class Factors:
 
 
 @inner
-def _features(
-    table: Any, width: int, offsets: Any, modes: int, chunk: Any, count: int, out: Any, stride: int
-) -> None:
+def _features(table: Any, width: int, offsets: Any, modes: int, chunk: Any, count: int, out: Any, stride: int) -> None:
     """out[t] = the entrywise product of entry t's rows in the other factors."""
     coordinates, step = chunk
     for v in range(0, width, LANES):
@@ -62,29 +60,17 @@ def _features(
             continue
         second = shift(table, offsets[1] * width + v)
         for t in range(count):
-            product = load(first, coordinates[t] * width) * load(
-                second, coordinates[step + t] * width
-            )
+            product = load(first, coordinates[t] * width) * load(second, coordinates[step + t] * width)
             store(target, t * stride, product)
         for k in range(2, modes):
             other = shift(table, offsets[k] * width + v)
             for t in range(count):
-                store(
-                    target,
-                    t * stride,
-                    load(target, t * stride) * load(other, coordinates[k * step + t] * width),
-                )
+                store(target, t * stride, load(target, t * stride) * load(other, coordinates[k * step + t] * width))
 
 
 @kernel
 def _add_sums(
-    rows: Any,
-    table: np.ndarray,
-    offsets: np.ndarray,
-    rank: int,
-    sample: Any,
-    buffers: Any,
-    sums: np.ndarray,
+    rows: Any, table: np.ndarray, offsets: np.ndarray, rank: int, sample: Any, buffers: Any, sums: np.ndarray
 ) -> None:
     starts, others, values = rows
     kept, kept_values, in_order, features = buffers
@@ -102,26 +88,13 @@ def _add_sums(
             else:
                 first, step, y = pointer(kept), SPAN, pointer(kept_values)
                 at, count = next_chunk(sample, at, end, source, (first, y))
-            _features(
-                pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride
-            )
+            _features(pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride)
             for t in range(count):
                 f[t * stride + rank] = y[t]  # as one more feature, whose row is the right side
-            add_outer(
-                shift(pointer(sums), row * height * width),
-                height,
-                width,
-                operand,
-                operand,
-                y,
-                count,
-                True,
-            )
+            add_outer(shift(pointer(sums), row * height * width), height, width, operand, operand, y, count, True)
 
 
-def _block_sums(
-    rows: ModeRows, block: slice, factors: Factors, mode: int, sample: Subsample, sums: np.ndarray
-) -> None:
+def _block_sums(rows: ModeRows, block: slice, factors: Factors, mode: int, sample: Subsample, sums: np.ndarray) -> None:
     offsets = np.concatenate([factors.offsets[:mode], factors.offsets[mode + 1 : -1]])
     buffers = (*chunk_buffers(rows.others), aligned_zeros(SPAN, padded(sums.shape[1])))
     part = (rows.starts[block.start :], rows.others, rows.values)
@@ -141,9 +114,7 @@ def useful_flops(rank: int) -> int:
     return rank * (rank + 1) + 3 * rank
 
 
-def row_sums(
-    rows: ModeRows, factors: Factors, mode: int, pool: Pool, sample: Subsample = EVERYTHING
-) -> np.ndarray:
+def row_sums(rows: ModeRows, factors: Factors, mode: int, pool: Pool, sample: Subsample = EVERYTHING) -> np.ndarray:
     """Each row's Gram matrix in the lower triangle of `[:, :r, :r]`, and right side in `[:, r, :r]`."""
     sums = _empty_sums(rows.size, factors.rank)
     pool.over_rows(
@@ -165,9 +136,7 @@ def factorize(sums: np.ndarray, rank: int) -> RowSystems:
     return RowSystems(sums.reshape(len(sums), -1), _lower(rank, sums.shape[2]))
 
 
-def fit_rows(
-    rows: ModeRows, factors: Factors, mode: int, pool: Pool, sample: Subsample = EVERYTHING
-) -> np.ndarray:
+def fit_rows(rows: ModeRows, factors: Factors, mode: int, pool: Pool, sample: Subsample = EVERYTHING) -> np.ndarray:
     """(n, rank): the factor of one mode that fits best, given the others."""
     rank = factors.rank
     out = np.empty((rows.size, rank))

@@ -112,9 +112,7 @@ def tables_of(bases: Sequence[np.ndarray]) -> Tables:
 
 
 @inner
-def _expand(
-    table: Any, stride: int, shape: Any, chunk: Any, count: int, out: Any, out_stride: int
-) -> None:
+def _expand(table: Any, stride: int, shape: Any, chunk: Any, count: int, out: Any, out_stride: int) -> None:
     """For each entry of a chunk, the Kronecker product of its rows in all bases but the last."""
     offsets, widths, bases = shape
     coordinates, step = chunk
@@ -132,9 +130,7 @@ def _expand(
 
 
 @kernel
-def _add_sums(
-    rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, sums: np.ndarray
-) -> None:
+def _add_sums(rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, sums: np.ndarray) -> None:
     starts, others, values = rows
     pairs, plain, offsets, widths = tables
     height, width, right_height, right_width = blocks
@@ -164,15 +160,7 @@ def _add_sums(
                 shape = (pointer(offsets), pointer(widths), bases)
                 _expand(pointer(pairs), pair_stride, shape, (first, step), count, left[0], height)
                 shape = (pointer(offsets), shift(pointer(widths), bases), bases)
-                _expand(
-                    pointer(plain),
-                    plain_stride,
-                    shape,
-                    (first, step),
-                    count,
-                    left_plain[0],
-                    right_height,
-                )
+                _expand(pointer(plain), plain_stride, shape, (first, step), count, left_plain[0], right_height)
             last = shift(first, (bases - 1) * step)
             add_outer(gram, height, width, left, (last_pairs, pair_stride, last), y, count, False)
             add_weighted_outer(
@@ -181,9 +169,7 @@ def _add_sums(
             )  # fmt: skip
 
 
-def add_row_sums(
-    rows: ModeRows, block: slice, tables: Tables, sample: Subsample, sums: np.ndarray
-) -> None:
+def add_row_sums(rows: ModeRows, block: slice, tables: Tables, sample: Subsample, sums: np.ndarray) -> None:
     """Add the normal equations of a block of rows to `sums[block]`, laid out as `layout` says."""
     blocks = layout(tables.ranks).blocks
     span = 0 if len(rows.others) == 2 else SPAN
@@ -198,9 +184,7 @@ def solve_row_sums(sums: np.ndarray, places: Layout) -> np.ndarray:
     """(rows, features): each row's least-squares coefficients."""
     step = padded(max(1, FACTOR_DOUBLES // len(places.lower)))
     parts = [sums[at : at + step] for at in range(0, len(sums), step)]
-    return np.concatenate(
-        [RowSystems(part, places.lower).solve(part.take(places.right, axis=1)) for part in parts]
-    )
+    return np.concatenate([RowSystems(part, places.lower).solve(part.take(places.right, axis=1)) for part in parts])
 
 
 def useful_flops(ranks: Sequence[int]) -> int:
@@ -237,12 +221,7 @@ def core_equations(
 
 @kernel
 def _squared_error(
-    rows: Any,
-    tables: Any,
-    slices: np.ndarray,
-    in_order: np.ndarray,
-    wide: np.ndarray,
-    errors: np.ndarray,
+    rows: Any, tables: Any, slices: np.ndarray, in_order: np.ndarray, wide: np.ndarray, errors: np.ndarray
 ) -> None:
     starts, others, values = rows
     _, plain, offsets, widths = tables
@@ -262,20 +241,11 @@ def _squared_error(
             if bases != 2:
                 _expand(table, stride, shape, (first, m), count, pointer(wide), height)
                 table, step, first = pointer(wide), height, pointer(in_order)
-            if (
-                height == 4 and width == LANES
-            ):  # the row's whole slice of the core stays in registers
-                h0, h1, h2, h3 = (
-                    load(core, 0),
-                    load(core, LANES),
-                    load(core, 2 * LANES),
-                    load(core, 3 * LANES),
-                )
+            if height == 4 and width == LANES:  # the row's whole slice of the core stays in registers
+                h0, h1, h2, h3 = (load(core, 0), load(core, LANES), load(core, 2 * LANES), load(core, 3 * LANES))
                 for t in range(count):
                     b = shift(table, first[t] * step)
-                    fibre = (
-                        splat(b[0]) * h0 + splat(b[1]) * h1 + splat(b[2]) * h2 + splat(b[3]) * h3
-                    )
+                    fibre = splat(b[0]) * h0 + splat(b[1]) * h1 + splat(b[2]) * h2 + splat(b[3]) * h3
                     error += (y[t] - total(fibre * load(last_table, last[t] * stride))) ** 2
                 continue
             for t in range(count):
@@ -286,9 +256,7 @@ def _squared_error(
                     for i in range(0, height, 4):
                         h = shift(core, i * width + v)
                         near = splat(b[i]) * load(h, 0) + splat(b[i + 1]) * load(h, width)
-                        far = splat(b[i + 2]) * load(h, 2 * width) + splat(b[i + 3]) * load(
-                            h, 3 * width
-                        )
+                        far = splat(b[i + 2]) * load(h, 2 * width) + splat(b[i + 3]) * load(h, 3 * width)
                         fibre = fibre + (near + far)
                     value = value + fibre * load(c, v)
                 error += (y[t] - total(value)) ** 2

@@ -15,13 +15,14 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 _features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 LANES = 8 if "+avx512f" in (get_host_cpu_features() if _features is None else _features) else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _I32 = ir.IntType(32)
 
+intrinsic: Any = numba.extending.intrinsic  # its stubs do not know that callers omit the typing context
 Intrinsic = tuple[Any, Callable[..., Any]]
 
 

@@ -83,8 +83,4 @@ def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any) -> tupl
 
 def chunk_buffers(others: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Room for one chunk's coordinates and values, and the row numbers 0, 1, 2, ... of a chunk."""
-    return (
-        np.empty((len(others), SPAN), others.dtype),
-        np.empty(SPAN),
-        np.arange(SPAN, dtype=others.dtype),
-    )
+    return (np.empty((len(others), SPAN), others.dtype), np.empty(SPAN), np.arange(SPAN, dtype=others.dtype))

@@ -23,10 +23,14 @@ BLOCK_FLOPS = 2e7  # about half a millisecond: less would not repay the hand-ove
 def row_blocks(starts: np.ndarray, flops: float, most: int) -> list[slice]:
     """Cut the rows into blocks with about as many entries each: `most`, unless work is short."""
     affordable = 1 << int(math.log2(max(flops / BLOCK_FLOPS, 1)))
-    count, size = min(affordable, most), len(starts) - 1
-    if count == 1:
+    return _cut(starts, [1.0] * min(affordable, most))
+
+
+def _cut(starts: np.ndarray, shares: Sequence[float]) -> list[slice]:
+    size = len(starts) - 1
+    if len(shares) == 1:
         return [slice(0, size)]
-    cuts = np.searchsorted(starts, np.arange(1, count) * starts[-1] // count)
+    cuts = np.searchsorted(starts, (np.cumsum(shares[:-1]) * (starts[-1] / sum(shares))).astype(np.int64))
     return [slice(a, b) for a, b in pairwise([0, *cuts.tolist(), size]) if a < b]
 
 
@@ -54,15 +58,15 @@ class Pool:
                 helper.result()
         return [results[number] for number in range(len(items))]
 
-    def over_rows(
-        self, function: Callable[[slice], None], starts: np.ndarray, flops: float
-    ) -> None:
+    def over_rows(self, function: Callable[[slice], None], starts: np.ndarray, flops: float) -> None:
         """Call a function that treats each row on its own, so that the cuts cannot matter."""
-        if self._executor is None:
+        threads = min(self._threads, int(flops / BLOCK_FLOPS))
+        if threads < 2:
             function(slice(0, len(starts) - 1))
-        else:  # longer jobs are cut finer, to even out cores of unequal speed
-            per_thread = 1 + int(math.sqrt(flops / BLOCK_FLOPS / self._threads) / 2)
-            self.map(function, row_blocks(starts, flops, self._threads * per_thread))
+            return
+        # Rounds of ever smaller blocks, so that threads of unequal speed still finish together.
+        rounds = 1 + int(math.log(flops / BLOCK_FLOPS / threads, 3))
+        self.map(function, _cut(starts, [3.0**-turn for turn in range(rounds) for _ in range(threads)]))
 
 
 SERIAL = Pool()

@@ -8,19 +8,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from tc.kernels.compiler import inner
-from tc.kernels.simd import (
-    LANES,
-    VECTOR,
-    Intrinsic,
-    emit_call,
-    emit_load,
-    emit_splat,
-    emit_store,
-    shift,
-)
+from tc.kernels.simd import LANES, VECTOR, Intrinsic, emit_call, emit_load, emit_splat, emit_store, intrinsic, shift
 
 # A tile's sums, and the operands of one step, must fit the 32 (AVX-512) or 16 (AVX2) registers.
 HEIGHT = 12 if LANES == 8 else 6
@@ -57,9 +47,7 @@ def _emit_tile(builder: Any, arguments: Any, height: int, vectors: int, weighted
 
     for i, v in cells:
         at = builder.add(builder.mul(out_stride, _I64(i)), _I64(v * LANES))
-        emit_store(
-            builder, out, at, builder.fadd(emit_load(builder, out, at), builder.load(sums[i, v]))
-        )
+        emit_store(builder, out, at, builder.fadd(emit_load(builder, out, at), builder.load(sums[i, v])))
 
 
 def _outer_sum(tallest: int, weighted: bool) -> Any:
@@ -81,16 +69,7 @@ def _outer_sum(tallest: int, weighted: bool) -> Any:
         return types.void(operands, types.intp, types.intp), code
 
     @inner
-    def add(
-        out: Any,
-        height: int,
-        width: int,
-        left: Any,
-        right: Any,
-        weights: Any,
-        count: int,
-        lower: bool,
-    ) -> None:
+    def add(out: Any, height: int, width: int, left: Any, right: Any, weights: Any, count: int, lower: bool) -> None:
         """out[:height, :width] += Σₜ weights[t] · left[t] ⊗ right[t], for t below count.
 
         `left` and `right` are (table, row stride, row numbers). `height` is even, and `width` is

@@ -30,9 +30,7 @@ def _thin_slices(task: Task, outcome: Outcome) -> Iterator[str]:
             )
 
 
-def doubts(
-    task: Task, outcome: Outcome, reason: StopReason, history: Sequence[float]
-) -> Iterator[str]:
+def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[float]) -> Iterator[str]:
     """What is wrong with the fit, and what to do about it."""
     obs, model = task.obs, outcome.model
     advice = "Observe more entries, lower the rank, or use method='auto'."

@@ -74,9 +74,7 @@ class Solver(ABC):
         """The answer, wherever the sweeps were stopped."""
 
 
-def drive(
-    solver: Solver, max_iter: int, tol: float, report: Callable[[Sweep], bool]
-) -> tuple[Outcome, StopReason]:
+def drive(solver: Solver, max_iter: int, tol: float, report: Callable[[Sweep], bool]) -> tuple[Outcome, StopReason]:
     """Run the sweeps. `report` sees each one, and returns True to stop."""
     last, reason = None, StopReason.STATIONARY
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is a stop reason

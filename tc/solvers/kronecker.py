@@ -51,9 +51,7 @@ class RowEquations:
     def project(self, basis: Basis) -> tuple[np.ndarray, float]:
         """The core that fits all of the rows' entries best, with this mode last, and its squared error."""
         if (rest := self.not_summed) is not None:
-            add = partial(
-                kernels.add_row_sums, self.rows, tables=self.tables, sample=rest, sums=self.sums
-            )
+            add = partial(kernels.add_row_sums, self.rows, tables=self.tables, sample=rest, sums=self.sums)
             self.pool.over_rows(add, self.rows.starts, self.work)
             self.not_summed = None
         gram, right = kernels.core_equations(self.sums, self.tables.ranks, basis, self.pool)
@@ -77,9 +75,7 @@ def without(bases: Sequence[Basis], mode: int) -> list[Basis]:
 def mode_ranks(shape: Sequence[int], rank: int) -> list[int]:
     """The rank in each mode. A mode shorter than the rank is kept whole."""
     if rank > max(shape):
-        raise ValueError(
-            f"Rank {rank} is impossible for this method: no mode of shape {tuple(shape)} is that long."
-        )
+        raise ValueError(f"Rank {rank} is impossible for this method: no mode of shape {tuple(shape)} is that long.")
     ranks = [min(rank, size) for size in shape]
     if math.prod(ranks) > MAX_CORE:
         raise ValueError(
@@ -95,12 +91,7 @@ class Kronecker(Solver):
     max_iter = 200
 
     def __init__(
-        self,
-        task: Task,
-        *,
-        subsample: float = 0.5,
-        init: str = "random",
-        mode_order: str = "sequential",
+        self, task: Task, *, subsample: float = 0.5, init: str = "random", mode_order: str = "sequential"
     ) -> None:
         self.task = task
         self.subsample = number("subsample", subsample, 0, 1, ends="(]")
@@ -117,9 +108,7 @@ class Kronecker(Solver):
                 others = without(bases if self.sequential else previous, mode)
                 equations = RowEquations(rows[mode], others, pool)
                 bases[mode] = equations.subspace(rank, Subsample.draw(self.subsample, rng))
-            if (
-                not self.sequential
-            ):  # the last mode's equations are over bases that have since moved
+            if not self.sequential:  # the last mode's equations are over bases that have since moved
                 equations = RowEquations(rows[-1], bases[:-1], pool)
             core, error = equations.project(bases[-1])
             yield Sweep(Tucker(core, bases), self.task.relative(error))
@@ -127,6 +116,4 @@ class Kronecker(Solver):
     def finish(self, last: Sweep) -> Outcome:
         sizes = zip(self.task.obs.shape, self.ranks, strict=True)
         parameters = math.prod(self.ranks) + sum(rank * (n - rank) for n, rank in sizes)
-        return Outcome(
-            last.model, last.residual, max(self.ranks), parameters, dict(enumerate(self.ranks))
-        )
+        return Outcome(last.model, last.residual, max(self.ranks), parameters, dict(enumerate(self.ranks)))

@@ -26,13 +26,9 @@ def shared_fibres(obs: Observations, mode: int) -> tuple[np.ndarray, np.ndarray]
     return order[shared], np.append(np.flatnonzero(begins[shared]), np.count_nonzero(shared))
 
 
-def off_diagonal_gram(
-    values: np.ndarray, rows: np.ndarray, starts: np.ndarray, size: int
-) -> Operator:
+def off_diagonal_gram(values: np.ndarray, rows: np.ndarray, starts: np.ndarray, size: int) -> Operator:
     """x ↦ Π⊥(UUᵀ)x, where column j of U has `values` in `rows`, from `starts[j]` to `starts[j + 1]`."""
-    unfolding = sparse.csc_array(
-        (values, rows.astype(np.int32), starts), shape=(size, len(starts) - 1)
-    )
+    unfolding = sparse.csc_array((values, rows.astype(np.int32), starts), shape=(size, len(starts) - 1))
     transpose = unfolding.T
     diagonal = np.bincount(rows, values**2, size)
     return lambda x: unfolding @ (transpose @ x) - (diagonal * x.T).T

@@ -40,9 +40,7 @@ class Standard(Solver):
         rows = rows_by_mode(self.task.obs)
         while True:
             for mode in range(len(rows)):
-                factor = fit_rows(
-                    rows[mode], factors, mode, pool, Subsample.draw(self.subsample, rng)
-                )
+                factor = fit_rows(rows[mode], factors, mode, pool, Subsample.draw(self.subsample, rng))
                 factors[mode][:] = factor if mode == len(rows) - 1 else unit_columns(factor)
             model = CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
             yield Sweep(model, self.task.relative(squared_error(rows[0], factors, pool)))

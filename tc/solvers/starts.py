@@ -16,7 +16,5 @@ def starting_factors(task: Task, ranks: Sequence[int], init: str) -> list[np.nda
     if one_of("init", init, ("random", "spectral")) == "spectral":
         bases = initial_subspaces(task.obs, density(task.obs), ranks, task.rng)
         for factor, basis in zip(factors, bases, strict=True):
-            factor[:, : basis.shape[1]] = (
-                basis  # a mode shorter than the rank keeps some random columns
-            )
+            factor[:, : basis.shape[1]] = basis  # a mode shorter than the rank keeps some random columns
     return factors

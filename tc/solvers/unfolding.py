@@ -26,35 +26,24 @@ class Unfolding(Solver):
         self.subsample = number("subsample", subsample, 0, 1, ends="(]")
         self.matrix_shape = obs.shape[0], math.prod(obs.shape[1:])
         if self.rank > min(self.matrix_shape):
-            raise ValueError(
-                f"Rank {self.rank} is impossible for an unfolding of shape {self.matrix_shape}."
-            )
+            raise ValueError(f"Rank {self.rank} is impossible for an unfolding of shape {self.matrix_shape}.")
         # Only the columns that hold an entry exist, so memory follows the observations.
         order, begins = group_by(obs, other_modes(obs.order, 0))
         self.fibres = coordinates_of(obs)[1:, order[begins]].T
         self.shape = obs.shape[0], len(self.fibres)
         check_workspace(24 * sum(self.shape) * padded(self.rank), self.rank)
         self.coordinates = np.empty((2, len(obs)), index_type(self.shape))
-        self.coordinates[0], self.coordinates[1, order] = (
-            coordinates_of(obs)[0],
-            np.cumsum(begins) - 1,
-        )
+        self.coordinates[0], self.coordinates[1, order] = (coordinates_of(obs)[0], np.cumsum(begins) - 1)
 
     def sweeps(self) -> Iterator[Sweep]:
         obs, rng, pool = self.task.obs, self.task.rng, self.task.pool
-        rows, columns = (
-            mode_rows(self.coordinates, obs.values, n, k) for k, n in enumerate(self.shape)
-        )
+        rows, columns = (mode_rows(self.coordinates, obs.values, n, k) for k, n in enumerate(self.shape))
         factors = Factors(self.shape, self.rank)
         left = rng.standard_normal((self.shape[0], self.rank))
         while True:
             factors[0][:] = orthonormal(left)
-            factors[1][:] = right = fit_rows(
-                columns, factors, 1, pool, Subsample.draw(self.subsample, rng)
-            )
-            factors[0][:] = left = fit_rows(
-                rows, factors, 0, pool, Subsample.draw(self.subsample, rng)
-            )
+            factors[1][:] = right = fit_rows(columns, factors, 1, pool, Subsample.draw(self.subsample, rng))
+            factors[0][:] = left = fit_rows(rows, factors, 0, pool, Subsample.draw(self.subsample, rng))
             model = Unfolded(left, right, self.fibres, obs.shape[1:])
             yield Sweep(model, self.task.relative(squared_error(rows, factors, pool)))
 

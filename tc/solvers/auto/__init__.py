@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from tc.errors import number, one_of, whole_number
-from tc.kernels.khatri_rao import Factors
 from tc.kernels.jacobian import residuals
+from tc.kernels.khatri_rao import Factors
 from tc.models import CP, from_root, normalized
 from tc.observations import rows_by
+from tc.solvers.auto.assessment import NEARLY_EXACT, assess
 from tc.solvers.auto.calibration import calibrate
 from tc.solvers.auto.growth import Growth
 from tc.solvers.auto.holdout import MOST_FOLDS, Holdout
-from tc.solvers.auto.assessment import NEARLY_EXACT, assess
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
 from tc.solvers.auto.selection import Selection, try_recipe
@@ -26,16 +26,12 @@ SELECTION_ENTRIES = 20_000  # data smaller than this is judged on several folds,
 WORKSPACE = 2**27, 60  # bytes for the rows' Gram matrices: at least, and an observation
 
 
-def _fixed_choices(
-    task: Task, transform: Any, shrinkage: Any, average: Any, smooth: Any
-) -> dict[str, Any]:
+def _fixed_choices(task: Task, transform: Any, shrinkage: Any, average: Any, smooth: Any) -> dict[str, Any]:
     fixed: dict[str, Any] = {}
     if transform is not None:
         fixed["transform"] = one_of("transform", transform, POWERS)
         if transform != "none" and task.obs.values.min() < 0:
-            raise ValueError(
-                f"transform={transform!r} needs non-negative values, and some are negative."
-            )
+            raise ValueError(f"transform={transform!r} needs non-negative values, and some are negative.")
     if shrinkage is not None:
         fixed["shrinkage"] = number("shrinkage", shrinkage, 0, ends="[)")
     if average is not None:
@@ -45,9 +41,7 @@ def _fixed_choices(
             raise ValueError(f"smooth must be a list of modes, or False, not {smooth!r}.")
         modes = {whole_number("A mode in smooth", mode, 0) for mode in smooth or ()}
         if max(modes, default=0) >= task.obs.order:
-            raise ValueError(
-                f"smooth names mode {max(modes)}, but the modes run from 0 to {task.obs.order - 1}."
-            )
+            raise ValueError(f"smooth names mode {max(modes)}, but the modes run from 0 to {task.obs.order - 1}.")
         fixed["smooth"] = tuple(sorted(modes))
     return fixed
 
@@ -68,9 +62,7 @@ class Auto(Solver):
         self.task, obs = task, task.obs
         self.fixed = _fixed_choices(task, transform, shrinkage, average, smooth)
         affordable = math.isqrt(max(WORKSPACE[0], WORKSPACE[1] * len(obs)) // (8 * sum(obs.shape)))
-        self.bound = max(
-            1, min(task.rank or MOST_RANK, affordable, math.prod(obs.shape) // max(obs.shape))
-        )
+        self.bound = max(1, min(task.rank or MOST_RANK, affordable, math.prod(obs.shape) // max(obs.shape)))
         self.holdout = Holdout(obs, task.rng)
         self.recipe: Recipe | None = None  # with `errors`, set once the choices are made
         self.errors = np.empty(0)
@@ -81,13 +73,9 @@ class Auto(Solver):
         task, first = self.task, self.holdout.fold(0)
         goal = max(task.tol, EXACT)
         power = POWERS[self.fixed.get("transform", "none")]
-        found = yield from Growth(
-            first, Problem(first.train, task.pool, power), self.bound, goal, task.rng
-        ).search()
+        found = yield from Growth(first, Problem(first.train, task.pool, power), self.bound, goal, task.rng).search()
         recipe = Recipe(found.factors.rank, **{"shrinkage": 0.0, **self.fixed})
-        settled = found.residual < goal or np.linalg.norm(
-            found.errors
-        ) <= NEARLY_EXACT * np.linalg.norm(first.values)
+        settled = found.residual < goal or np.linalg.norm(found.errors) <= NEARLY_EXACT * np.linalg.norm(first.values)
         if settled and not recipe.is_sampled:
             self.recipe, self.errors = recipe, found.errors
             return found.factors
@@ -121,9 +109,7 @@ class Auto(Solver):
         if not last.conclusive:
             model = normalized(model.factors, model.power)
             if last.residual > NEARLY_EXACT:
-                doubts.append(
-                    "The fit was stopped before its search had ended. Raise max_iter, or leave it out."
-                )
+                doubts.append("The fit was stopped before its search had ended. Raise max_iter, or leave it out.")
         recipe, errors = self.recipe, self.errors
         if recipe is None:  # stopped while the first fold was still unseen by any start
             transform = next(name for name, power in POWERS.items() if power == model.power)
@@ -136,23 +122,11 @@ class Auto(Solver):
         doubts += more
         # Priors carry a slice from its first entry, and smoothness carries one that has none.
         needs = {
-            mode: 1 if recipe.is_sampled else recipe.rank
-            for mode in range(obs.order)
-            if mode not in recipe.smooth
+            mode: 1 if recipe.is_sampled else recipe.rank for mode in range(obs.order) if mode not in recipe.smooth
         }
         noisy = self.judged is not None
-        uncertainty = calibrate(
-            obs, self.judged or model, recipe.rank, needs, indices, values, errors, noisy
-        )
+        uncertainty = calibrate(obs, self.judged or model, recipe.rank, needs, indices, values, errors, noisy)
         parameters = cp_parameters(obs.shape, 1 if recipe.is_sampled else recipe.rank)
         return Outcome(
-            model,
-            last.residual,
-            recipe.rank,
-            parameters,
-            needs,
-            doubts,
-            recipe.as_options(),
-            uncertainty,
-            estimate,
+            model, last.residual, recipe.rank, parameters, needs, doubts, recipe.as_options(), uncertainty, estimate
         )

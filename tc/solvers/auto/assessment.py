@@ -21,17 +21,13 @@ def _disagreement(task: Task, model: CP, twin: CP) -> float:
     Predictions far outside the observed range count too, since both fits may share them.
     """
     seen = [np.flatnonzero(slice_counts(task.obs, mode)) for mode in range(task.obs.order)]
-    cells = np.column_stack(
-        [task.rng.choice(slices, min(PROBES, 4 * len(task.obs))) for slices in seen]
-    )
+    cells = np.column_stack([task.rng.choice(slices, min(PROBES, 4 * len(task.obs))) for slices in seen])
     predictions, low, high = model.predict(cells), task.obs.values.min(), task.obs.values.max()
     wild = predictions - np.clip(predictions, 2 * low - high, 2 * high - low)
     return math.sqrt(max(np.mean((predictions - twin.predict(cells)) ** 2) / 2, np.mean(wild**2)))
 
 
-def assess(
-    task: Task, model: CP, twin: CP | None, values: np.ndarray, errors: np.ndarray
-) -> tuple[float, list[str]]:
+def assess(task: Task, model: CP, twin: CP | None, values: np.ndarray, errors: np.ndarray) -> tuple[float, list[str]]:
     """`errors` were made on the held-out `values` by fits like `twin`, which `model` then replaced."""
     obs = task.obs
     if not len(values):

@@ -20,17 +20,14 @@ def _noise_pattern(obs: Observations, model: CP) -> tuple[np.ndarray, np.ndarray
     roots = model.predict(indices) ** (1 / model.power)
     sizes = np.abs(values ** (1 / model.power) - roots) + LEAST_RESIDUAL
     bins = np.array_split(np.argsort(roots), np.clip(len(roots) // ENTRIES_A_KNOT, 1, MOST_KNOTS))
-    knots, levels = (
-        np.array([array[members].mean() for members in bins]) for array in (roots, sizes)
-    )
+    knots, levels = (np.array([array[members].mean() for members in bins]) for array in (roots, sizes))
     levels = np.maximum(levels, 0.05 * sizes.mean())
     sizes /= np.interp(roots, knots, levels)
     noise = []
     for index, size in zip(indices.T, obs.shape, strict=True):
         prior = PRIOR_ENTRIES * sizes.mean()
         noise.append(
-            (np.bincount(index, sizes, size) + prior)
-            / (np.bincount(index, minlength=size) * sizes.mean() + prior)
+            (np.bincount(index, sizes, size) + prior) / (np.bincount(index, minlength=size) * sizes.mean() + prior)
         )
         sizes /= noise[-1][index]
     return knots, levels, np.concatenate(noise)
@@ -67,10 +64,6 @@ def calibrate(
         scores=np.empty(0),
         held_out=np.array([values[some], (values - errors)[some]]),
     )
-    roots = (values - errors if model.power == 1 else np.maximum(values - errors, 0)) ** (
-        1 / model.power
-    )
+    roots = (values - errors if model.power == 1 else np.maximum(values - errors, 0)) ** (1 / model.power)
     misses = np.maximum(np.abs(values ** (1 / model.power) - roots), LEAST_RESIDUAL)
-    return replace(
-        uncertainty, scores=np.sort(misses / uncertainty.spread(roots, slices_of(held, obs.shape)))
-    )
+    return replace(uncertainty, scores=np.sort(misses / uncertainty.spread(roots, slices_of(held, obs.shape))))

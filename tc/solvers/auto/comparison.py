@@ -22,9 +22,7 @@ def improves(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float =
     return _beyond_chance(squares / 4 + sizes / 2, gain, sure)
 
 
-def improves_typically(
-    new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = 1.0
-) -> bool:
+def improves_typically(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = 1.0) -> bool:
     """As `improves`, but a few gross errors neither decide it nor hide a gain, unless they are systematic.
 
     Real errors have heavy tails, and a short chain makes gross ones that a long average does not.
@@ -33,9 +31,7 @@ def improves_typically(
         return False
     bulk = BULK * np.mean(np.abs(old))
     before, after = np.log1p((old / bulk) ** 2), np.log1p((new / bulk) ** 2)
-    return _beyond_chance((before - after) / (2 * before.mean()), gain, sure) and not improves(
-        old, new, sure=2
-    )
+    return _beyond_chance((before - after) / (2 * before.mean()), gain, sure) and not improves(old, new, sure=2)
 
 
 def charged(errors: np.ndarray, mean_square: float) -> np.ndarray:

@@ -52,11 +52,7 @@ def _settle(problem: Problem, factors: Factors, ridge: float) -> _Point:
 
 
 def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.ndarray:
-    table, rank, on_diagonal = (
-        point.factors.table,
-        point.factors.rank,
-        np.arange(point.factors.rank),
-    )
+    table, rank, on_diagonal = (point.factors.table, point.factors.rank, np.arange(point.factors.rank))
     jacobian = Jacobian(problem.rows[0], point.factors, problem.pool)
     diagonal = point.grams[:, on_diagonal, on_diagonal]
     point.grams[:, on_diagonal, on_diagonal] *= 1 + damping
@@ -67,9 +63,7 @@ def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.n
     # Solve more closely as the fit nears exactness, where Newton steps square the residual.
     reduction = float(np.clip(3 * problem.relative(point.error) ** 0.5, 0.01, 0.25))
     descent = jacobian.descent() - ridge * table
-    return conjugate_gradients(
-        lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG
-    )
+    return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG)
 
 
 def descend(
@@ -88,9 +82,7 @@ def descend(
             break
         ridge = per_error * point.error
         for _ in range(MOST_REJECTIONS):
-            moved = point.factors.with_table(
-                point.factors.table + _step(problem, point, ridge, damping)
-            )
+            moved = point.factors.with_table(point.factors.table + _step(problem, point, ridge, damping))
             lower = _settle(problem, moved, ridge)
             if (fall := 1 - lower.objective(ridge) / point.objective(ridge)) > 0:
                 break

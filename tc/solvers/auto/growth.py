@@ -8,8 +8,8 @@ import numpy as np
 
 from tc.kernels.khatri_rao import Factors
 from tc.solvers.auto import moves
-from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.comparison import charged, improves
+from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.driver import cp_parameters
@@ -20,6 +20,7 @@ PATIENCE = 2  # ranks that may bring nothing before growth stops; also how far i
 SPLITS_TRIED = 2
 ONE_AT_A_TIME = 12  # above this rank a quarter of the components split at once
 ROUNDS = 3
+CLEAR_MEAN = 5.0  # standard errors from zero, at which a constant is the first start
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
 INDEPENDENT = 1e-3
@@ -32,17 +33,13 @@ class Candidate(NamedTuple):
 
 
 class Growth:
-    def __init__(
-        self, fold: Fold, problem: Problem, bound: int, goal: float, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, fold: Fold, problem: Problem, bound: int, goal: float, rng: np.random.Generator) -> None:
         """`goal` is the relative residual that counts as exact."""
         self.fold, self.problem, self.goal, self.rng = fold, problem, goal, rng
         shape, m = problem.obs.shape, len(problem.obs)
         most = min(bound + PATIENCE, np.prod(shape, dtype=float) // max(shape))
         # With as many parameters as entries any data is fitted exactly, and that would prove nothing.
-        self.ceiling = max(
-            [1, *(r for r in range(1, int(most) + 1) if cp_parameters(shape, r) < m)]
-        )
+        self.ceiling = max([1, *(r for r in range(1, int(most) + 1) if cp_parameters(shape, r) < m)])
         self.bound = min(bound, self.ceiling)
         self.split_first = True
 
@@ -59,34 +56,30 @@ class Growth:
             errors = charged(errors, self.problem.unsupported(factors))
         return Candidate(factors, residual, errors)
 
+    def _first_starts(self) -> Iterator[Factors]:
+        obs = self.problem.obs
+        mean = float(obs.values.mean())
+        if mean**2 * len(obs) > CLEAR_MEAN**2 * obs.values.var():  # this needs far fewer entries than a spectrum
+            flat = Factors.of([np.full((n, 1), abs(mean) ** (1 / obs.order)) for n in obs.shape])
+            flat[0][:] *= np.sign(mean)
+            yield flat
+        for exponent in RESTARTS:
+            yield moves.with_new_component(self.problem, None, self.rng, exponent)
+
     def _first(self) -> Stage[Candidate]:
         attempts = []
-        for exponent in RESTARTS:
-            attempts.append(
-                (
-                    yield from self._fit(
-                        moves.with_new_component(self.problem, None, self.rng, exponent)
-                    )
-                )
-            )
+        for start in self._first_starts():
+            attempts.append((yield from self._fit(start)))
             if self.is_exact(attempts[-1]) or improves(attempts[-1].errors, self.fold.values):
                 return attempts[-1]
         return min(attempts, key=lambda attempt: attempt.errors @ attempt.errors)
 
     def _starts(self, factors: Factors) -> Iterator[tuple[bool, Factors]]:
         """Larger starts, and whether each is a split. The kind that worked last comes first."""
-        count = (
-            1
-            if factors.rank < ONE_AT_A_TIME
-            else min(factors.rank // 4, self.ceiling - factors.rank)
-        )
+        count = 1 if factors.rank < ONE_AT_A_TIME else min(factors.rank // 4, self.ceiling - factors.rank)
         splits = moves.with_split_components(self.problem, factors, count, self.rng)
-        tried = (
-            (True, start) for start in itertools.islice(splits, SPLITS_TRIED if count == 1 else 1)
-        )
-        fresh = (
-            (False, moves.with_new_component(self.problem, factors, self.rng)) for _ in range(1)
-        )
+        tried = ((True, start) for start in itertools.islice(splits, SPLITS_TRIED if count == 1 else 1))
+        fresh = ((False, moves.with_new_component(self.problem, factors, self.rng)) for _ in range(1))
         return itertools.chain(tried, fresh) if self.split_first else itertools.chain(fresh, tried)
 
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
@@ -129,9 +122,7 @@ class Growth:
 
     def search(self) -> Stage[Candidate]:
         best = yield from self._first()
-        self.split_first = (
-            best.residual < 0.7
-        )  # one component that explains half suggests correlation
+        self.split_first = best.residual < 0.7  # one component that explains half suggests correlation
         for _ in range(ROUNDS):
             grown = yield from self._grow(best)
             pruned = yield from self._prune(grown)

@@ -50,9 +50,7 @@ class Holdout:
     def __init__(self, obs: Observations, rng: np.random.Generator) -> None:
         self.obs, m = obs, len(obs)
         scarce = m < SCARCE * sum(obs.shape) and m > ENOUGH
-        self.size = min(round(m * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (
-            m >= LEAST_ENTRIES
-        )
+        self.size = min(round(m * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (m >= LEAST_ENTRIES)
         self.sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
         self.block_modes = _block_modes(obs, self.sizes) if self.size else None
         independent, most = self.size, MOST_FOLDS
@@ -63,9 +61,7 @@ class Holdout:
             independent, most = len(np.unique(blocks[: self.size])), len(self.queue) // self.size
         self.folds = min(math.ceil(ENOUGH / independent), most) if self.size else 1
 
-    def _borrow_holes(
-        self, modes: tuple[int, ...], rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _borrow_holes(self, modes: tuple[int, ...], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         obs, wanted = self.obs, MOST_BLOCK_FOLDS * self.size
         order, begins = group_by(obs, modes)
         firsts, block_of = order[begins], np.cumsum(begins) - 1

@@ -28,9 +28,7 @@ def _tempered(problem: Problem, factors: Factors | None, exponent: float = 0.5) 
     return rows._replace(values=frozen(np.negative(values, out=values, where=negative)))
 
 
-def _leading_vector(
-    problem: Problem, values: np.ndarray, mode: int, rng: np.random.Generator
-) -> np.ndarray:
+def _leading_vector(problem: Problem, values: np.ndarray, mode: int, rng: np.random.Generator) -> np.ndarray:
     """The top eigenvector of the unfolding's Gram matrix, less its diagonal and evened out by degree."""
     size, (entries, starts) = problem.obs.shape[mode], shared_fibres(problem.obs, mode)
     rows, values = coordinates_of(problem.obs)[mode][entries], values[entries]
@@ -53,10 +51,7 @@ def with_new_component(
     """Add the residual's leading component. This finds what is unrelated to the others."""
     shape, tempered = problem.obs.shape, _tempered(problem, factors, exponent)
     new = Factors.of(
-        [
-            _unit(_leading_vector(problem, tempered.values, mode, rng))[:, None]
-            for mode in range(len(shape))
-        ]
+        [_unit(_leading_vector(problem, tempered.values, mode, rng))[:, None] for mode in range(len(shape))]
     )
     for turn in range(POWER_ROUNDS * len(shape)):  # the modes correct each other
         mode = turn % len(shape)
@@ -86,7 +81,7 @@ def _splitting_directions(
     squares = factors.with_table(factors.table**2)
     degree = curvature(tempered._replace(values=frozen(tempered.values**2)), squares, squares.table)
     typical = degree.mean(axis=0)
-    scale = (typical > 0) / np.sqrt(degree + typical + 1e-300)
+    scale = (typical > 1e-100) / np.sqrt(degree + typical + 1e-100)  # zero for a dead component
 
     basis = np.zeros((LANCZOS_STEPS, len(scale), rank), np.float32)  # a start needs few digits
     tridiagonal = np.zeros((rank, LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
@@ -94,7 +89,7 @@ def _splitting_directions(
     image[:, :rank] = rng.standard_normal((len(scale), rank))
     length = np.linalg.norm(image, axis=0)
     for step in range(LANCZOS_STEPS):
-        vector = image / (length + 1e-300)
+        vector = image / np.maximum(length, 1e-100)
         image = scale * curvature(tempered, factors, scale * vector)
         along = np.einsum("ir,ir->r", image, vector)
         image -= along * vector + length * previous
@@ -102,12 +97,8 @@ def _splitting_directions(
         basis[step] = vector[:, :rank]
         tridiagonal[:, step, step], tridiagonal[:, step + 1, step] = along[:rank], length[:rank]
     values, vectors = np.linalg.eigh(tridiagonal[:, :-1, :-1])
-    directions = scale[:, :rank] * np.einsum(
-        "sir,rs->ir", basis, vectors[:, :, -1].astype(np.float32)
-    )
-    lengths = np.linalg.norm(columns_of(factors), axis=0) / (
-        np.linalg.norm(directions, axis=0) + 1e-300
-    )
+    directions = scale[:, :rank] * np.einsum("sir,rs->ir", basis, vectors[:, :, -1].astype(np.float32))
+    lengths = np.linalg.norm(columns_of(factors), axis=0) / (np.linalg.norm(directions, axis=0) + 1e-300)
     return directions * lengths, values[:, -1]
 
 
@@ -130,9 +121,7 @@ def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, 
     for mode, rows in enumerate(problem.rows):
         systems = factorize(row_sums(rows, factors, mode, problem.pool), rank)
         for j, unit in enumerate(np.eye(rank)):
-            inverse = systems.solve(
-                np.tile(unit, (rows.size, 1))
-            )  # column j of each row's inverse Gram
+            inverse = systems.solve(np.tile(unit, (rows.size, 1)))  # column j of each row's inverse Gram
             pull = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
             loss = float(pull @ factors[mode][:, j])
             if best is None or loss < best[0]:

@@ -49,9 +49,7 @@ class Problem:
         return float(np.maximum(everywhere - UNSEEN * observed, 0).sum())
 
     def model(self, factors: Factors) -> CP:
-        return CP(
-            np.ones(factors.rank), [factor.copy() for factor in factors.matrices], power=self.power
-        )
+        return CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices], power=self.power)
 
     def sweep(self, factors: Factors, error: float) -> Sweep:
         return Sweep(self.model(factors), self.relative(error), conclusive=False)

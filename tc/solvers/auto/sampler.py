@@ -10,17 +10,13 @@ from tc.kernels.khatri_rao import Factors, factorize, row_sums
 from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
 
 MOST_CORRELATION = 0.99
-SEED_SIZE = (
-    0.3  # of an added component's entries, relative to what would explain the whole residual
-)
+SEED_SIZE = 0.3  # of an added component's entries, relative to what would explain the whole residual
 
 
 def lag_correlation(factor: np.ndarray) -> np.ndarray:
     """Of each column, between neighbouring rows."""
     centred = factor - factor.mean(axis=0)
-    return np.einsum("ir,ir->r", centred[1:], centred[:-1]) / (
-        np.einsum("ir,ir->r", centred, centred) + 1e-300
-    )
+    return np.einsum("ir,ir->r", centred[1:], centred[:-1]) / (np.einsum("ir,ir->r", centred, centred) + 1e-300)
 
 
 def padded_to(problem: Problem, factors: Factors, rank: int, rng: np.random.Generator) -> Factors:
@@ -33,12 +29,7 @@ def padded_to(problem: Problem, factors: Factors, rank: int, rng: np.random.Gene
 
 
 def _draw_factor(
-    problem: Problem,
-    factors: Factors,
-    mode: int,
-    variance: float,
-    smooth: bool,
-    rng: np.random.Generator,
+    problem: Problem, factors: Factors, mode: int, variance: float, smooth: bool, rng: np.random.Generator
 ) -> None:
     """Draw the prior's parameters given the factor, then the factor given all else."""
     factor, rank = factors[mode], factors.rank
@@ -46,12 +37,8 @@ def _draw_factor(
     mean = factor.sum(axis=0) / (n + 1)
     centred = factor - mean
     rho = np.clip(lag_correlation(factor), 0, MOST_CORRELATION) if smooth else np.zeros(rank)
-    innovations = (
-        np.square(centred[1:] - rho * centred[:-1]).sum(axis=0) + (1 - rho**2) * centred[0] ** 2
-    )
-    precision = (
-        variance * rng.chisquare(n + 1, rank) / (innovations + mean**2 * (1 - rho) ** 2 + 1e-12)
-    )
+    innovations = np.square(centred[1:] - rho * centred[:-1]).sum(axis=0) + (1 - rho**2) * centred[0] ** 2
+    precision = variance * rng.chisquare(n + 1, rank) / (innovations + mean**2 * (1 - rho) ** 2 + 1e-12)
     own = np.tile(precision * (1 + rho**2), (n, 1))
     own[[0, -1]] = precision
 

@@ -9,8 +9,8 @@ import numpy as np
 from tc.kernels.khatri_rao import Factors
 from tc.models import CP
 from tc.observations import slice_counts
-from tc.solvers.auto.growth import Growth
 from tc.solvers.auto.comparison import charged, improves, improves_typically
+from tc.solvers.auto.growth import Growth
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.recipe import POWERS, Recipe, follow
@@ -34,24 +34,17 @@ def try_recipe(recipe: Recipe, start: Factors, folds: Sequence[Fold], task: Task
     fits, errors = [], []
     for fold in folds:
         fits.append((yield from follow(recipe, fold.train, start, task)))
-        errors.append(
-            charged(fold.values - fits[-1].model.predict(fold.indices), fits[-1].unsupported)
-        )
+        errors.append(charged(fold.values - fits[-1].model.predict(fold.indices), fits[-1].unsupported))
     return Trial(recipe, start, fits[0].model, fits[0].factors, np.concatenate(errors))
 
 
 def _ordered_modes(trial: Trial, task: Task) -> tuple[int, ...]:
     """The modes along which neighbouring rows of the fitted factors resemble each other."""
-    weights = (
-        np.prod([np.linalg.norm(factor, axis=0) for factor in trial.factors.matrices], axis=0)
-        + 1e-300
-    )
+    weights = np.prod([np.linalg.norm(factor, axis=0) for factor in trial.factors.matrices], axis=0) + 1e-300
     modes = []
     for mode, factor in enumerate(trial.factors.matrices):
         seen = factor[slice_counts(task.obs, mode) > 0]
-        if len(seen) > 4 and np.average(
-            lag_correlation(seen), weights=weights
-        ) > SMOOTH / math.sqrt(len(seen)):
+        if len(seen) > 4 and np.average(lag_correlation(seen), weights=weights) > SMOOTH / math.sqrt(len(seen)):
             modes.append(mode)
     return tuple(modes)
 
@@ -59,15 +52,11 @@ def _ordered_modes(trial: Trial, task: Task) -> tuple[int, ...]:
 class Selection:
     """`fixed` holds the choices that the caller has made, and `bound` the highest rank."""
 
-    def __init__(
-        self, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task
-    ) -> None:
+    def __init__(self, fixed: dict[str, Any], folds: Sequence[Fold], bound: int, task: Task) -> None:
         self.fixed, self.folds, self.bound, self.task = fixed, folds, bound, task
 
     def _vary(self, trial: Trial, start: Factors | None = None, **changes: Any) -> Stage[Trial]:
-        return try_recipe(
-            trial.recipe._replace(**changes), start or trial.start, self.folds, self.task
-        )
+        return try_recipe(trial.recipe._replace(**changes), start or trial.start, self.folds, self.task)
 
     def _shrinkage(self, best: Trial) -> Stage[Trial]:
         """For least squares only: the sampler learns its own."""
@@ -117,9 +106,7 @@ class Selection:
         best = yield from self._transform(best)
         best = yield from self._smoothness(best)
         # Data that has gained from any of that is not just low-rank plus noise, and earns a longer search.
-        best = yield from self._rank(
-            best, patience=1 + improves_typically(best.errors, plain.errors)
-        )
+        best = yield from self._rank(best, patience=1 + improves_typically(best.errors, plain.errors))
         gain = WORTH_AVERAGING * ("average" not in self.fixed)
         better = improves(best.errors, plain.errors, gain, sure=1) or improves_typically(
             best.errors, plain.errors, gain

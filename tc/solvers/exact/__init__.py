@@ -56,13 +56,9 @@ class Exact(Solver):
         self.split = one_of("split", split, (True, False))
         self.tau = number("tau", tau, 0, ends="(]")
         self.box = number("box", box, 0, ends="(]")
-        self.shares = [
-            number(f"p{i}", share, 0, 1, ends="(]") for i, share in enumerate((p1, p2, p3), 1)
-        ]
+        self.shares = [number(f"p{i}", share, 0, 1, ends="(]") for i, share in enumerate((p1, p2, p3), 1)]
         if sum(self.shares) > 1 + 1e-12:
-            raise ValueError(
-                f"p1 + p2 + p3 is {sum(self.shares):g}, but as shares of p they add up to at most 1."
-            )
+            raise ValueError(f"p1 + p2 + p3 is {sum(self.shares):g}, but as shares of p they add up to at most 1.")
         self.fixed_steps = self.split or k is not None
         if k is not None:
             self.steps = whole_number("k", k, 1)
@@ -98,20 +94,15 @@ class Exact(Solver):
         p1, p2, p3 = (p * share if self.split else p for share in self.shares)
         first, second, third = self._samples(obs, p, [p1, p2, p3])
         for_projection, for_refinement = self._samples(third, p3, [p3 / 2, p3 / 2])
-        every_entry, projection_rows = (
-            rows_by(obs, 0),
-            rows_by(for_projection, 2) if self.split else None,
-        )
+        every_entry, projection_rows = (rows_by(obs, 0), rows_by(for_projection, 2) if self.split else None)
 
-        bases = initial_subspaces(first, p1, self.ranks, rng, self.tau)
+        start = initial_subspaces(first, p1, self.ranks, rng, self.tau)
 
-        samples: Iterable = map(
-            rows_by_mode, self._samples(second, p2, [p2 / self.steps] * self.steps)
-        )
+        samples: Iterable = map(rows_by_mode, self._samples(second, p2, [p2 / self.steps] * self.steps))
         if projection_rows is None:
             rows = rows_by_mode(obs)
             samples, projection_rows = repeat(rows, self.steps), rows[2]
-        for bases in alternate(samples, bases, pool):
+        for bases in alternate(samples, start, pool):
             projection = project(projection_rows, bases, pool)
             residual = self.task.relative(tucker_error(every_entry, projection, pool))
             yield Sweep(projection, residual, conclusive=False)
@@ -119,9 +110,7 @@ class Exact(Solver):
                 break
 
         estimate = decompose(projection, rng)
-        for factors in refine(
-            rows_by_mode(for_refinement) if self.split else rows, estimate, self.box, pool
-        ):
+        for factors in refine(rows_by_mode(for_refinement) if self.split else rows, estimate, self.box, pool):
             residual = self.task.relative(squared_error(every_entry, factors, pool))
             yield Sweep(normalized(factors.matrices), residual)
 

@@ -7,9 +7,7 @@ from tc.kernels.threads import Pool
 from tc.solvers.kronecker import Basis, RowEquations, without
 
 
-def alternate(
-    samples: Iterable[Sequence[ModeRows]], bases: list[Basis], pool: Pool
-) -> Iterator[list[Basis]]:
+def alternate(samples: Iterable[Sequence[ModeRows]], bases: list[Basis], pool: Pool) -> Iterator[list[Basis]]:
     """One step a sample. Every mode is updated from the last iterate."""
     for rows in samples:
         bases = [

@@ -21,10 +21,7 @@ def _draw(core: np.ndarray, rng: np.random.Generator) -> list[np.ndarray] | None
     if np.iscomplexobj(values) or np.iscomplexobj(reciprocals):
         return None
     angles = np.arctan(values)
-    if (
-        np.abs(np.sin(angles[:, None] - angles))[np.triu_indices(rank, 1)].min(initial=1)
-        < LEAST_GAP
-    ):
+    if np.abs(np.sin(angles[:, None] - angles))[np.triu_indices(rank, 1)].min(initial=1) < LEAST_GAP:
         return None
     u, v = u[:, np.argsort(values)], v[:, np.argsort(1 / reciprocals)]
     w = np.linalg.lstsq(khatri_rao(u, v), core.reshape(rank**2, rank), rcond=None)[0].T
@@ -41,9 +38,5 @@ def decompose(projection: Tucker, rng: np.random.Generator) -> CP:
             f"in {DRAWS} draws its slices were singular, or its eigenvalues complex or too close. The tensor "
             "may have another rank, or there are too few entries. Try split=False or method='auto'."
         )
-    best = min(
-        draws, key=lambda factors: np.linalg.norm(np.einsum("ir,jr,kr->ijk", *factors) - core)
-    )
-    return normalized(
-        [basis @ factor for basis, factor in zip(projection.factors, best, strict=True)]
-    )
+    best = min(draws, key=lambda factors: np.linalg.norm(np.einsum("ir,jr,kr->ijk", *factors) - core))
+    return normalized([basis @ factor for basis, factor in zip(projection.factors, best, strict=True)])

@@ -25,9 +25,7 @@ class Polytope:
         self.box, self.centre = box, Factors.of(estimate.factors)
         self.normals = []  # one table for each equality
         for mode in (1, 2):
-            duals = np.linalg.pinv(
-                estimate.factors[mode]
-            ).T  # column i is orthogonal to all factors but i
+            duals = np.linalg.pinv(estimate.factors[mode]).T  # column i is orthogonal to all factors but i
             for i, dual in enumerate(duals.T):
                 normal = np.zeros_like(self.centre.table)
                 normal[self.centre.rows_of(mode), i] = dual / (np.linalg.norm(dual) or 1)
@@ -53,19 +51,12 @@ class Polytope:
         """A mask of the coordinates that are not pressed against the box."""
         inside = np.abs(move) < self.box
         for normal in self.normals:  # take out the part of the pull that an equality bears
-            descent = descent - normal * np.vdot(normal * inside, descent) / (
-                np.vdot(normal * inside, normal) or 1
-            )
+            descent = descent - normal * np.vdot(normal * inside, descent) / (np.vdot(normal * inside, normal) or 1)
         return inside | (move * descent < 0)
 
 
 def _newton_step(
-    rows: Sequence[ModeRows],
-    factors: Factors,
-    scale: np.ndarray,
-    polytope: Polytope,
-    move: np.ndarray,
-    pool: Pool,
+    rows: Sequence[ModeRows], factors: Factors, scale: np.ndarray, polytope: Polytope, move: np.ndarray, pool: Pool
 ) -> np.ndarray:
     """The Gauss-Newton step that keeps the equalities and leaves pressed coordinates alone."""
     jacobian = Jacobian(rows[0], factors, pool)
@@ -74,9 +65,7 @@ def _newton_step(
     sums = np.concatenate([row_sums(rows[mode], factors, mode, pool) for mode in range(3)])
     systems = factorize(sums, factors.rank)
     normals = np.array([normal.ravel() for normal in polytope.normals])
-    images = np.array(
-        [(free * systems.solve(free * normal)).ravel() for normal in polytope.normals]
-    )
+    images = np.array([(free * systems.solve(free * normal)).ravel() for normal in polytope.normals])
     multipliers = np.linalg.pinv(normals @ images.T) @ images
 
     def precondition(residual: np.ndarray) -> np.ndarray:
@@ -92,9 +81,7 @@ def refine(rows: Sequence[ModeRows], estimate: CP, box: float, pool: Pool) -> It
     polytope = Polytope(estimate, box)
     centre = polytope.centre
     scale = np.ones_like(centre.table)
-    scale[centre.rows_of(0), : centre.rank] = np.where(
-        estimate.weights > 0, estimate.weights, 1e-300
-    )
+    scale[centre.rows_of(0), : centre.rank] = np.where(estimate.weights > 0, estimate.weights, 1e-300)
 
     move = np.zeros_like(scale)
     factors = centre.with_table(centre.table * scale)

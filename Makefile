@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DATA_DIR ?= data
+RUN := $(BIN)/python experiments/run.py
+
+PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergence \
+	sample_complexity angles exact scaling $(basename $(notdir $(wildcard conf/exp/ablation_*)))
+BENCHMARKS := $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion kernels traffic peers
+
+.PHONY: run test lint reproduce benchmark figures
+
+run: .venv/.core
+	$(RUN) +exp=correlated
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reproduce: .venv/.core
+	for exp in $(PAPER); do $(RUN) +exp=$$exp budget=paper || exit; done
+	$(BIN)/python experiments/claims.py
+	$(BIN)/python paper_plots.py
+
+benchmark: .venv/.dev
+	for exp in $(BENCHMARKS); do $(RUN) +exp=$$exp budget=paper data_dir=$(DATA_DIR) || exit; done
+	$(BIN)/python paper_plots.py
+
+figures: .venv/.core
+	$(BIN)/python paper_plots.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -r requirements.txt
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@ .venv/.core

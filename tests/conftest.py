@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run the interpreter in the test's own folder, with the checkout importable."""
+
+    def run(*arguments, env=None, wait=True):
+        options = {
+            "args": [sys.executable, *map(str, arguments)],
+            "cwd": tmp_path,
+            "env": {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})},
+            "text": True,
+        }
+        if wait:
+            return subprocess.run(**options, capture_output=True, timeout=300)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen(**options, **quiet, start_new_session=True)
+
+    return run

@@ -1,0 +1,212 @@
+import os
+import shutil
+import signal
+import socket
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from hydra import compose, initialize_config_dir
+from scipy.io import savemat
+
+from experiments import jobs, tables
+from experiments.merge import merge
+from experiments.run import run
+from experiments.settings import CONF, checked, output_folder
+from tests.dense import ROOT, cp_array
+
+RUN = ROOT / "experiments/run.py"
+TOY = ["n=16", "m=2500", "rank=2", "trials=1", "max_iter=12", "n_jobs=1"]
+TOY_SIZES = {
+    "angles": ["n=30", "m=[20000,25000]", "k=3"],
+    "exact": ["n=30", "m=[1000,20000]"],
+    "sample_complexity": ["n=[8,10]", "m=null", "rank=1"],
+    "scaling": ["n=[20,24]", "m=[5000,8000]", "k=8"],
+    "kernels": ["repeats=1"],
+    "peers": ["only=correlated", "timeout=0.3"],
+}
+SLOW = [
+    "+exp=correlated",
+    "n=60",
+    "m=40000",
+    "rank=3",
+    "trials=12",
+    "methods=[standard]",
+    "tol=0",
+    "max_iter=400",
+]
+
+
+def settings_of(exp, *overrides):
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return checked(compose("config", [f"+exp={exp}", *overrides]))
+
+
+def untimed(folder):
+    (path,) = folder.rglob("trials.csv")
+    return tables.read_table(path).drop(columns="seconds")
+
+
+def wait_for_trials(folder, process, count):
+    deadline = time.monotonic() + 200
+    while len(list(folder.rglob("[!.]*.json"))) < count:
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    run(settings_of("correlated", *SLOW[1:], "n_jobs=1"), folder)
+    return untimed(folder)
+
+
+@pytest.mark.parametrize("exp", sorted(path.stem for path in CONF.glob("exp/*.yaml")))
+def test_every_experiment_runs_at_toy_size(tmp_path, exp):
+    if exp == "peers":
+        pytest.importorskip("pyttb")
+    rng = np.random.default_rng(0)
+    for name in ("Hangzhou", "Birmingham"):
+        savemat(
+            tmp_path / f"{name}.mat",
+            {"tensor": rng.poisson(cp_array([rng.uniform(2, 5, (n, 2)) for n in (9, 8, 12)]))},
+        )
+    toy = [item for item in TOY if (exp, item) != ("ablation_rank", "rank=2")]
+    run(settings_of(exp, *toy, *TOY_SIZES.get(exp, []), f"data_dir={tmp_path}"), tmp_path / "out")
+    results = tables.load(tmp_path / "out")
+    assert {
+        "method",
+        "n",
+        "rank",
+        "m",
+        "trial",
+        "error",
+        "iterations",
+        "seconds",
+        "stop_reason",
+    } <= set(results.trials)
+    failures = results.trials.message.dropna()
+    assert len(failures) < len(results.trials)
+    assert all("Too few entries to split" in message or "Jennrich" in message for message in failures)
+    assert results.summary.failed.sum() >= len(failures)
+    assert (tmp_path / "out/figure.png").stat().st_size > 10_000
+    assert str(tmp_path) not in (tmp_path / "out/config.yaml").read_text()
+
+
+def test_a_trial_does_not_depend_on_jobs_trials_or_other_methods(tmp_path):
+    run(settings_of("correlated", *TOY, "trials=3", "n_jobs=2"), tmp_path / "a")
+    run(settings_of("correlated", *TOY, "trials=2", "methods=[standard]"), tmp_path / "b")
+    many, few = untimed(tmp_path / "a"), untimed(tmp_path / "b")
+    assert many.error.nunique() == 6
+    pd.testing.assert_frame_equal(many.query("method == 'standard' and trial < 2").reset_index(drop=True), few)
+
+
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+def test_a_broken_run_carries_on_to_the_same_table(python, tmp_path, unbroken, blow):
+    process = python(RUN, *SLOW, "n_jobs=2", wait=False)
+    wait_for_trials(tmp_path, process, 2)
+    os.killpg(process.pid, blow)
+    process.wait(60)
+    assert not list(tmp_path.rglob("trials.csv"))
+    assert "finished trials reused" in python(RUN, *SLOW, "n_jobs=2").stdout
+    pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
+
+
+def test_changed_config_or_code_reuses_nothing(tmp_path, capsys, monkeypatch):
+    def reused(*overrides):
+        run(settings_of("correlated", *TOY, *overrides), tmp_path)
+        return "reused" in capsys.readouterr().out
+
+    assert [reused(), reused(), reused("tol=1e-3"), reused("seed=1"), reused("resume=false")] == [
+        False,
+        True,
+        False,
+        False,
+        False,
+    ]
+    monkeypatch.setattr(jobs, "code_digest", lambda: "edited")
+    assert not reused()
+
+
+def test_the_digest_follows_the_solvers_source(python, tmp_path):
+    for package in ("tc", "experiments"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    script = "from experiments.jobs import code_digest; print(code_digest())"
+    assert python("-c", script).stdout.strip() == jobs.code_digest()
+    with (tmp_path / "tc/solvers/standard.py").open("a") as file:
+        file.write("# edited\n")
+    assert python("-c", script).stdout.strip() not in (jobs.code_digest(), "")
+
+
+def test_dask_gives_the_same_table_though_a_worker_is_killed(python, tmp_path, unbroken):
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    processes = [python("-m", "dask", "scheduler", "--port", port, *local, wait=False)]
+    try:
+        processes += [
+            python("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local, wait=False) for _ in range(2)
+        ]
+        with distributed.Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        processes.append(python(RUN, *SLOW, "backend=dask", f"backend.address={address}", wait=False))
+        wait_for_trials(tmp_path, processes[-1], 2)
+        processes[1].kill()
+        assert not list(tmp_path.rglob("trials.csv"))
+        assert processes[-1].wait(200) == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
+
+
+def test_a_sweeps_jobs_get_folders_and_merge(python, tmp_path):
+    result = python(RUN, "-m", "+exp=correlated", *TOY[:-2], "n_jobs=1", "max_iter=3,9", "out=sweep")
+    assert result.returncode == 0, result.stderr
+    assert sorted(path.name for path in (tmp_path / "sweep").iterdir()) == [
+        f"m=2500,max_iter={k},n=16,rank=2" for k in (3, 9)
+    ]
+    merged = merge(tmp_path / "sweep")
+    assert merged.iterations.tolist() == merged.max_iter.tolist() == [3, 3, 9, 9]
+    assert (tmp_path / "sweep/sweep.png").exists()
+
+
+def test_only_overrides_that_change_the_problem_name_a_folder():
+    def folder(*overrides):
+        return output_folder(settings_of("correlated", *overrides), "correlated", overrides).as_posix()
+
+    assert folder("trials=2", "n_jobs=1") == "results/quick/correlated"
+    assert folder("budget=paper") == "results/paper/correlated"
+    assert folder("budget=paper", "trials=2") == "results/paper/correlated/trials=2"
+    assert folder("m=[1000,2000]", "out=elsewhere") == "elsewhere/m=1000+2000"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["+exp=nothing"], "Unknown experiment"),
+        (["+exp=correlated", "rnak=3"], "'rnak'"),
+        (["+exp=correlated", "methods=[magic]"], "'magic'"),
+        (["-m", "+exp=correlated", "subsample=0.5,2"], "not 2"),
+        (["+exp=correlated", "backend=dask"], "backend.address"),
+        (["+exp=traffic"], "github.com/xinychen/transdim"),
+    ],
+)
+def test_a_bad_key_or_value_stops_with_one_line_before_any_trial(python, tmp_path, arguments, message):
+    result = python(RUN, *arguments)
+    (line,) = result.stderr.splitlines()
+    assert message in line
+    assert result.returncode == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_with_no_experiment_they_are_listed(python):
+    assert "no_subsampling" in python(RUN).stdout

@@ -1,0 +1,95 @@
+import datetime as dt
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tc
+from tests.dense import ROOT, every_cell, low_rank
+
+TRUTH, DATA = low_rank((12, 10, 11), 2, 0.8, noise=0.05)
+CELLS = every_cell(DATA.shape)
+
+
+@pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+@pytest.mark.parametrize("method", ["auto", "kronecker", "standard", "unfolding"])
+def test_a_loaded_fit_is_the_saved_one(tmp_path, method):
+    options = {"transform": "sqrt", "average": True} if method == "auto" else {}
+    fit = tc.complete(DATA**2, 3, method=method, **options)
+    fit.save(tmp_path / "model")
+    back = tc.load(tmp_path / "model")
+    np.testing.assert_array_equal(back.fill(), fit.fill())
+    np.testing.assert_array_equal(back.history, fit.history)
+    for name in ("rank", "method", "stop_reason", "holdout_error", "choices", "warnings"):
+        assert getattr(back, name) == getattr(fit, name)
+    if method == "auto":
+        np.testing.assert_array_equal(back.interval(CELLS, 0.8), fit.interval(CELLS, 0.8))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.date_range("2024-03-30", periods=12, freq="6h", tz="Europe/Paris"),
+        pd.period_range("2024-01", periods=12, freq="M"),
+        pd.to_timedelta(range(12), unit="h"),
+        pd.Categorical(list("lkjihgfedcba"), list("lkjihgfedcba"), ordered=True),
+        [dt.date(2024, 1, day + 1) for day in range(12)],
+        [f"{i:03}" for i in range(12)],
+        np.arange(12) / 10,
+    ],
+)
+def test_frames_keep_their_labels_in_out_and_through_a_file(tmp_path, labels):
+    frame = pd.DataFrame(
+        {
+            "a": pd.Series(labels).take(CELLS[:, 0]).array,
+            "b": CELLS[:, 1] * 5,
+            "high": CELLS[:, 2],
+            "v": DATA.ravel(),
+        }
+    )
+    fit = tc.complete(tc.Observations.from_frame(frame.sample(frac=1, random_state=0), ["a", "b", "high"], "v"))
+    fit.save(tmp_path / "model.npz")
+    for source in (fit, tc.load(tmp_path / "model.npz")):
+        table = source.to_frame()
+        assert list(table) == ["a", "b", "high", "v", "imputed", "low", "high_"]
+        assert table.iloc[:, :3].to_numpy().tolist() == frame.iloc[:, :3].to_numpy().tolist()
+        np.testing.assert_array_equal(table.v, tc.complete(DATA).fill().ravel())
+        np.testing.assert_array_equal(table.imputed, frame.v.isna())
+        np.testing.assert_array_equal(source.to_frame(frame.iloc[[500, 3, 500], :3]).v, table.v[[500, 3, 500]])
+
+
+def test_a_truncated_newer_or_foreign_file_is_refused(tmp_path):
+    path = tmp_path / "model.npz"
+    tc.complete(DATA).save(path)
+    whole, arrays = path.read_bytes(), dict(np.load(path, allow_pickle=False))
+    path.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(ValueError, match=r"model\.npz.*truncated"):
+        tc.load(path)
+    header = json.loads(arrays["tc_model"].tobytes()) | {"format_version": 99}
+    np.savez(path, **arrays | {"tc_model": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    with pytest.raises(ValueError, match="newer format version 99"):
+        tc.load(path)
+    np.savez(path, x=DATA)
+    with pytest.raises(ValueError, match="not a saved model"):
+        tc.load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    def broken(file, **_):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    (tmp_path / "model.npz").write_text("old")
+    monkeypatch.setattr(np, "savez", broken)
+    with pytest.raises(OSError, match="disk full"):
+        tc.complete(DATA).save(tmp_path / "model.npz")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("method", ["auto", "kronecker", "unfolding"])
+def test_format_1_still_gives_the_answers_that_it_gave_when_written(method):
+    fit = tc.load(ROOT / f"tests/fixtures/model_v1_{method}.npz")
+    expected = pd.read_csv(ROOT / f"tests/fixtures/model_v1_{method}.csv")
+    answers = fit.to_frame(expected[["site", "day", "hour"]])
+    pd.testing.assert_frame_equal(answers, expected, rtol=1e-10)

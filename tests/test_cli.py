@@ -1,0 +1,122 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tc
+from examples.make_readings import readings
+from tc.cli import main
+from tests.dense import ROOT, error, low_rank
+
+TRUTH, DATA = low_rank((9, 10, 11), 2, 0.6)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("readings.csv", "wanted.csv"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
+    return tmp_path
+
+
+def run(line):
+    return main(line.split())
+
+
+def test_the_example_is_filled_summarised_plotted_and_queried(folder, capsys):
+    assert run("complete readings.csv -o filled.csv --save model.npz --plot report.png") == 0
+    assert "8 x 14 x 12 (site, day, hour)" in capsys.readouterr().out
+    filled, (whole, measured) = pd.read_csv("filled.csv"), readings()
+    assert list(filled) == ["site", "day", "hour", "flow", "imputed", "low", "high"]
+    assert filled.imputed.tolist() == (~measured).tolist()
+    assert filled.flow[measured].tolist() == whole.flow[measured].tolist()
+    assert error(filled.flow[~measured], whole.flow[~measured]) < 0.04
+    assert 0.85 < whole.flow.between(filled.low, filled.high)[~measured].mean() < 0.96
+    assert (folder / "report.png").read_bytes().startswith(b"\x89PNG")
+
+    assert run("predict model.npz wanted.csv -o answers.csv") == 0
+    expected = pd.read_csv("wanted.csv").merge(filled)
+    pd.testing.assert_frame_equal(pd.read_csv("answers.csv"), expected)
+    pd.read_csv("readings.csv").sample(frac=1, random_state=0).to_csv("shuffled.csv", index=False)
+    assert run("complete shuffled.csv --at wanted.csv -o again.csv --index site,day,hour") == 0
+    assert (folder / "again.csv").read_text() == (folder / "answers.csv").read_text()
+
+
+@pytest.mark.parametrize("ending", ["npy", "npz", "mat", "tns", "tns.gz", "tsv", "xlsx"])
+def test_each_format_gives_itself_filled(folder, ending):
+    pytest.importorskip("openpyxl")
+    tc.write(tc.Observations.from_dense(DATA), f"in.{ending}", tns_style="toolbox")
+    assert run(f"complete in.{ending} -o out.{ending} --rank 2 --method kronecker") == 0
+    columns = {"index": ["i0", "i1", "i2"], "value": "value"} if ending in ("tsv", "xlsx") else {}
+    np.testing.assert_allclose(tc.read(f"out.{ending}", **columns).values, TRUTH.ravel(), atol=1e-10)
+    assert ending != "tns" or (folder / "out.tns").read_text().startswith("sptensor")
+
+
+def test_queries_by_index_use_the_base_of_their_format(folder):
+    tc.write(tc.Observations.from_dense(DATA), "in.tns")
+    (folder / "q.tns").write_text("9 10 11\n1 1 1\n")
+    (folder / "q.csv").write_text("i3,i2,i1\n11,10,9\n1,1,1\n")
+    np.save("q.npy", [[8, 9, 10], [0, 0, 0]])
+    for query in ("q.tns", "q.csv", "q.npy"):
+        assert run(f"complete in.tns --at {query} -o out.npy") == 0
+        np.testing.assert_allclose(np.load("out.npy"), TRUTH.ravel()[[-1, 0]])
+
+
+def test_labels_in_a_plot_stay_text(folder):
+    table = pd.read_csv("readings.csv").replace("bridge", r"$\oops{$").rename(columns={"site": "$a^$", "flow": "$_$"})
+    table.to_csv("odd.csv", index=False)
+    assert run("complete odd.csv -o out.csv --plot report.svg --rank 2 --method standard") == 0
+    assert r"$\oops{$" in (folder / "report.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("complete twice.csv -o old.csv", "twice.csv, lines 2 and 3"),
+        ("complete words.csv -o old.csv", "words.csv, line 2: 'many'"),
+        (
+            "complete readings.csv -o old.csv --at unknown.csv",
+            "unknown.csv, line 3: unknown label 'moon'",
+        ),
+        ("complete readings.csv -o old.csv --at words.csv", "words.csv: A query needs"),
+        ("complete readings.csv -o ./readings.csv", "is also an input"),
+        ("complete readings.csv -o link.csv", "is also an input"),
+        ("complete readings.csv -o new.npz --save new.npz", "another output"),
+        ("complete readings.csv -o old.csv --save nowhere/model.npz", "folder does not exist"),
+        ("complete readings.csv -o old.csv --method kronecker", "needs a rank"),
+        ("complete readings.csv -o old.csv --value depth", "no column 'depth'"),
+        ("complete readings.csv -o new.doc", "unknown format"),
+        ("complete absent.csv -o old.csv", "absent.csv: No such file"),
+        ("complete huge.tns -o old.csv", "1,000,000,000,000 cells (7.3 TiB of values)"),
+        ("predict words.csv wanted.csv -o old.csv", "words.csv: the file is truncated"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_no_file(folder, capsys, line, message):
+    files = {
+        "twice.csv": "a,b,v\nx,y,1\nx,y,2\n",
+        "words.csv": "a,b,v\nx,y,many\n",
+        "unknown.csv": "site,day,hour\nwest,2024-03-01,8.0\nmoon,2024-03-01,8\n",
+        "huge.tns": "10000 10000 10000 1\n",
+        "old.csv": "keep me",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    (folder / "link.csv").symlink_to("readings.csv")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    assert run(f"{line} -q") == 1
+    (printed,) = capsys.readouterr().err.splitlines()
+    assert message in printed
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_warnings_reach_the_terminal(capsys):
+    np.save("noise.npy", np.random.default_rng(0).standard_normal((9, 9, 9)))
+    assert run("complete noise.npy -o out.npy -q") == 0
+    assert "Warning: On held-out entries" in capsys.readouterr().err
+
+
+def test_help_has_examples_and_loads_nothing_heavy(python):
+    result = python("-X", "importtime", "-m", "tc", "complete", "--help")
+    assert "examples:" in result.stdout
+    assert "numpy" not in result.stderr
