@@ -34,8 +34,10 @@ def _as_observations(data: Any) -> Observations:
         listed = data.tocoo()
         return Observations(np.array(listed.coords).T, listed.data, listed.shape)
     if "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame):
+        if data.index.nlevels > 1 or any(dtype.kind not in "biuf" for dtype in data.dtypes):
+            return Observations.from_frame(data)
         raise ValueError(
-            "A DataFrame may be a long table or a matrix. Pass tc.Observations.from_frame(frame, "
+            "A DataFrame of numbers may be a long table or a matrix. Pass tc.Observations.from_frame(frame, "
             "index=[...], value=...) for the first, or frame.to_numpy() for the second."
         )
     return Observations.from_dense(data)
@@ -73,8 +75,8 @@ def complete(
     """Complete a tensor from some of its entries.
 
     Args:
-        data: Observations; an array in which NaN or masked entries are missing; or a scipy sparse
-            array, whose stored entries are the observed ones.
+        data: Observations; an array in which NaN or masked entries are missing; a scipy sparse
+            array, whose stored entries are the observed ones; or a long DataFrame with its value last.
         rank: the rank to fit. For "auto" it is an upper bound, and None sets no bound.
         method: "auto", or the paper's "kronecker", "standard", "unfolding" or "exact".
         seed: the same seed gives the same result.

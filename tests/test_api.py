@@ -1,6 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -100,3 +101,17 @@ def test_a_sparse_arrays_stored_zeros_are_observations():
 def test_fill_keeps_observed_entries_as_given():
     _, data = low_rank((12, 13, 14), 2, 0.5, noise=0.1)
     np.testing.assert_array_equal(tc.complete(data).fill()[~np.isnan(data)], data[~np.isnan(data)])
+
+
+def test_a_long_frame_is_taken_as_it_is_unless_it_could_be_a_matrix():
+    frame = pd.DataFrame(np.argwhere(np.ones(DATA.shape)), columns=["a", "b", "c"]).assign(v=DATA.ravel())
+    with pytest.raises(ValueError, match="from_frame"):
+        tc.complete(frame)
+    for long in (frame.astype({"a": str}), frame.set_index(["a", "b", "c"])):
+        assert error(tc.complete(long).to_frame().v, TRUTH.ravel()) < 1e-11
+
+
+@pytest.mark.parametrize("method", ["auto", "kronecker", "standard"])
+def test_a_workspace_past_the_limit_is_refused_with_its_size(method):
+    with pytest.raises(ValueError, match="GiB of workspace"):
+        tc.complete(tc.Observations([[0, 0, 0]], [1.0], (20_000_000,) * 3), 8, method=method)

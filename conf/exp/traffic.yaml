@@ -2,7 +2,7 @@
 about: Hangzhou metro and Birmingham car parks, beside published results. Needs data_dir.
 kind: traffic
 figure: traffic
-methods: [auto]
+methods: [auto, kronecker]
 rank: 5 # for the paper's methods; auto finds its own
 subsample: 1.0
 mask_seed: 1000

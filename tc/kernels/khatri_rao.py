@@ -10,9 +10,9 @@ from tc.kernels.cholesky import RowSystems
 from tc.kernels.compiler import inner, kernel
 from tc.kernels.rows import ModeRows
 from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, store
-from tc.kernels.subsample import EVERYTHING, SPAN, WHOLE, Subsample, chunk_buffers, next_chunk
+from tc.kernels.subsample import EVERYTHING, SPAN, Subsample, chunk_buffers, next_chunk
 from tc.kernels.threads import Pool
-from tc.kernels.tiles import CHUNK, add_outer, even
+from tc.kernels.tiles import add_outer, even
 
 SUMS_DOUBLES = 1 << 16  # sums are made 512 KiB at a time, and solved while in cache
 
@@ -81,13 +81,7 @@ def _add_sums(
     for row in range(len(sums)):
         at, end = starts[row], starts[row + 1]
         while at < end:
-            if sample[0] == WHOLE:
-                count = end - at if end - at <= SPAN else CHUNK
-                first, step, y = shift(pointer(others), at), m, shift(pointer(values), at)
-                at += count
-            else:
-                first, step, y = pointer(kept), SPAN, pointer(kept_values)
-                at, count = next_chunk(sample, at, end, source, (first, y))
+            at, count, first, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)))
             _features(pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride)
             for t in range(count):
                 f[t * stride + rank] = y[t]  # as one more feature, whose row is the right side

@@ -17,9 +17,9 @@ from tc.kernels.cholesky import RowSystems
 from tc.kernels.compiler import inner, kernel
 from tc.kernels.rows import ModeRows
 from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, splat, total
-from tc.kernels.subsample import SPAN, WHOLE, Subsample, chunk_buffers, next_chunk
+from tc.kernels.subsample import SPAN, Subsample, chunk_buffers, next_chunk
 from tc.kernels.threads import Pool, row_blocks
-from tc.kernels.tiles import CHUNK, add_outer, add_weighted_outer, even
+from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
 FACTOR_DOUBLES = 1 << 16  # Cholesky factors are made 512 KiB at a time, and used while in cache
 
@@ -144,13 +144,7 @@ def _add_sums(rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, su
         gram = shift(pointer(sums), row * sums.shape[1])
         at, end = starts[row], starts[row + 1]
         while at < end:
-            if sample[0] == WHOLE:
-                count = end - at if end - at <= SPAN else CHUNK
-                first, step, y = shift(pointer(others), at), m, shift(pointer(values), at)
-                at += count
-            else:
-                first, step, y = pointer(kept), SPAN, pointer(kept_values)
-                at, count = next_chunk(sample, at, end, source, (first, y))
+            at, count, first, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)))
             if bases == 2:
                 left = (pointer(pairs), pair_stride, first)
                 left_plain = (pointer(plain), plain_stride, first)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.kernels.compiler import inner
-from tc.kernels.simd import lowest_bit
+from tc.kernels.simd import lowest_bit, shift
 from tc.kernels.tiles import CHUNK
 
 BITS = 16  # the rate is rounded to a multiple of 2 ** -BITS
@@ -50,14 +50,17 @@ def _keep_mask(rate: int, key: int, word: int) -> np.uint64:
 
 
 @inner
-def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any) -> tuple[int, int]:
-    """Copy the kept entries from `at` on until a chunk is full; return (new `at`, count).
+def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any) -> tuple[int, int, Any, int, Any]:
+    """The next kept entries before `end`, as (new `at`, count, coordinates, stride between modes, values).
 
-    `source` is (coordinates, modes, stride, values), and `target` is (coordinates, values) with
-    a stride of SPAN.
+    `source` is (coordinates, modes, stride, values). A whole sample is read in place; any other is
+    copied to `target`, which is (coordinates, values).
     """
     rate, key, inverted = sample
     coordinates, modes, stride, values = source
+    if rate == WHOLE:
+        count = end - at if end - at <= SPAN else CHUNK
+        return at + count, count, shift(coordinates, at), stride, shift(values, at)
     kept, kept_values = target
     last = modes - 1
     count = 0
@@ -78,7 +81,7 @@ def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any) -> tupl
                     kept[k * SPAN + count] = coordinates[k * stride + t]
             count += 1
         at = stop
-    return at, count
+    return at, count, kept, SPAN, kept_values
 
 
 def chunk_buffers(others: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

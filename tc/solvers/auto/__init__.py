@@ -9,6 +9,7 @@ import numpy as np
 from tc.errors import number, one_of, whole_number
 from tc.kernels.jacobian import residuals
 from tc.kernels.khatri_rao import Factors
+from tc.limits import check_workspace
 from tc.models import CP, from_root, normalized
 from tc.observations import rows_by
 from tc.solvers.auto.assessment import NEARLY_EXACT, assess
@@ -23,6 +24,7 @@ from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
 MOST_RANK = 64  # unless a higher one is given
 EXACT = 1e-9  # a relative residual that noise would not allow
 SELECTION_ENTRIES = 20_000  # data smaller than this is judged on several folds, not on one
+ROW_BYTES = 1500  # that each slice takes at the lowest ranks
 WORKSPACE = 2**27, 60  # bytes for the rows' Gram matrices: at least, and an observation
 
 
@@ -61,6 +63,7 @@ class Auto(Solver):
         """A choice left at None is made from held-out entries."""
         self.task, obs = task, task.obs
         self.fixed = _fixed_choices(task, transform, shrinkage, average, smooth)
+        check_workspace(ROW_BYTES * sum(obs.shape), 1)
         affordable = math.isqrt(max(WORKSPACE[0], WORKSPACE[1] * len(obs)) // (8 * sum(obs.shape)))
         self.bound = max(1, min(task.rank or MOST_RANK, affordable, math.prod(obs.shape) // max(obs.shape)))
         self.holdout = Holdout(obs, task.rng)
