@@ -5,7 +5,7 @@ figure: sample_complexity
 n: [50, 100, 200, 400, 1000]
 m: null # searched for, starting near 10 n^1.5 or the value given
 methods: [kronecker, unfolding, standard, auto]
-largest_n: {unfolding: 400}
+largest_n: {unfolding: 200} # at 400 it needs millions of entries, for most of the run time
 sweeps: {kronecker: 100, standard: 400}
 tol: 1.0e-7
 target: 0.01

@@ -171,3 +171,12 @@ def test_odd_small_inputs_give_finite_answers_and_ordered_intervals(seed):
     assert (low <= middle).all()
     assert (middle <= high).all()
     assert fit.warnings or fit.holdout_error < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_counts_that_are_nine_tenths_zero_beat_a_constant(seed):
+    rng = np.random.default_rng(seed)
+    means = cp_array([rng.gamma(0.3, 1, (n, 3)) for n in (40, 40, 30)])
+    data = np.where(rng.random(means.shape) < 0.3, rng.poisson(means), np.nan)
+    predictions = tc.complete(data).predict(every_cell(means.shape))
+    assert error(predictions, means.ravel()) < 0.75 * error(np.nanmean(data), means)

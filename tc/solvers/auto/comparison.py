@@ -22,16 +22,18 @@ def improves(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float =
     return _beyond_chance(squares / 4 + sizes / 2, gain, sure)
 
 
-def improves_typically(new: np.ndarray, old: np.ndarray, gain: float = GAIN, sure: float = 1.0) -> bool:
-    """As `improves`, but a few gross errors neither decide it nor hide a gain, unless they are systematic.
+def improves_typically(new: np.ndarray, old: np.ndarray, gain: float = GAIN, slack: float = 1.3) -> bool:
+    """As `improves`, or else most errors fall while the RMSE grows by less than the factor `slack`.
 
     Real errors have heavy tails, and a short chain makes gross ones that a long average does not.
     """
-    if not old.any():
+    if not old.any() or np.linalg.norm(new) > slack * np.linalg.norm(old):
         return False
+    if improves(new, old, gain, sure=1):
+        return True
     bulk = BULK * np.mean(np.abs(old))
     before, after = np.log1p((old / bulk) ** 2), np.log1p((new / bulk) ** 2)
-    return _beyond_chance((before - after) / (2 * before.mean()), gain, sure) and not improves(old, new, sure=2)
+    return _beyond_chance((before - after) / (2 * before.mean()), gain, sure=1) and not improves(old, new, sure=2)
 
 
 def charged(errors: np.ndarray, mean_square: float) -> np.ndarray:

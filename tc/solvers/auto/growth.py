@@ -8,7 +8,7 @@ import numpy as np
 
 from tc.kernels.khatri_rao import Factors
 from tc.solvers.auto import moves
-from tc.solvers.auto.comparison import charged, improves
+from tc.solvers.auto.comparison import SURE, charged, improves
 from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
@@ -20,6 +20,7 @@ PATIENCE = 2  # ranks that may bring nothing before growth stops; also how far i
 SPLITS_TRIED = 2
 ONE_AT_A_TIME = 12  # above this rank a quarter of the components split at once
 ROUNDS = 3
+BEYOND_NOISE = 4.0  # a component fitted to noise takes out about 2.7 variances a parameter
 CLEAR_MEAN = 5.0  # standard errors from zero, at which a constant is the first start
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
@@ -47,7 +48,13 @@ class Growth:
         return candidate.residual < self.goal
 
     def _better(self, new: Candidate, old: Candidate) -> bool:
-        return self.is_exact(new) or improves(new.errors, old.errors)
+        """Where a gain rests on a few large entries, held-out ones cannot be sure of it by themselves.
+
+        Then it is enough that they agree, if the training error fell by more than noise can give.
+        """
+        obs, added = self.problem.obs, max(new.factors.rank - old.factors.rank, 1)
+        real = new.residual**2 < old.residual**2 * (1 - BEYOND_NOISE * added * sum(obs.shape) / len(obs))
+        return self.is_exact(new) or improves(new.errors, old.errors, sure=0 if real else SURE)
 
     def _fit(self, start: Factors) -> Stage[Candidate]:
         factors, error = yield from descend(self.problem, start, GAIN, self.goal)
@@ -110,8 +117,9 @@ class Growth:
             ):
                 break  # independent factors prove that no smaller rank gives this tensor
             start, loss = moves.without_one_component(self.problem, best.factors)
-            if not forced and SMALL < best.residual < 2 * self.problem.relative(loss):
-                break
+            needed = SMALL < best.residual < 2 * self.problem.relative(loss)
+            if not forced and needed and best.factors.rank > ONE_AT_A_TIME:
+                break  # at lower ranks a refit is cheap, and it can remove what one mode cannot
             smaller = yield from self._fit(start)
             if not (forced or self.is_exact(smaller)) and self._better(reference, smaller):
                 break

@@ -18,6 +18,7 @@ from tc.solvers.auto.sampler import lag_correlation
 from tc.solvers.driver import Task
 
 WORTH_AVERAGING = 0.02  # an average is larger and harder to read than one fit, so it must gain this
+SLACK = 1.05  # a root can flatter the many small values and ruin the few large ones, so it gets little
 ROOT_RANK = 8  # growth on transformed values stops here if sampling will take over
 SMOOTH = 2.0  # standard errors by which a mode's neighbouring rows must correlate to be tried
 
@@ -77,7 +78,7 @@ class Selection:
             trial = yield from self._vary(
                 best, root, transform=transform, rank=best.recipe.rank if sampled else root.rank
             )
-            if not improves_typically(trial.errors, best.errors):
+            if not improves_typically(trial.errors, best.errors, slack=SLACK):
                 break
             best = trial
         return best
@@ -87,7 +88,7 @@ class Selection:
             return best
         trial = yield from self._vary(best, smooth=modes)
         # The factors already speak for it, so it is enough that the held-out entries do not object.
-        return best if improves_typically(best.errors, trial.errors) else trial
+        return best if improves(best.errors, trial.errors, sure=2) else trial
 
     def _rank(self, best: Trial, patience: int) -> Stage[Trial]:
         """Priors make room for weaker components than least squares can use."""
@@ -108,7 +109,4 @@ class Selection:
         # Data that has gained from any of that is not just low-rank plus noise, and earns a longer search.
         best = yield from self._rank(best, patience=1 + improves_typically(best.errors, plain.errors))
         gain = WORTH_AVERAGING * ("average" not in self.fixed)
-        better = improves(best.errors, plain.errors, gain, sure=1) or improves_typically(
-            best.errors, plain.errors, gain
-        )
-        return best if better else plain
+        return best if improves_typically(best.errors, plain.errors, gain, SLACK) else plain
