@@ -42,13 +42,13 @@ def _settle(problem: Problem, factors: Factors, ridge: float) -> _Point:
     """
     rank, on_diagonal = factors.rank, np.arange(factors.rank)
     balance(factors)
-    grams = []
+    grams = np.empty((len(factors.table), rank, factors.table.shape[1]))
     for mode, rows in enumerate(problem.rows):
         sums = row_sums(rows, factors, mode, problem.pool)
         sums[:, on_diagonal, on_diagonal] += ridge
         factors[mode][:] = factorize(sums, rank).solve(sums[:, rank, :rank])
-        grams.append(sums)
-    return _Point(factors, problem.error(factors), np.concatenate(grams))
+        grams[factors.rows_of(mode)] = sums[:, :rank]
+    return _Point(factors, problem.error(factors), grams)
 
 
 def _step(problem: Problem, point: _Point, ridge: float, damping: float) -> np.ndarray:
