@@ -72,7 +72,7 @@ def _(load: Load) -> Checks:
     """For each m, the ratio of seconds a sweep is between r/2 and 2r, where both run every sweep."""
     pairs = zip(*(_rows(load, "noisy_convergence", method=method) for method in ("kronecker", "standard")), strict=True)
     ratios = [(a.seconds_per_sweep / b.seconds_per_sweep, a) for a, b in pairs]
-    return [(f"{ratio:.1f} times at {r.m:,}", r.rank / 2 <= ratio <= 2 * r.rank) for ratio, r in ratios]
+    return [(f"{ratio:.2f} times at {r.m:,}", r.rank / 2 <= ratio <= 2 * r.rank) for ratio, r in ratios]
 
 
 @claim("Kronecker is faster with more observations", "faster at 200,000")

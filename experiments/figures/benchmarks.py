@@ -91,7 +91,7 @@ def traffic(results: Results) -> Figure:
         ax.set_xlabel("RMSE")
         return figure
     series = results.curves.groupby("row")
-    figure, axes = panels(len(series), 1, "The station of median traffic: measured and filled", (12, 2.7))
+    figure, axes = panels(len(series), 1, "A station of median traffic: measured and filled", (12, 2.7))
     for ax, (row, points) in zip(axes.flat, series, strict=True):
         case = results.trials.loc[row]
         days = np.arange(len(points)) / len(points) * points.day.nunique()

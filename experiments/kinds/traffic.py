@@ -45,8 +45,9 @@ def trial(
     if fit.holdout_error is None:
         return
     row.update(calibration(fit, cells, true), choices=" ".join(f"{key}={value}" for key, value in fit.choices.items()))
-    if drawn:  # the first days of the place whose total is the median
-        place = np.argsort(dense.sum(axis=(1, 2)))[len(dense) // 2]
+    if drawn:  # the first days of the place whose total is the median, among those with holes then
+        places = np.flatnonzero(scored[:, :DAYS_DRAWN].any(axis=(1, 2)))
+        place = places[np.argsort(dense[places].sum(axis=(1, 2)))[len(places) // 2]]
         cells = np.array([(place, *cell) for cell in np.ndindex(dense[place, :DAYS_DRAWN].shape)])
         columns = (dense[tuple(cells.T)], observed[tuple(cells.T)], fit.predict(cells), *fit.interval(cells))
         names = ("place", "day", "measured", "observed", "predicted", "low", "high")

@@ -30,8 +30,8 @@ def test_claims_docs_and_readme_follow_from_the_tables():
     judged = claims.judge(PAPER)
     pd.testing.assert_frame_equal(judged, pd.read_csv(PAPER / "claims.csv"))
     assert claims.markdown(judged) in (ROOT / "docs/reproduction.md").read_text("utf-8")
-    count = judged.verdict.value_counts()
-    sentence = f"{count['reproduced']} reproduce, {count['partly']} partly and {count['not reproduced']} do not"
+    whole, partly, failed = (sum(judged.verdict == verdict) for verdict in ("reproduced", "partly", "not reproduced"))
+    sentence = f"{whole} reproduce, {partly} do so partly and {failed} fail"
     assert sentence in " ".join((ROOT / "README.md").read_text("utf-8").split())
 
 
