@@ -1,0 +1,56 @@
+format_version: 1
+budget:
+  name: paper
+about: Ablation of updating each mode from the newest bases or from the last sweep's.
+kind: trials
+figure: versus
+x: mode_order
+tensor: correlated
+'n': 200
+order: 3
+rank: 4
+m:
+- 35000
+- 50000
+- 200000
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order:
+- sequential
+- simultaneous
+split: true
+k: null
+methods:
+- kronecker
+max_iter: null
+sweeps:
+  kronecker: 100
+  standard: 400
+  unfolding: 100
+  exact: null
+  auto: null
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+subspaces: false
+trial_counts:
+  quick: 5
+  paper: 20
+trials: 20
+seed: 0
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6

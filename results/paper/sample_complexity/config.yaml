@@ -1,0 +1,61 @@
+format_version: 1
+budget:
+  name: paper
+about: The observations that each method needs for 1% error, against n.
+kind: threshold
+figure: sample_complexity
+x: m
+tensor: correlated
+'n':
+- 50
+- 100
+- 200
+- 400
+- 1000
+order: 3
+rank: 4
+m: null
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- kronecker
+- unfolding
+- standard
+- auto
+max_iter: null
+sweeps:
+  kronecker: 100
+  standard: 400
+  unfolding: 100
+  exact: null
+  auto: null
+tol: 1.0e-07
+target: 0.01
+curves: false
+subspaces: false
+trial_counts:
+  quick: 3
+  paper: 20
+trials: 20
+seed: 0
+largest_n:
+  unfolding: 200
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
