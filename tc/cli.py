@@ -63,6 +63,9 @@ def _parser() -> argparse.ArgumentParser:
 
     complete.add_argument("--rank", type=int, help="default: found from the data; for auto, an upper bound")
     complete.add_argument("--method", default="auto", help="auto (default), kronecker, standard, unfolding or exact")
+    complete.add_argument(
+        "--no-split", action="store_true", help="for exact: split=False, so all phases share all entries"
+    )
     complete.add_argument("--seed", type=int, default=0)
     complete.add_argument("--save", type=Path, metavar="MODEL", help="keep the model, for predict")
     complete.add_argument("--at", type=Path, metavar="QUERY", help="write only the rows of this query")

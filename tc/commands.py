@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -133,10 +133,10 @@ def complete(arguments: Namespace) -> None:
         obs = tc.read(source, index=index, **{name: getattr(arguments, name) for name in _READING})
         query = arguments.at and _query(arguments.at, obs, arguments, sheet=None)
         _check_output(arguments.output, obs.shape, query)
-        with blamed_on(source):
-            fit = tc.complete(
-                obs, arguments.rank, method=arguments.method, seed=arguments.seed, progress=not arguments.quiet
-            )
+        options: dict[str, Any] = {"split": False} if arguments.no_split else {}
+        fit = tc.complete(
+            obs, arguments.rank, method=arguments.method, seed=arguments.seed, progress=not arguments.quiet, **options
+        )
         _write(fit, query, output, arguments.level, like=source)
         if model:
             fit.save(model)

@@ -120,3 +120,11 @@ def test_help_has_examples_and_loads_nothing_heavy(python):
     result = python("-X", "importtime", "-m", "tc", "complete", "--help")
     assert "examples:" in result.stdout
     assert "numpy" not in result.stderr
+
+
+def test_exact_can_be_told_not_to_split(capsys):
+    np.save("in.npy", DATA)
+    assert run("complete in.npy -o out.npy --method exact --rank 2") == 1
+    assert "--no-split" in capsys.readouterr().err
+    assert run("complete in.npy -o out.npy --method exact --rank 2 --no-split") == 0
+    assert error(np.load("out.npy"), TRUTH) < 1e-11

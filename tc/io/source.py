@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO
 
 from tc import limits
@@ -22,6 +23,8 @@ _BOMS = (
 )
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{4}")
+# zipfile reports a broken or encrypted directory as a RuntimeError, and numpy a broken header as a TokenError.
+_DAMAGE = (EOFError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 _MOST_DEFLATION = 1032  # the format's own bound on unpacked size over packed size
 
 
@@ -33,7 +36,9 @@ def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
     except ValueError as error:
         message = str(error)
         raise ValueError(f"{path}{', ' if re.match('(line|row)s? ', message) else ': '}{message}") from None
-    except (EOFError, zipfile.BadZipFile, zlib.error, gzip.BadGzipFile) as error:
+    except (*_DAMAGE, OSError) as error:
+        if isinstance(error, OSError) and error.filename:  # absent or unreadable, and it says so itself
+            raise
         raise ValueError(f"{path}: the file is truncated or damaged, or is not what its name says ({error}).") from None
 
 

@@ -93,3 +93,22 @@ def test_the_unpacked_size_is_limited(tmp_path, monkeypatch, name):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 30_000)
     with pytest.raises(ValueError, match=r"unpacks to.*limit is 29\.3 KiB"):
         tc.read(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.xlsx", "a.tns.gz"])
+def test_damage_to_any_byte_of_a_header_or_directory_is_an_error_that_names_the_file(tmp_path, name):
+    pytest.importorskip("openpyxl")
+    path, messages = tmp_path / name, []
+    tc.write(OBS, path)
+    whole = path.read_bytes()
+    for at in range(-60, 60):
+        damaged = bytearray(whole)
+        damaged[at % len(whole)] ^= 0x55
+        path.write_bytes(damaged)
+        try:
+            tc.read(path)
+        except ValueError as refusal:
+            messages.append(str(refusal))
+    assert len(messages) > 20
+    assert all(message.startswith(str(path)) for message in messages)

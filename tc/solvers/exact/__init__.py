@@ -82,7 +82,7 @@ class Exact(Solver):
             if share * len(obs) < unknowns:
                 raise ValueError(
                     f"Too few entries to split. {phase} would get about {share * len(obs):,.0f} of the "
-                    f"{len(obs):,}, and needs at least {unknowns:,}. Pass split=False to reuse them all."
+                    f"{len(obs):,}, and needs at least {unknowns:,}. Pass split=False (--no-split) to reuse them all."
                 )
 
     def _samples(self, obs: Observations, p: float, rates: list[float]) -> Iterator[Observations]:
