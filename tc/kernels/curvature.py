@@ -6,31 +6,48 @@ import numpy as np
 
 from tc.kernels.compiler import kernel
 from tc.kernels.khatri_rao import Factors
+from tc.kernels.loops import QUAD, Code, Value, unrolled
 from tc.kernels.rows import ModeRows
-from tc.kernels.simd import LANES, aligned_zeros, load, pointer, splat, store
+from tc.kernels.simd import LANES, aligned_zeros, load, pointer, shift, splat, store
+from tc.kernels.threads import SERIAL, Pool, scattered
+
+
+@unrolled({QUAD, LANES})
+def _row_order3(code: Code, lanes: int, tables: Any, row: Any, run: Any) -> None:
+    (x, dx, out), (i, second, third, width), (js, ks, y, count) = tables, row, run
+    a, da, sum_a = (x + i).load(lanes), (dx + i).load(lanes), code.variable(lanes)
+    with code.loop(0, count) as t:
+        j, k = second + js[t] * width, third + ks[t] * width
+        b, db, c, dc = (x + j).load(lanes), (dx + j).load(lanes), (x + k).load(lanes), (dx + k).load(lanes)
+        w: Value = y[t].spread(lanes)
+        sum_a.add(w * (db * c + b * dc))
+        (out + j).add(w * (da * c + a * dc))
+        (out + k).add(w * (da * b + a * db))
+    (out + i).store(sum_a.load(lanes))
 
 
 @kernel
-def _curvature(rows: Any, tables: Any, offsets: np.ndarray, work: np.ndarray, places: np.ndarray) -> None:
+def _order3(rows: Any, block: Any, tables: Any, offsets: np.ndarray, rank: int) -> None:
+    starts, others, weights = rows
+    m, width = others.shape[1], tables[0].shape[1]
+    at = (pointer(tables[0]), pointer(tables[1]), pointer(tables[2]))
+    for v in range(0, rank, LANES):
+        for row in range(block[0], block[1]):
+            t, places = starts[row], (row * width + v, offsets[1] * width + v, offsets[2] * width + v, width)
+            run = shift(pointer(others), t), shift(pointer(others), m + t), shift(pointer(weights), t)
+            _row_order3(QUAD if rank - v <= QUAD else LANES, (at, places, (*run, starts[row + 1] - t)))
+
+
+@kernel
+def _any_order(rows: Any, block: Any, tables: Any, offsets: np.ndarray, work: np.ndarray, places: np.ndarray) -> None:
     starts, others, weights = rows
     modes, m = others.shape
     width = tables[0].shape[1]
     x, dx, out = pointer(tables[0]), pointer(tables[1]), pointer(tables[2])
     index, y, before, at = pointer(others), pointer(weights), pointer(work), pointer(places)
     for v in range(0, width, LANES):
-        for row in range(len(starts) - 1):
-            at[0] = i = row * width + v
-            if modes == 2:
-                a, da, sum_a = load(x, i), load(dx, i), splat(0.0)
-                second, third = offsets[1] * width + v, offsets[2] * width + v
-                for t in range(starts[row], starts[row + 1]):
-                    j, k, w = second + index[t] * width, third + index[m + t] * width, splat(y[t])
-                    b, db, c, dc = load(x, j), load(dx, j), w * load(x, k), w * load(dx, k)
-                    sum_a = sum_a + (db * c + b * dc)
-                    store(out, j, load(out, j) + da * c + a * dc)
-                    store(out, k, load(out, k) + w * (da * b + a * db))
-                store(out, i, sum_a)
-                continue
+        for row in range(block[0], block[1]):
+            at[0] = row * width + v
             for t in range(starts[row], starts[row + 1]):
                 for k in range(modes):
                     at[k + 1] = (offsets[k + 1] + index[k * m + t]) * width + v
@@ -47,9 +64,16 @@ def _curvature(rows: Any, tables: Any, offsets: np.ndarray, work: np.ndarray, pl
                     value, change = (value * load(x, at[k]), change * load(x, at[k]) + value * load(dx, at[k]))
 
 
-def curvature(rows: ModeRows, factors: Factors, direction: np.ndarray) -> np.ndarray:
+def curvature(rows: ModeRows, factors: Factors, direction: np.ndarray, pool: Pool = SERIAL) -> np.ndarray:
     """Column by column, the Hessian of Σₜ rows.values[t] · (that component at entry t), times `direction`."""
-    out, order = aligned_zeros(*factors.table.shape), len(factors.shape)
-    work = np.empty((2 * order, LANES)), np.empty(order, np.int64)
-    _curvature(tuple(rows), (factors.table, direction, out), factors.offsets, *work)
-    return out
+    table, order, aligned = factors.table, len(factors.shape), aligned_zeros(*direction.shape)
+    aligned[:] = direction
+
+    def of_block(ends: tuple[int, int], out: np.ndarray) -> None:
+        if order == 3:
+            _order3(tuple(rows), ends, (table, aligned, out), factors.offsets, factors.rank)
+        else:
+            work = np.empty((2 * order, LANES)), np.empty(order, np.int64)
+            _any_order(tuple(rows), ends, (table, aligned, out), factors.offsets, *work)
+
+    return scattered(of_block, rows.starts, len(table), factors.rank, pool)

@@ -4,34 +4,73 @@ from typing import Any
 
 import numpy as np
 
-from tc.kernels.compiler import kernel
+from tc.kernels.compiler import inner, kernel
 from tc.kernels.khatri_rao import Factors
+from tc.kernels.loops import QUAD, Code, Value, added, pieces, quads_of, totals, unrolled
 from tc.kernels.rows import ModeRows, Weights
-from tc.kernels.simd import LANES, aligned_zeros, load, pointer, shift, splat, store, total
-from tc.kernels.threads import Pool, row_blocks
+from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, splat, store, total
+from tc.kernels.threads import Pool, scattered
 
+MOST_QUADS = 4  # order 3 has its own loops up to this width
+_WIDTHS = range(1, MOST_QUADS + 1)
 _UNWANTED = np.empty(0)
 
 
-@kernel
-def _residuals(
-    rows: Any, weights: Any, block: Any, table: np.ndarray, offsets: np.ndarray, out: np.ndarray, errors: np.ndarray
-) -> None:
+def _is_narrow(factors: Factors) -> bool:
+    return len(factors.shape) == 3 and factors.rank <= QUAD * MOST_QUADS
+
+
+def _row(address: Value, quads: int) -> list[Value]:
+    return [(address + at).load(lanes) for at, lanes in pieces(quads)]
+
+
+@inner
+def _run(rows: Any, weights: Any, row: int) -> Any:
+    """The two other coordinates, the values and the weights of a row's entries, and their count."""
     starts, others, values = rows
+    t, index = starts[row], pointer(others)
+    js, ks = shift(index, t), shift(index, len(values) + t)
+    return js, ks, shift(pointer(values), t), shift(pointer(weights), t), starts[row + 1] - t
+
+
+@unrolled(_WIDTHS)
+def _row_residuals(code: Code, quads: int, tables: Any, run: Any, out: Value, error: Value) -> None:
+    (first, bs, cs), (js, ks, y, weights, count), width = tables, run, padded(QUAD * quads)
+    a = _row(first, quads)
+
+    def prediction(t: Value) -> Value:
+        b, c = _row(bs + js[t] * width, quads), _row(cs + ks[t] * width, quads)
+        return added([p * q * r for p, q, r in zip(a, b, c, strict=True)])
+
+    sums = {lanes: code.variable(lanes) for lanes in (QUAD, 0)}
+    for batch in code.batches(count, QUAD):
+        predictions = totals([*map(prediction, batch)])
+        t, lanes = batch[0], predictions.lanes
+        misses = (y + t).load(lanes) - predictions
+        (out + t).store(misses)
+        sums[lanes].add(misses * (misses * (weights + t).load(lanes) if weights else misses))
+    error.store(sums[QUAD].load(QUAD).folded(0) + sums[0].load(0))
+
+
+@kernel
+def _narrow_residuals(rows: Any, weights: Any, block: Any, model: Any, out: Any, errors: np.ndarray) -> None:
+    """`out` is an array, and 1 if it has room for every residual or 0 if each row is to overwrite the last."""
+    table, offsets, quads = model
+    x, width = pointer(table), table.shape[1]
+    for row in range(block[0], block[1]):
+        tables = shift(x, row * width), shift(x, offsets[1] * width), shift(x, offsets[2] * width)
+        target = shift(pointer(out[0]), out[1] * rows[0][row])
+        _row_residuals(quads, (tables, _run(rows, weights, row), target, shift(pointer(errors), row)))
+
+
+@kernel
+def _residuals(rows: Any, weights: Any, block: Any, model: Any, out: np.ndarray, errors: np.ndarray) -> None:
+    (starts, others, values), (table, offsets, _) = rows, model
     modes, m = others.shape
     width, wanted = table.shape[1], len(out) > 0
     x, index, y, offset = pointer(table), pointer(others), pointer(values), pointer(offsets)
     for row in range(block[0], block[1]):
         error = 0.0
-        if modes == 2 and width == LANES:
-            a, b, c = load(x, row * LANES), shift(x, offset[1] * LANES), shift(x, offset[2] * LANES)
-            for t in range(starts[row], starts[row + 1]):
-                residual = y[t] - total(a * load(b, index[t] * LANES) * load(c, index[m + t] * LANES))
-                error += residual * residual if weights is None else pointer(weights)[t] * residual * residual
-                if wanted:
-                    pointer(out)[t] = residual
-            errors[row] = error
-            continue
         for t in range(starts[row], starts[row + 1]):
             value = splat(0.0)
             for v in range(0, width, LANES):
@@ -50,12 +89,17 @@ def squared_error(
     rows: ModeRows, factors: Factors, pool: Pool, out: np.ndarray = _UNWANTED, weights: Weights = None
 ) -> float:
     """Σ weight · (value − prediction)². The residuals themselves go to `out`, if it is given."""
-    errors = np.empty(rows.size)
+    errors, model = np.empty(rows.size), (factors.table, factors.offsets, quads_of(factors.rank))
 
     def of_block(block: slice) -> None:
-        _residuals(tuple(rows), weights, (block.start, block.stop), factors.table, factors.offsets, out, errors)
+        ends = block.start, block.stop
+        if _is_narrow(factors):
+            target = (out, 1) if len(out) else (np.empty((rows.starts[1:] - rows.starts[:-1]).max()), 0)
+            _narrow_residuals(tuple(rows), weights, ends, model, target, errors)
+        else:
+            _residuals(tuple(rows), weights, ends, model, out, errors)
 
-    pool.over_rows(of_block, rows.starts, len(rows.values) * 8 * factors.table.shape[1])
+    pool.over_rows(of_block, rows.starts, len(rows.values) * (50 + 5 * factors.rank))
     return float(errors.sum())
 
 
@@ -65,33 +109,45 @@ def residuals(rows: ModeRows, factors: Factors, pool: Pool) -> np.ndarray:
     return out
 
 
+@unrolled([*_WIDTHS, *(-quads for quads in _WIDTHS)])
+def _row_product(code: Code, case: int, tables: Any, places: Any, run: Any) -> None:
+    """The case is the width, which is negated for the gradient."""
+    quads, (x, dx, out), (i, second, third), (js, ks, y, weights, count) = abs(case), tables, places, run
+    width, parts = padded(QUAD * quads), list(enumerate(pieces(quads)))
+    a, da, sum_a = _row(x + i, quads), _row(dx + i, quads), [code.variable(lanes) for _, (_, lanes) in parts]
+    with code.loop(0, count) as t:
+        j, k = js[t] * width, ks[t] * width
+        b, c = _row(x + second + j, quads), _row(x + third + k, quads)
+        bc, ac, ab = ([p * q for p, q in zip(*pair, strict=True)] for pair in ((b, c), (a, c), (a, b)))
+        if case < 0:
+            s = y[t] - added([a[v] * bc[v] for v, _ in parts]).folded(0)
+        else:
+            db, dc = _row(dx + second + j, quads), _row(dx + third + k, quads)
+            s = added([da[v] * bc[v] + db[v] * ac[v] + dc[v] * ab[v] for v, _ in parts]).folded(0)
+        s = s * weights[t] if weights else s
+        for v, (at, _) in parts:
+            sum_a[v].add(s * bc[v])
+            (out + second + j + at).add(s * ac[v])
+            (out + third + k + at).add(s * ab[v])
+    for v, (at, lanes) in parts:
+        (out + i + at).store(sum_a[v].load(lanes))
+
+
 @kernel
-def _product_order3(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
-    starts, others, values = rows
-    m, width = others.shape[1], tables[0].shape[1]
-    x, dx, out = pointer(tables[0]), pointer(tables[1]), pointer(tables[2])
-    index, y, second, third = pointer(others), pointer(values), offsets[1], offsets[2]
+def _narrow_product(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, case: int) -> None:
+    width, at = tables[0].shape[1], (pointer(tables[0]), pointer(tables[1]), pointer(tables[2]))
     for row in range(block[0], block[1]):
-        i = row * width
-        if width == LANES:
-            a, da, sum_a = load(x, i), load(dx, i), splat(0.0)
-            for t in range(starts[row], starts[row + 1]):
-                j, k = (second + index[t]) * LANES, (third + index[m + t]) * LANES
-                b, c = load(x, j), load(x, k)
-                bc, ac, ab = b * c, a * c, a * b
-                if gradient:
-                    s = splat(y[t] - total(a * bc))
-                else:
-                    s = splat(total(da * bc + load(dx, j) * ac + load(dx, k) * ab))
-                if weights is not None:
-                    s = s * splat(pointer(weights)[t])
-                sum_a = sum_a + s * bc
-                store(out, j, load(out, j) + s * ac)
-                store(out, k, load(out, k) + s * ab)
-            store(out, i, sum_a)
-            continue
-        for t in range(starts[row], starts[row + 1]):
-            j, k = (second + index[t]) * width, (third + index[m + t]) * width
+        _row_product(case, (at, (row * width, offsets[1] * width, offsets[2] * width), _run(rows, weights, row)))
+
+
+@kernel
+def _wide_product(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
+    """For order 3."""
+    x, dx, out, width = pointer(tables[0]), pointer(tables[1]), pointer(tables[2]), tables[0].shape[1]
+    for row in range(block[0], block[1]):
+        js, ks, y, w, count = _run(rows, weights, row)
+        for t in range(count):
+            i, j, k = row * width, (offsets[1] + js[t]) * width, (offsets[2] + ks[t]) * width
             s = splat(0.0)
             for v in range(0, width, LANES):
                 a, b, c = load(x, i + v), load(x, j + v), load(x, k + v)
@@ -101,7 +157,7 @@ def _product_order3(rows: Any, weights: Any, block: Any, tables: Any, offsets: n
                     s = s + ((load(dx, i + v) * b + load(dx, j + v) * a) * c + load(dx, k + v) * a * b)
             s = splat(y[t] - total(s) if gradient else total(s))
             if weights is not None:
-                s = s * splat(pointer(weights)[t])
+                s = s * splat(w[t])
             for v in range(0, width, LANES):
                 sa, b, c = s * load(x, i + v), load(x, j + v), load(x, k + v)
                 store(out, i + v, load(out, i + v) + s * b * c)
@@ -110,7 +166,7 @@ def _product_order3(rows: Any, weights: Any, block: Any, tables: Any, offsets: n
 
 
 @kernel
-def _product_any_order(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
+def _product(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, gradient: bool) -> None:
     starts, others, values = rows
     order, width = len(others) + 1, tables[0].shape[1]
     x, dx, out = pointer(tables[0]), pointer(tables[1]), pointer(tables[2])
@@ -142,31 +198,24 @@ class Jacobian:
     """J at the given factors, and W, the entries' weights. Directions and results are shaped like `factors.table`."""
 
     def __init__(self, rows: ModeRows, factors: Factors, pool: Pool, weights: Weights = None) -> None:
-        self._rows, self._factors, self._pool, self._weights = tuple(rows), factors, pool, weights
-        table, m = factors.table, len(rows.values)
-        # Each block scatters into a table of its own, so there are few, and fewer on thin data.
-        most = int(np.clip(m // (16 * len(table)), 1, 4))
-        self._blocks = row_blocks(rows.starts, m * 16 * table.shape[1], most)
-        self._direction = aligned_zeros(*table.shape)
+        self._rows, self._factors, self._pool, self._weights = rows, factors, pool, weights
+        self._direction = aligned_zeros(*factors.table.shape)
 
     def _product(self, gradient: bool) -> np.ndarray:
-        table, offsets = self._factors.table, self._factors.offsets
-        order = len(offsets) - 1
+        factors, rows = self._factors, tuple(self._rows)
+        table, offsets, order, quads = factors.table, factors.offsets, len(factors.shape), quads_of(factors.rank)
 
-        def of_block(block: slice) -> np.ndarray:
-            out = aligned_zeros(*table.shape)
-            ends, tables = (block.start, block.stop), (table, self._direction, out)
-            if order == 3:
-                _product_order3(self._rows, self._weights, ends, tables, offsets, gradient)
+        def of_block(ends: tuple[int, int], out: np.ndarray) -> None:
+            tables = (table, self._direction, out)
+            if _is_narrow(factors):
+                _narrow_product(rows, self._weights, ends, tables, offsets, -quads if gradient else quads)
+            elif order == 3:
+                _wide_product(rows, self._weights, ends, tables, offsets, gradient)
             else:
                 work = (np.empty((order, table.shape[1])), np.empty(order, np.int64))
-                _product_any_order(self._rows, self._weights, ends, tables + work, offsets, gradient)
-            return out
+                _product(rows, self._weights, ends, tables + work, offsets, gradient)
 
-        result, *rest = self._pool.map(of_block, self._blocks)
-        for part in rest:
-            result += part
-        return result
+        return scattered(of_block, self._rows.starts, len(table), factors.rank, self._pool)
 
     def descent(self) -> np.ndarray:
         """JᵀW(values − predictions)."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from tc.kernels.cholesky import RowSystems
 from tc.kernels.compiler import inner, kernel
+from tc.kernels.loops import QUAD, Code, Value, pieces, quads_of, unrolled
 from tc.kernels.rows import ModeRows, Weights
 from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, store
 from tc.kernels.subsample import EVERYTHING, SPAN, Subsample, chunk_buffers, next_chunk
@@ -15,6 +17,7 @@ from tc.kernels.threads import Pool
 from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
 SUMS_DOUBLES = 1 << 16  # sums are made 512 KiB at a time, and solved while in cache
+MOST_QUADS = LANES // 2  # at order 3, all sums of a row this narrow fit in registers
 
 
 class Factors:
@@ -22,7 +25,7 @@ class Factors:
 
     def __init__(self, shape: Sequence[int], rank: int) -> None:
         self.shape, self.rank = tuple(shape), rank
-        self.offsets = np.cumsum([0, *shape])
+        self.offsets = np.array([0, *accumulate(shape)])
         self.table = aligned_zeros(int(self.offsets[-1]), padded(rank))
 
     @classmethod
@@ -84,20 +87,80 @@ def _add_sums(
     modes, m = others.shape
     height, width = sums.shape[1:]
     f, stride = pointer(features), features.shape[1]
+    buffer = pointer(kept), pointer(kept_values)
     source, operand = (pointer(others), modes, m, pointer(values)), (f, stride, pointer(in_order))
     for row in range(len(sums)):
         at, end = starts[row], starts[row + 1]
         while at < end:
-            at, count, first, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)))
+            at, count, first, step, y = next_chunk(sample, at, end, source, buffer, SPAN)
             _features(pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride)
             for t in range(count):
                 f[t * stride + rank] = y[t]  # as one more feature, whose row is the right side
             out = shift(pointer(sums), row * height * width)
             if weights is None:
-                add_outer(out, height, width, operand, operand, y, count, True)
+                add_outer(out, height, width, operand, operand, None, count, True)
             else:
                 w = shift(pointer(weights), at - count)
                 add_weighted_outer(out, height, width, operand, operand, w, count, True)
+
+
+def _pairings(quads: int) -> list[tuple[int, int, list[int]]]:
+    """Products of one vector of a row with another that is rotated, which between them pair all lanes.
+
+    Each is the two vectors' numbers, and the lanes of the second that meet those of the first.
+    """
+    widths = [lanes for _, lanes in pieces(quads)]
+    return [
+        (p, q, [(lane + turn) % narrow for lane in range(wide)])
+        for p, wide in enumerate(widths)
+        for q, narrow in enumerate(widths)
+        for turn in range(narrow if q > p else (q == p) * (narrow // 2 + 1))
+    ]
+
+
+@cache
+def _narrow_places(rank: int) -> np.ndarray:
+    """(2, count): where `_narrow_chunk` leaves each sum, and where it belongs among the row's."""
+    quads, width = quads_of(rank), padded(rank)
+    sources = {rank * width + i: i for i in range(rank)}
+    for number, (p, q, lanes) in enumerate(_pairings(quads), start=len(pieces(quads))):
+        for lane, other in enumerate(lanes):
+            j, i = sorted((p * LANES + lane, q * LANES + other))
+            if i < rank:
+                sources[i * width + j] = number * LANES + lane
+    return np.array([[*sources.values()], [*sources]])
+
+
+@unrolled(range(1, MOST_QUADS + 1))
+def _narrow_chunk(code: Code, quads: int, tables: Any, run: Any, out: Value) -> None:
+    (bs, cs), (js, ks, y, weights, count), width = tables, run, padded(QUAD * quads)
+    widths = [lanes for _, lanes in pieces(quads)] + [len(lanes) for _, _, lanes in _pairings(quads)]
+    sums = [code.variable(lanes) for lanes in widths]
+    with code.loop(0, count) as t:
+        b, c = bs + js[t] * width, cs + ks[t] * width
+        features = [(b + at).load(lanes) * (c + at).load(lanes) for at, lanes in pieces(quads)]
+        weighted = [f * weights[t] for f in features] if weights else features
+        terms = [f * y[t] for f in weighted]
+        terms += [weighted[p] * features[q].pick(lanes) for p, q, lanes in _pairings(quads)]
+        for total, term in zip(sums, terms, strict=True):
+            total.add(term)
+    for number, (total, lanes) in enumerate(zip(sums, widths, strict=True)):
+        (out + number * LANES).store(total.load(lanes))
+
+
+@kernel
+def _add_narrow_sums(rows: Any, weights: Any, model: Any, sample: Any, buffers: Any, sums: np.ndarray) -> None:
+    (starts, others, values), (table, offsets, quads, places), (kept, kept_values, _, loose) = rows, model, buffers
+    tables = shift(pointer(table), offsets[0] * table.shape[1]), shift(pointer(table), offsets[1] * table.shape[1])
+    source, raw = (pointer(others), 2, len(values), pointer(values)), pointer(loose)
+    origins, targets = pointer(places), shift(pointer(places), places.shape[1])
+    for row in range(len(sums)):
+        at, end, out = starts[row], starts[row + 1], shift(pointer(sums), row * sums.shape[1] * sums.shape[2])
+        while at < end:
+            at, count, js, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)), end)
+            _narrow_chunk(quads, (tables, (js, shift(js, step), y, shift(pointer(weights), at - count), count), raw))
+            for p in range(places.shape[1]):
+                out[targets[p]] += raw[origins[p]]
 
 
 def _block_sums(
@@ -110,9 +173,13 @@ def _block_sums(
     weights: Weights = None,
 ) -> None:
     offsets = np.concatenate([factors.offsets[:mode], factors.offsets[mode + 1 : -1]])
-    buffers = (*chunk_buffers(rows.others), aligned_zeros(SPAN, padded(sums.shape[1])))
-    part = (rows.starts[block.start :], rows.others, rows.values)
-    _add_sums(part, weights, factors.table, offsets, factors.rank, tuple(sample), buffers, sums)
+    part, rank = (rows.starts[block.start :], rows.others, rows.values), factors.rank
+    if len(offsets) == 2 and rank <= QUAD * MOST_QUADS:
+        model = factors.table, offsets, quads_of(rank), _narrow_places(rank)
+        _add_narrow_sums(part, weights, model, tuple(sample), (*chunk_buffers(rows.others), np.empty(32 * LANES)), sums)
+    else:
+        buffers = (*chunk_buffers(rows.others), aligned_zeros(SPAN, padded(sums.shape[1])))
+        _add_sums(part, weights, factors.table, offsets, rank, tuple(sample), buffers, sums)
 
 
 def _empty_sums(count: int, rank: int) -> np.ndarray:
@@ -120,7 +187,7 @@ def _empty_sums(count: int, rank: int) -> np.ndarray:
 
 
 def _work(rows: ModeRows, rank: int) -> int:
-    return len(rows.values) * (150 + 2 * rank**2)
+    return len(rows.values) * (100 + 8 * rank + rank**2)
 
 
 def useful_flops(rank: int) -> int:

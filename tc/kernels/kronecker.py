@@ -13,8 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tc.kernels import narrow
 from tc.kernels.cholesky import RowSystems
 from tc.kernels.compiler import inner, kernel
+from tc.kernels.loops import QUAD
+from tc.kernels.narrow import pair_count
 from tc.kernels.rows import ModeRows
 from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, splat, total
 from tc.kernels.subsample import SPAN, Subsample, chunk_buffers, next_chunk
@@ -22,10 +25,6 @@ from tc.kernels.threads import Pool, row_blocks
 from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
 FACTOR_DOUBLES = 1 << 16  # Cholesky factors are made 512 KiB at a time, and used while in cache
-
-
-def pair_count(rank: int) -> int:
-    return rank * (rank + 1) // 2
 
 
 @cache
@@ -45,7 +44,7 @@ def _kronecker_pairs(ranks: Sequence[int]) -> np.ndarray:
 
 
 class Layout(NamedTuple):
-    """Where a row's sums are: a padded block for the Gram matrix, then one for the right side."""
+    """Where a row's sums are: a padded block for the Gram matrix, then one for the right side, unless narrow."""
 
     blocks: tuple[int, int, int, int]  # height and width of each
     length: int
@@ -60,8 +59,14 @@ def _blocks(ranks: Sequence[int]) -> tuple[int, int, int, int]:
     return even(pairs), padded(pair_count(last)), even(math.prod(head)), padded(last)
 
 
+def _is_narrow(ranks: Sequence[int]) -> bool:
+    return len(ranks) == 2 and max(ranks) <= QUAD
+
+
 def sums_length(ranks: Sequence[int]) -> int:
     """How many doubles a row's sums take, given the other modes' ranks."""
+    if _is_narrow(ranks):
+        return narrow.sums_length(max(ranks))
     height, width, right_height, right_width = _blocks(ranks)
     return height * width + right_height * right_width
 
@@ -71,9 +76,14 @@ def layout(ranks: tuple[int, ...]) -> Layout:
     *head, last = ranks
     blocks = height, width, _, right_width = _blocks(ranks)
     features = math.prod(ranks)
-    gram = _kronecker_pairs(head)[:, None, :, None] * width + pair_numbers(last)[None, :, None, :]
+    pairs = _kronecker_pairs(head)[:, None, :, None], pair_numbers(last)[None, :, None, :]
+    plain = np.arange(features // last)[:, None], np.arange(last)
+    if _is_narrow(ranks):
+        places, skip = narrow.plan(max(ranks)).places, pair_count(max(ranks))
+        gram, right = places[pairs], places[skip:, skip:][plain]
+    else:
+        gram, right = pairs[0] * width + pairs[1], height * width + plain[0] * right_width + plain[1]
     gram = gram.reshape(features, features)
-    right = height * width + np.arange(features // last)[:, None] * right_width + np.arange(last)
     return Layout(blocks, sums_length(ranks), gram, gram[np.tril_indices(features)], right.ravel())
 
 
@@ -95,6 +105,7 @@ class Tables(NamedTuple):
     plain: np.ndarray
     offsets: np.ndarray  # the first row of each basis
     widths: np.ndarray  # (2, bases): the columns in use in `pairs` and in `plain`
+    narrow: tuple[np.ndarray, ...]  # the same, for the narrow kernel if it applies
 
     @property
     def ranks(self) -> tuple[int, ...]:
@@ -108,7 +119,8 @@ def tables_of(bases: Sequence[np.ndarray]) -> Tables:
     plain = aligned_zeros(int(offsets[-1]), padded(max(ranks)))
     for basis, at in zip(bases, offsets, strict=False):
         _fill_tables(np.ascontiguousarray(basis), pairs[at:], plain[at:])
-    return Tables(pairs, plain, offsets, np.array([[*map(pair_count, ranks)], ranks]))
+    both = narrow.tables_of(pairs, plain, len(bases[0]), max(ranks)) if _is_narrow(ranks) else ()
+    return Tables(pairs, plain, offsets, np.array([[*map(pair_count, ranks)], ranks]), both)
 
 
 @inner
@@ -139,12 +151,12 @@ def _add_sums(rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, su
     pair_stride, plain_stride = pairs.shape[1], plain.shape[1]
     last_pairs = shift(pointer(pairs), offsets[bases - 1] * pair_stride)
     last_plain = shift(pointer(plain), offsets[bases - 1] * plain_stride)
-    source = (pointer(others), bases, m, pointer(values))
+    source, buffer = (pointer(others), bases, m, pointer(values)), (pointer(kept), pointer(kept_values))
     for row in range(len(sums)):
         gram = shift(pointer(sums), row * sums.shape[1])
         at, end = starts[row], starts[row + 1]
         while at < end:
-            at, count, first, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)))
+            at, count, first, step, y = next_chunk(sample, at, end, source, buffer, SPAN)
             if bases == 2:
                 left = (pointer(pairs), pair_stride, first)
                 left_plain = (pointer(plain), plain_stride, first)
@@ -156,7 +168,7 @@ def _add_sums(rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, su
                 shape = (pointer(offsets), shift(pointer(widths), bases), bases)
                 _expand(pointer(plain), plain_stride, shape, (first, step), count, left_plain[0], right_height)
             last = shift(first, (bases - 1) * step)
-            add_outer(gram, height, width, left, (last_pairs, pair_stride, last), y, count, False)
+            add_outer(gram, height, width, left, (last_pairs, pair_stride, last), None, count, False)
             add_weighted_outer(
                 shift(gram, height * width), right_height, right_width,
                 left_plain, (last_plain, plain_stride, last), y, count, False,
@@ -165,13 +177,14 @@ def _add_sums(rows: Any, tables: Any, blocks: Any, sample: Any, buffers: Any, su
 
 def add_row_sums(rows: ModeRows, block: slice, tables: Tables, sample: Subsample, sums: np.ndarray) -> None:
     """Add the normal equations of a block of rows to `sums[block]`, laid out as `layout` says."""
+    part, buffers = (rows.starts[block.start :], rows.others, rows.values), chunk_buffers(rows.others)
+    if _is_narrow(tables.ranks):
+        narrow.add_sums(part, tables.narrow, max(tables.ranks), tuple(sample), buffers, sums[block])
+        return
     blocks = layout(tables.ranks).blocks
     span = 0 if len(rows.others) == 2 else SPAN
     wide = np.zeros((span, blocks[0])), np.zeros((span, blocks[2]))
-    _add_sums(
-        (rows.starts[block.start :], rows.others, rows.values),
-        tuple(tables), blocks, tuple(sample), (*chunk_buffers(rows.others), *wide), sums[block],
-    )  # fmt: skip
+    _add_sums(part, tables[:4], blocks, tuple(sample), (*buffers, *wide), sums[block])
 
 
 def solve_row_sums(sums: np.ndarray, places: Layout) -> np.ndarray:
@@ -235,13 +248,6 @@ def _squared_error(
             if bases != 2:
                 _expand(table, stride, shape, (first, m), count, pointer(wide), height)
                 table, step, first = pointer(wide), height, pointer(in_order)
-            if height == 4 and width == LANES:  # the row's whole slice of the core stays in registers
-                h0, h1, h2, h3 = (load(core, 0), load(core, LANES), load(core, 2 * LANES), load(core, 3 * LANES))
-                for t in range(count):
-                    b = shift(table, first[t] * step)
-                    fibre = splat(b[0]) * h0 + splat(b[1]) * h1 + splat(b[2]) * h2 + splat(b[3]) * h3
-                    error += (y[t] - total(fibre * load(last_table, last[t] * stride))) ** 2
-                continue
             for t in range(count):
                 b, c = shift(table, first[t] * step), shift(last_table, last[t] * stride)
                 value = splat(0.0)
@@ -268,9 +274,12 @@ def squared_error(rows: ModeRows, tables: Tables, coefficients: np.ndarray, pool
 
     def of_block(block: slice) -> None:
         part = (rows.starts[block.start :], rows.others, rows.values)
+        if _is_narrow(tables.ranks):
+            narrow.squared_error(part, (tables.plain, tables.offsets), max(tables.ranks), slices[block], errors[block])
+            return
         in_order = np.arange(SPAN, dtype=rows.others.dtype)
         wide = np.zeros((SPAN, slices.shape[1]))
-        _squared_error(part, tuple(tables), slices[block], in_order, wide, errors[block])
+        _squared_error(part, tables[:4], slices[block], in_order, wide, errors[block])
 
     pool.over_rows(of_block, rows.starts, len(rows.values) * (60 + 4 * height * last))
     return float(errors.sum())

@@ -5,6 +5,7 @@ hot loops numba's reference counts and negative-index checks. Nothing here check
 Python wrapper of each kernel allocates the padded arrays that the kernel may touch.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -35,7 +36,7 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     raw = np.zeros(size + 8)
-    skip = -raw.__array_interface__["data"][0] % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64 // 8
     return raw[skip : skip + size].reshape(shape)
 
 
@@ -53,12 +54,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, VECTOR)
 
 
-def emit_load(builder: Any, base: Any, offset: Any) -> Any:
+def _emit_load(builder: Any, base: Any, offset: Any) -> Any:
     address = builder.bitcast(builder.gep(base, [offset]), VECTOR.as_pointer())
     return builder.load(address, align=8, typ=VECTOR)
 
 
-def emit_store(builder: Any, base: Any, offset: Any, value: Any) -> None:
+def _emit_store(builder: Any, base: Any, offset: Any, value: Any) -> None:
     builder.store(value, builder.bitcast(builder.gep(base, [offset]), VECTOR.as_pointer()), align=8)
 
 
@@ -66,15 +67,9 @@ def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, LANES), order))
 
 
-def emit_splat(builder: Any, scalar: Any) -> Any:
+def _emit_splat(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, _I32(0))
     return _shuffle(builder, first, [0] * LANES)
-
-
-def emit_call(builder: Any, name: str, *arguments: Any) -> Any:
-    signature = ir.FunctionType(VECTOR, [VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
-    return builder.call(function, arguments)
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
@@ -95,7 +90,9 @@ _define_operator(operator.truediv, "fdiv")
 
 @intrinsic
 def pointer(_: Any, array: Any) -> Intrinsic:
-    """The address of a contiguous array that the caller keeps alive."""
+    """The address of a contiguous array that the caller keeps alive. None stays None, here and in `shift`."""
+    if array == types.none:
+        return array(array), lambda _, __, ___, args: args[0]
     if array.layout != "C":
         raise TypeError("kernels take C-contiguous arrays")
 
@@ -108,29 +105,35 @@ def pointer(_: Any, array: Any) -> Intrinsic:
 @intrinsic
 def shift(_: Any, base: Any, offset: Any) -> Intrinsic:
     """The pointer `offset` elements further on."""
+    if base == types.none:
+        return base(base, types.intp), lambda _, __, ___, args: args[0]
     return base(base, types.intp), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
 
 
 @intrinsic
 def load(_: Any, base: Any, offset: Any) -> Intrinsic:
-    return vector(base, types.intp), lambda _, builder, __, args: emit_load(builder, *args)
+    return vector(base, types.intp), lambda _, builder, __, args: _emit_load(builder, *args)
 
 
 @intrinsic
 def store(_: Any, base: Any, offset: Any, value: Any) -> Intrinsic:
     signature = types.void(base, types.intp, vector)
-    return signature, lambda _, builder, __, args: emit_store(builder, *args)
+    return signature, lambda _, builder, __, args: _emit_store(builder, *args)
 
 
 @intrinsic
 def splat(_: Any, scalar: Any) -> Intrinsic:
     """The scalar in every lane."""
-    return vector(types.float64), lambda _, builder, __, args: emit_splat(builder, args[0])
+    return vector(types.float64), lambda _, builder, __, args: _emit_splat(builder, args[0])
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Intrinsic:
-    return vector(vector), lambda _, builder, __, args: emit_call(builder, "sqrt", args[0])
+    def code(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        signature = ir.FunctionType(VECTOR, [VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f64"), args)
+
+    return vector(vector), code
 
 
 @intrinsic

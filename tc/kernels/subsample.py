@@ -50,16 +50,16 @@ def _keep_mask(rate: int, key: int, word: int) -> np.uint64:
 
 
 @inner
-def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any) -> tuple[int, int, Any, int, Any]:
+def next_chunk(sample: Any, at: int, end: int, source: Any, target: Any, most: int) -> tuple[int, int, Any, int, Any]:
     """The next kept entries before `end`, as (new `at`, count, coordinates, stride between modes, values).
 
-    `source` is (coordinates, modes, stride, values). A whole sample is read in place; any other is
-    copied to `target`, which is (coordinates, values).
+    `source` is (coordinates, modes, stride, values). A whole sample is read in place, and at once if it
+    has at most `most` entries. Any other is copied to `target`, which is (coordinates, values).
     """
     rate, key, inverted = sample
     coordinates, modes, stride, values = source
     if rate == WHOLE:
-        count = end - at if end - at <= SPAN else CHUNK
+        count = end - at if end - at <= most else CHUNK
         return at + count, count, shift(coordinates, at), stride, shift(values, at)
     kept, kept_values = target
     last = modes - 1

@@ -14,6 +14,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads scipy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from tc.kernels.simd import aligned_zeros, padded
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -70,6 +72,27 @@ class Pool:
 
 
 SERIAL = Pool()
+
+
+def scattered(
+    add: Callable[[tuple[int, int], np.ndarray], None], starts: np.ndarray, height: int, rank: int, pool: Pool
+) -> np.ndarray:
+    """A padded (height, rank) table, to which `add` adds what a range of rows gives.
+
+    Each block scatters into a table of its own, so there are few, and fewer on thin data.
+    """
+    entries = int(starts[-1])
+
+    def of_block(block: slice) -> np.ndarray:
+        out = aligned_zeros(height, padded(rank))
+        add((block.start, block.stop), out)
+        return out
+
+    most = min(max(entries // (16 * height), 1), 4)
+    total, *rest = pool.map(of_block, row_blocks(starts, entries * (100 + 12 * rank), 1 << most.bit_length() - 1))
+    for part in rest:
+        total += part
+    return total
 
 
 class _SerialBlas:

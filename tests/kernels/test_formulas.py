@@ -24,7 +24,7 @@ CASES = [((5, 31, 23), rank) for rank in range(1, 13)] + [
     ((3, 6, 5, 4, 5), 2),
     ((3, 4, 3, 4, 3, 4), 2),
 ]
-HIGH_RANKS = [((5, 31, 23), 17), ((5, 31, 23), 40), ((4, 9, 8, 7), 10)]
+HIGH_RANKS = [((5, 31, 23), 15), ((5, 31, 23), 17), ((5, 31, 23), 40), ((4, 9, 8, 7), 10)]
 
 
 def problem(shape, rank):
@@ -184,3 +184,17 @@ def test_subsamples_have_their_rate_and_are_independent(share):
     assert a.mean() == pytest.approx(share, abs=0.008)
     assert abs(np.corrcoef(a, b)[0, 1]) < 0.015
     assert abs(np.corrcoef(a[1:], a[:-1])[0, 1]) < 0.015
+
+
+@pytest.mark.parametrize("ranks", [(1, 4), (4, 2), (3, 2), (2, 5)])
+def test_bases_of_unequal_ranks_match_the_dense_kronecker_product(ranks):
+    obs, _, rng = problem((5, 31, 23), 1)
+    bases = [rng.standard_normal(size) for size in zip(obs.shape[1:], ranks, strict=True)]
+    rows, features = rows_by(obs, 0), kronecker_features(others(obs, [None, *bases], 0))
+    sums, layout = kronecker_sums(rows, bases, EVERYTHING)
+    np.testing.assert_allclose(sums.sum(axis=0)[layout.gram], features.T @ features, atol=1e-9)
+    np.testing.assert_allclose(sums.sum(axis=0)[layout.right], features.T @ obs.values, atol=1e-9)
+    coefficients = rng.standard_normal((5, features.shape[1]))
+    misses = obs.values - (features * coefficients[obs.indices[:, 0]]).sum(axis=1)
+    error = kronecker.squared_error(rows, kronecker.tables_of(bases), coefficients, SERIAL)
+    assert error == pytest.approx(misses @ misses)
