@@ -74,7 +74,10 @@ def _add_chunk(code: Code, rank: int, tables: Any, run: Any, out: Value) -> None
     (js, ks, y, count), (repeated, terms, _) = run, plan(rank)
     for numbers in np.array_split(range(len(terms)), -(-len(terms) // REGISTERS)):
         # Few sums would each wait for their own last addition, so then two entries have a set each.
-        sets = [{int(number): code.variable(LANES) for number in numbers} for _ in range(1 + (2 * len(terms) <= min(REGISTERS, 16)))]
+        sets = [
+            {int(number): code.variable(LANES) for number in numbers}
+            for _ in range(1 + (2 * len(terms) <= min(REGISTERS, 16)))
+        ]
         for batch in code.batches(count, len(sets)):
             for t, sums in zip(batch, sets, strict=False):
                 first, second = tables[0] + js[t] * len(repeated), tables[1] + ks[t] * _width(rank)

@@ -2,9 +2,11 @@
 
 from tc.observations.entries import (
     Observations,
+    SortedRows,
     coordinates_of,
     density,
     group_by,
+    group_counts,
     labels_of,
     locate,
     merged,
@@ -20,9 +22,11 @@ from tc.observations.entries import (
 
 __all__ = [
     "Observations",
+    "SortedRows",
     "coordinates_of",
     "density",
     "group_by",
+    "group_counts",
     "labels_of",
     "locate",
     "merged",

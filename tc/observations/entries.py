@@ -202,6 +202,16 @@ def rows_by_mode(obs: Observations) -> list[ModeRows]:
     return [rows_by(obs, mode) for mode in range(obs.order)]
 
 
+class SortedRows(dict[int, ModeRows]):
+    """The rows of each mode, sorted when they are first asked for."""
+
+    def __init__(self, obs: Observations) -> None:
+        self._obs = obs
+
+    def __missing__(self, mode: int) -> ModeRows:
+        return self.setdefault(mode, rows_by(self._obs, mode))
+
+
 def slice_counts(obs: Observations, mode: int) -> np.ndarray:
     return np.diff(row_starts(obs._coordinates[mode], obs.shape[mode]))
 
@@ -225,6 +235,17 @@ def group_by(obs: Observations, modes: Sequence[int]) -> tuple[np.ndarray, np.nd
         ordered = column[order]
         begins[1:] |= ordered[1:] != ordered[:-1]
     return order, begins
+
+
+def group_counts(obs: Observations, modes: Sequence[int]) -> np.ndarray:
+    """The entries in each group that `group_by` finds. Empty groups may be listed too."""
+    if math.prod(obs.shape[mode] for mode in modes) > 2 * len(obs):
+        return np.diff(np.flatnonzero(group_by(obs, modes)[1]), append=len(obs))
+    numbers = np.zeros(len(obs), np.intp)
+    for mode in modes:
+        numbers *= obs.shape[mode]
+        numbers += obs._coordinates[mode]
+    return np.bincount(numbers)
 
 
 def other_modes(order: int, mode: int) -> list[int]:

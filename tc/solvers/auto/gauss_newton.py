@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.kernels.jacobian import Jacobian
 from tc.kernels.khatri_rao import Factors, factorize
 from tc.kernels.positive import positive_rows
 from tc.kernels.rows import Weights
+from tc.solvers.auto.coarse import with_coarse_level
 from tc.solvers.auto.problem import Problem, Stage, balance, columns_of
-from tc.solvers.conjugate_gradients import conjugate_gradients
+from tc.solvers.conjugate_gradients import Operator, conjugate_gradients
 from tc.solvers.driver import cp_parameters
 
 RIDGE = 2.0  # at shrinkage 1, in units of the noise variance over the variance of a factor's entry
 ROUNDING = 1e-15
 MOST_STEPS, MOST_REJECTIONS, MOST_CG = 100, 6, 25
-FIRST_DAMPING = 1e-2
+FIRST_DAMPING = 1e-3
+LEAD = 0.3
 
 
 class _Prior(NamedTuple):
@@ -64,7 +65,7 @@ def _feasible(problem: Problem, like: Factors, table: np.ndarray) -> Factors:
 
 
 def _prior_per_error(problem: Problem, rank: int, shrinkage: float) -> _Prior:
-    shape, m = problem.obs.shape, problem.size
+    shape, m = problem.shape, problem.size
     freedom = max(m - cp_parameters(shape, rank), m / 5)
     unevenness = sum(shape) / len(shape) / math.prod(shape) ** (1 / len(shape))
     return _Prior(shrinkage * (RIDGE * unevenness / freedom), problem.nonnegative * problem.loss.barrier / freedom)
@@ -93,7 +94,7 @@ def _settle(problem: Problem, factors: Factors, prior: _Prior, weights: Weights)
 
 def _step(problem: Problem, point: _Point, prior: _Prior, damping: float) -> np.ndarray:
     table, rank, on_diagonal = (point.factors.table, point.factors.rank, np.arange(point.factors.rank))
-    jacobian = Jacobian(problem.rows[0], point.factors, problem.pool, point.weights)
+    jacobian = problem.jacobian(point.factors, point.weights)
     descent, shift = jacobian.descent() - prior.ridge * table, np.full_like(table, prior.ridge)
     diagonal = point.grams[:, on_diagonal, on_diagonal]
     shift[:, :rank] += damping * diagonal
@@ -104,15 +105,17 @@ def _step(problem: Problem, point: _Point, prior: _Prior, damping: float) -> np.
         stiffness = point.barrier / entries**2  # the new, lower barrier's would let an entry at its wall step through
         shift[:, :rank] += stiffness
         point.grams[:, on_diagonal, on_diagonal] += stiffness
-    systems = factorize(point.grams, rank)
+    precondition: Operator = factorize(point.grams, rank).solve
+    if not problem.nonnegative:
+        precondition = with_coarse_level(precondition, point.factors, diagonal, shift[:, :rank], problem.count)
     point.grams[:, on_diagonal, on_diagonal] = diagonal
     # Solve more closely as the fit nears exactness, where Newton steps square the residual.
     reduction = float(np.clip(3 * problem.relative(point.error) ** 0.5, 0.01, 0.25))
-    return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, systems.solve, descent, reduction, MOST_CG)
+    return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, precondition, descent, reduction, MOST_CG)
 
 
 def descend(
-    problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0
+    problem: Problem, start: Factors, gain: float, goal: float, shrinkage: float = 1.0, to_beat: float = 0.0
 ) -> Stage[tuple[Factors, float]]:
     """Step until the relative residual is below `goal`, or a step gains less than `gain`.
 
@@ -120,6 +123,9 @@ def descend(
     """
     per_error, start = _prior_per_error(problem, start.rank, shrinkage), _feasible(problem, start, start.table)
     error, weights = problem.measure(start)
+    if problem.relative(error) < goal:
+        yield problem.sweep(start, error)
+        return start, error
     point = _settle(problem, start, per_error.at(error), weights)
     yield problem.sweep(point.factors, point.error)
     damping = min(FIRST_DAMPING, problem.relative(point.error))
@@ -135,7 +141,8 @@ def descend(
             damping = max(10 * damping, 1e-4)
         else:
             break
-        slow = max(fall, 1 - lower.error / point.error) < gain * problem.loss.gain_scale
+        lead = math.log(max(to_beat / (problem.relative(lower.error) + ROUNDING), 1))
+        slow = max(fall, 1 - lower.error / point.error) < max(gain * problem.loss.gain_scale, min(LEAD * lead, LEAD))
         point, damping = lower, damping / 5
         yield problem.sweep(point.factors, point.error)
         if slow:

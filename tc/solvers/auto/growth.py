@@ -12,6 +12,7 @@ from tc.solvers.auto.comparison import SURE, charged
 from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
+from tc.solvers.auto.seeking import with_new_components
 from tc.solvers.auto.thinning import thinned
 from tc.solvers.driver import cp_parameters
 from tc.subspaces import robust_independence
@@ -35,11 +36,16 @@ class Candidate(NamedTuple):
     errors: np.ndarray  # on the held-out entries
 
 
+def _moments(part: Problem) -> tuple[float, float]:
+    values = part.loss.bulk(part.obs.values)
+    return float(values.sum()), float(values @ values)
+
+
 class Growth:
     def __init__(self, fold: Fold, problem: Problem, bound: int, goal: float, rng: np.random.Generator) -> None:
         """`goal` is the relative residual that counts as exact."""
         self.fold, self.problem, self.goal, self.rng = fold, thinned(problem, rng), goal, rng
-        shape, m = problem.obs.shape, len(problem.obs)
+        shape, m = problem.shape, problem.count
         most = min(bound + PATIENCE, np.prod(shape, dtype=float) // max(shape))
         # With as many parameters as entries any data is fitted exactly, and that would prove nothing.
         self.ceiling = max([1, *(r for r in range(1, int(most) + 1) if cp_parameters(shape, r) < m)])
@@ -64,25 +70,25 @@ class Growth:
         Then it is enough that they agree, if the training error fell by more than noise can give.
         """
         problem, added = self.problem, max(new.factors.rank - old.factors.rank, 1)
-        real = new.residual**2 < old.residual**2 * (1 - BEYOND_NOISE * added * sum(problem.obs.shape) / problem.size)
+        real = new.residual**2 < old.residual**2 * (1 - BEYOND_NOISE * added * sum(problem.shape) / problem.size)
         return self.is_exact(new) or self._improves(new.errors, old.errors, sure=0 if real else SURE)
 
-    def _fit(self, start: Factors) -> Stage[Candidate]:
-        factors, error = yield from descend(self.problem, start, GAIN, self.goal)
+    def _fit(self, start: Factors, gain: float = GAIN, to_beat: float = 0.0) -> Stage[Candidate]:
+        factors, error = yield from descend(self.problem, start, gain, self.goal, to_beat=to_beat)
         errors = self.fold.values - self.problem.model(factors).predict(self.fold.indices)
         if (residual := self.problem.relative(error)) > SMALL and not self.problem.is_weighted:
             errors = charged(errors, self.problem.unsupported(factors))
         return Candidate(factors, residual, errors)
 
     def _first_starts(self) -> Iterator[Factors]:
-        obs, values = self.problem.obs, self.problem.loss.bulk(self.problem.obs.values)
-        mean = float(values.mean())
-        if mean**2 * len(obs) > CLEAR_MEAN**2 * values.var():  # this needs far fewer entries than a spectrum
-            flat = Factors.of([np.full((n, 1), abs(mean) ** (1 / obs.order)) for n in obs.shape])
+        shape, count = self.problem.shape, self.problem.count
+        mean, square = (total / count for total in self.problem.parts.sum(_moments))
+        if mean**2 * count > CLEAR_MEAN**2 * (square - mean**2):  # this needs far fewer entries than a spectrum
+            flat = Factors.of([np.full((n, 1), abs(mean) ** (1 / len(shape))) for n in shape])
             flat[0][:] *= np.sign(mean)
             yield flat
         for exponent in RESTARTS:
-            yield moves.with_new_component(self.problem, None, self.rng, exponent)
+            yield with_new_components(self.problem, None, self.fold, self.bound, self.rng, exponent)
 
     def _first(self) -> Stage[Candidate]:
         attempts = []
@@ -97,13 +103,14 @@ class Growth:
         count = 1 if factors.rank < ONE_AT_A_TIME else min(factors.rank // 4, self.ceiling - factors.rank)
         splits = moves.with_split_components(self.problem, factors, count, self.rng)
         tried = ((True, start) for start in itertools.islice(splits, self.splits_tried if count == 1 else 1))
-        fresh = ((False, moves.with_new_component(self.problem, factors, self.rng)) for _ in range(1))
+        room = self.bound - factors.rank
+        fresh = ((False, with_new_components(self.problem, factors, self.fold, room, self.rng)) for _ in range(1))
         return itertools.chain(tried, fresh) if self.split_first else itertools.chain(fresh, tried)
 
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
         attempts = []
         for is_split, start in self._starts(current.factors):
-            attempts.append((yield from self._fit(start)))
+            attempts.append((yield from self._fit(start, to_beat=current.residual * (start.rank < self.bound))))
             if self._better(attempts[-1], current):
                 self.split_first = is_split
                 return attempts[-1]
@@ -118,7 +125,7 @@ class Growth:
         while not self.is_exact(best) and misses < PATIENCE and current.factors.rank < self.ceiling:
             current, misses = (yield from self._enlarge(current)), misses + 1
             if self._better(current, best):
-                gains.append(1 - (current.residual / best.residual) ** 2)
+                gains.append(1 - (current.residual / best.residual) ** (2 / (current.factors.rank - best.factors.rank)))
                 best, misses = current, 0
                 is_fading = len(gains) > 1 and gains[-1] < min(gains[-2], best.factors.rank / ENDLESS)
                 is_faded = best.factors.rank >= ENDLESS / 3 and gains[-1] == min(gains)
@@ -128,7 +135,9 @@ class Growth:
         return best
 
     def _prune(self, best: Candidate) -> Stage[Candidate]:
-        reference = best
+        """Near the noise a component is a small share of the error, so fits go on while they gain a part of one."""
+        gain = min(GAIN, sum(self.problem.shape) / self.problem.size / 4)
+        reference = best = best if self.is_exact(best) else (yield from self._fit(best.factors, gain))
         while best.factors.rank > 1:
             forced = best.factors.rank > self.bound
             if (
@@ -141,7 +150,7 @@ class Growth:
             needed = SMALL < best.residual < 2 * self.problem.relative(loss)
             if not forced and needed and best.factors.rank > ONE_AT_A_TIME:
                 break  # at lower ranks a refit is cheap, and it can remove what one mode cannot
-            smaller = yield from self._fit(start)
+            smaller = yield from self._fit(start, gain)
             if not (forced or self.is_exact(smaller)) and self._better(reference, smaller):
                 break
             best = smaller
@@ -151,7 +160,8 @@ class Growth:
 
     def search(self) -> Stage[Candidate]:
         best = yield from self._first()
-        self.split_first = best.residual < 0.7  # one component that explains half suggests correlation
+        # One component that explains half suggests correlation.
+        self.split_first = best.residual < 0.7 and best.factors.rank == 1
         for _ in range(ROUNDS):
             grown = yield from self._grow(best)
             if self.gave_up and grown.factors.rank <= self.bound:

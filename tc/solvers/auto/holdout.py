@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.observations import Observations, coordinates_of, group_by, locate, slice_counts, subset
+from tc.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
 from tc.solvers.auto.local.gaps import imitate
 from tc.solvers.auto.local.layout import Layout
 
@@ -37,7 +37,7 @@ def _block_modes(obs: Observations, sizes: list[int]) -> tuple[int, ...] | None:
     for named in {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ():
         for modes in itertools.combinations(range(obs.order), named):
             blocks = math.prod(sizes[mode] for mode in modes)
-            counts = np.diff(np.flatnonzero(group_by(obs, modes)[1]), append=len(obs))
+            counts = group_counts(obs, modes)
             mean = len(obs) / blocks
             dispersion[modes] = (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
     most = max(dispersion.values(), default=0)

@@ -6,13 +6,14 @@ from tc.kernels.rows import Weights
 from tc.solvers.auto.comparison import improves, lowers
 
 FREEDOM = 4  # of Student's law: it bears a fifth of gross errors, and loses under a tenth on normal noise
+GOLDEN = 0x9E3779B9  # that ratio's fraction of 2³², at which products wrap
 
 
 def sample_of(values: np.ndarray, size: int = 20_000) -> np.ndarray:
     """Enough values for a quantile. Golden-ratio steps cannot fall in time with a mode, as even ones do."""
     if len(values) <= size:
         return values
-    return values[(np.arange(size) * ((5**0.5 - 1) / 2) % 1 * len(values)).astype(np.intp)]
+    return values.take((np.arange(size, dtype=np.uint32) * np.uint32(GOLDEN) * (len(values) / 2**32)).astype(np.intp))
 
 
 def step_of(values: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Entries sorted for the kernels, and the steps that every stage of `auto` shares."""
 
+import math
 from collections.abc import Generator
 from functools import cached_property
 from typing import TypeVar
@@ -7,14 +8,17 @@ from typing import TypeVar
 import numpy as np
 
 from tc.errors import one_of
-from tc.kernels.jacobian import residuals, squared_error
+from tc.kernels.columns import column_dots, scale_columns
+from tc.kernels.jacobian import Jacobian, residuals, squared_error
 from tc.kernels.khatri_rao import Factors, row_sums
-from tc.kernels.rows import ModeRows, Weights, lexical_order
+from tc.kernels.rows import Weights, lexical_order
 from tc.kernels.threads import Pool
 from tc.models import CP
-from tc.observations import Observations, coordinates_of, rows_by_mode, with_values
+from tc.observations import Observations, SortedRows, coordinates_of, with_values
+from tc.solvers.auto.holdout import SCARCE
 from tc.solvers.auto.losses import LOSSES
 from tc.solvers.driver import Sweep
+from tc.solvers.summing import Parts, Whole
 
 UNSEEN = 10.0  # a component may be this many times as strong over all cells as on the observed ones
 
@@ -30,14 +34,23 @@ class Problem:
     ) -> None:
         self.obs = obs if power == 1 else with_values(obs, obs.values ** (1 / power))
         self.pool, self.power = pool, power
+        self.shape, self.count = obs.shape, len(obs)
         self.size = len(obs)  # the entries that an error is summed over, or stands for
         self.loss = LOSSES[one_of("loss", loss, LOSSES)](self.obs.values)
         self.is_weighted, self.nonnegative = loss != "squared", nonnegative or loss == "poisson"
-        self.energy = self.loss.measure(self.obs.values, self.obs.values)[0] or 1.0
+        self.rows = SortedRows(self.obs)
+
+    @property
+    def parts(self) -> Parts["Problem"]:
+        return Whole(self)
 
     @cached_property
-    def rows(self) -> list[ModeRows]:
-        return rows_by_mode(self.obs)
+    def energy(self) -> float:
+        return self.loss.measure(self.obs.values, self.obs.values)[0] or 1.0
+
+    @property
+    def is_scarce(self) -> bool:
+        return self.count < min(SCARCE * sum(self.shape), math.prod(self.shape) / SCARCE)
 
     @cached_property
     def _orders(self) -> list[np.ndarray]:
@@ -63,11 +76,14 @@ class Problem:
             weights = weights.take(self._orders[mode - 1])
         return row_sums(self.rows[mode], factors, mode, self.pool, weights=weights)
 
+    def jacobian(self, factors: Factors, weights: Weights) -> Jacobian:
+        return Jacobian(self.rows[0], factors, self.pool, weights)
+
     def pulls(self, factors: Factors | None) -> np.ndarray:
         """The weighted residuals, along which the error falls fastest. None is the zero tensor."""
-        misses = self.obs.values.copy() if factors is None else residuals(self.rows[0], factors, self.pool)
+        misses = self.obs.values if factors is None else residuals(self.rows[0], factors, self.pool)
         if self.is_weighted:
-            misses *= self._weigh(misses)[1]
+            misses = misses * self._weigh(misses)[1]
         return misses
 
     def relative(self, error: float) -> float:
@@ -78,8 +94,8 @@ class Problem:
 
         To fit a few outliers, a component can grow huge in a corner that no held-out entry visits.
         """
-        grams = row_sums(self.rows[0], factors, 0, self.pool)[:, : factors.rank, : factors.rank]
-        observed = np.einsum("irr,ir->r", grams, factors[0] ** 2) / len(self.obs)
+        grams = self.sums(factors, 0, None)[:, : factors.rank, : factors.rank]
+        observed = np.einsum("irr,ir->r", grams, factors[0] ** 2) / self.count
         everywhere = np.prod([np.mean(factor**2, axis=0) for factor in factors.matrices], axis=0)
         return float(np.maximum(everywhere - UNSEEN * observed, 0).sum())
 
@@ -92,11 +108,11 @@ class Problem:
 
 def balance(factors: Factors, per_entry: bool = False) -> None:
     """Give a component the same norm (or RMS entry) in every mode. The tensor stays as it is."""
-    squares = np.add.reduceat(factors.table**2, factors.offsets[:-1])
+    squares = column_dots(factors.table, factors.table, factors.offsets)
     if per_entry:
         squares /= np.array(factors.shape)[:, None]
     logs = np.log(np.maximum(squares, 1e-200)) / 2
-    factors.table *= np.repeat(np.exp(logs.mean(axis=0) - logs), factors.shape, axis=0)
+    scale_columns(factors.table, np.exp(logs.sum(axis=0) / len(logs) - logs), factors.offsets, factors.table)
 
 
 def joined(*parts: np.ndarray, shape: tuple[int, ...]) -> Factors:

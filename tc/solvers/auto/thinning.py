@@ -16,9 +16,8 @@ class _Thinned(Problem):
     loss: Poisson
 
     def __init__(self, whole: Problem, loss: Poisson, keep: np.ndarray, copies: np.ndarray) -> None:
-        self.obs, self.loss, self.copies = subset(whole.obs, keep), loss, copies
-        self.pool, self.power, self.energy, self.size = whole.pool, whole.power, whole.energy, whole.size
-        self.is_weighted = self.nonnegative = True
+        super().__init__(subset(whole.obs, keep), whole.pool, loss="poisson")
+        self.loss, self.copies, self.power, self.energy, self.size = loss, copies, whole.power, whole.energy, whole.size
 
     def _weigh(self, misses: np.ndarray) -> tuple[float, Weights]:
         return self.loss.measure(self.obs.values, misses, self.copies)

@@ -65,7 +65,10 @@ def unit_modes(obs: Observations, residuals: np.ndarray | None = None, jump: flo
     `residuals` show.
     """
     most = min(20_000 + 20 * max(obs.shape), 200_000)
-    values, columns = sample_of(obs.values, most), [sample_of(column, most) for column in coordinates_of(obs)]
+    values, columns = (
+        sample_of(obs.values, most),
+        [sample_of(column, most).astype(np.intp) for column in coordinates_of(obs)],
+    )
     modes: list[int] = []
     while len(modes) < obs.order - 1 and np.count_nonzero(values) > len(values) / 2:  # rare events have one unit
         gains, least = {}, max(jump, 4 * JUMP * bool(modes))

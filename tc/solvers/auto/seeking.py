@@ -1,0 +1,162 @@
+"""Components that the residual still holds: several candidates are iterated at once, and held-out entries judge them.
+
+Each search costs more than the one before, and needs fewer entries.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from tc.kernels.columns import column_dots, scale_columns
+from tc.kernels.curvature import curvature
+from tc.kernels.khatri_rao import Factors
+from tc.kernels.messages import BOUND, passed
+from tc.kernels.rows import frozen
+from tc.kernels.simd import aligned_zeros
+from tc.observations import coordinates_of, with_values
+from tc.solvers.auto.holdout import ENOUGH, Fold
+from tc.solvers.auto.problem import Problem, columns_of, joined
+from tc.solvers.conjugate_gradients import Operator
+from tc.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvectors
+from tc.solvers.summing import Parts, longest_mode
+
+STARTS = 8  # cost about as much as one
+ROUNDS = 12
+REAL = 4.0  # standard errors of a candidate's correlation with held-out residuals
+MESSAGE_BUDGET = 2e7  # entries times rounds
+
+
+def temper(values: np.ndarray, exponent: float = 0.5) -> np.ndarray:
+    """sign(r)·√|r|: on thin data a few large residuals would own every spectrum."""
+    sizes = np.abs(values)
+    sizes **= exponent
+    return np.copysign(sizes, values, out=sizes)
+
+
+def pulled(part: Problem, factors: Factors | None, exponent: float = 0.5) -> Problem:
+    """The part, with its tempered residuals for values. Roots of skewed ones would have a mean, so those stay."""
+    values = part.pulls(factors)
+    values = frozen(temper(values, exponent) if part.loss.is_symmetric and exponent != 1 else values)
+    return Problem(with_values(part.obs, values), part.pool)
+
+
+def curved(part: Problem, factors: Factors, direction: np.ndarray) -> np.ndarray:
+    return curvature(part.rows[0], factors, direction, part.pool)
+
+
+def _scales(table: np.ndarray, like: Factors) -> np.ndarray:
+    """(d, width): what gives each mode's columns a mean square of 1."""
+    return np.sqrt(np.array(like.shape)[:, None] / (column_dots(table, table, like.offsets) + 1e-200))
+
+
+def _unit(table: np.ndarray, like: Factors) -> np.ndarray:
+    return scale_columns(table, _scales(table, like), like.offsets, aligned_zeros(*table.shape))
+
+
+def _powers(parts: Parts[Problem], start: Factors, rounds: int, nonnegative: bool = False) -> Iterator[Factors]:
+    """The tensor power method, bounded so that it cannot settle on a few rows, and damped so that signs agree."""
+    current = start.with_table(_unit(start.table, start))
+    for number in range(1, rounds + 1):
+        pull = _unit(parts.sum(curved, current, current.table), start).clip(0 if nonnegative else -BOUND, BOUND)
+        current = start.with_table(_unit(current.table / 2 + pull, start))
+        if number % 2 == 0:
+            yield current
+
+
+def _unfolding(part: Problem, mode: int) -> tuple[Operator, np.ndarray]:
+    """The off-diagonal of the unfolding's Gram matrix, and the likely squared length of each of its rows."""
+    size, (entries, starts) = part.shape[mode], shared_fibres(part.obs, mode)
+    rows, values = coordinates_of(part.obs)[mode][entries], part.obs.values[entries]
+    partners = np.repeat(np.add.reduceat(values**2, starts[:-1]), np.diff(starts)) - values**2
+    return off_diagonal_gram(values, rows, starts, size), np.bincount(rows, values**2 * partners.clip(0), size)
+
+
+def _leading_vector(parts: Parts[Problem], mode: int, rng: np.random.Generator) -> np.ndarray:
+    """The top eigenvector of that matrix, evened out by degree."""
+    unfoldings = parts.map(_unfolding, mode)
+    degree = unfoldings.sum(lambda each: each[1])
+    if not degree.any():
+        return rng.standard_normal(len(degree))
+    scale = 1 / np.sqrt(degree + 0.3 * degree.mean())
+
+    def gram(x: np.ndarray) -> np.ndarray:
+        return (scale * unfoldings.sum(lambda each, v: each[0](v), (scale * x.T).T).T).T
+
+    return scale * top_eigenvectors(gram, len(degree), 1, "LA", rng, tol=1e-2)[:, 0]
+
+
+def _beliefs(part: Problem, start: Factors, rounds: int) -> Iterator[Factors]:
+    """The power method without its echo: no entry hears what it told a slice itself, so noise cannot lock it in."""
+    slices = np.ascontiguousarray(coordinates_of(part.obs).T + start.offsets[:-1])
+    values, flat = part.obs.values, slices.ravel()
+    sizes = np.bincount(flat, np.repeat(np.abs(values), len(part.shape))) / np.maximum(np.bincount(flat), 1)
+    values = values / np.sqrt(sizes[slices].prod(axis=1) + 1e-300)  # large slices are the noisy ones too
+    messages, fields = aligned_zeros(*slices.shape, start.table.shape[1]), _unit(start.table, start)
+    for number in range(1, rounds + 1):
+        fields = passed(slices, values, fields, _scales(fields, start), messages)
+        if number % 4 == 0:
+            yield start.with_table(_unit(fields, start).clip(-BOUND, BOUND))
+
+
+def _searches(problem: Problem, parts: Parts[Problem], rng: np.random.Generator) -> Iterator[Iterator[Factors]]:
+    shape, longest = problem.shape, longest_mode(problem.shape)
+    if problem.nonnegative:  # no positive vector is orthogonal to the one sought, so any start will do
+        yield _powers(parts, joined(rng.exponential(size=sum(shape)), shape=shape), ROUNDS // 2, nonnegative=True)
+        return
+    plenty = problem.count * max(shape) / math.prod(shape)  # a random start needs about an entry a fibre
+    if plenty > 1 / 3:
+        yield _powers(parts, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), ROUNDS)
+    if plenty > 4:
+        return
+    vectors = [np.zeros(n) if k == longest else _leading_vector(parts, k, rng) for k, n in enumerate(shape)]
+    spectral = joined(np.concatenate(vectors), shape=shape)
+    yield _powers(parts, spectral, ROUNDS // 2)
+    if problem.is_scarce and isinstance(part := getattr(parts, "part", None), Problem):
+        hint, rounds = _unit(spectral.table, spectral)[:, :1] * np.linspace(0, 1, STARTS), 8 * ROUNDS
+        for _ in range(min(int(MESSAGE_BUDGET / rounds / problem.count), 8)):
+            yield _beliefs(part, joined(hint + rng.standard_normal((sum(shape), STARTS)), shape=shape), rounds)
+
+
+def _judged(searches: Iterator[Iterator[Factors]], cells: np.ndarray, misses: np.ndarray) -> tuple[Factors, np.ndarray]:
+    """The best candidates and their scores, from the first search that finds a real one, or else from all."""
+    best: tuple[Factors, np.ndarray] | None = None
+    for search in searches:
+        for candidates in search:
+            products = reduce(np.multiply, (candidates.table.take(rows, axis=0) for rows in cells))
+            scores = (np.abs(misses @ products) / np.sqrt(misses**2 @ products**2 + 1e-300))[: candidates.rank]
+            if best and best[1].max() > REAL and (scores**2).sum() < 1.2 * (best[1] ** 2).sum():
+                return (candidates, scores) if scores.max() > REAL else best
+            if not best or scores.max() >= best[1].max() or scores.max() > REAL:
+                best = candidates, scores
+        if best and best[1].max() > REAL:
+            break
+    assert best is not None
+    return best
+
+
+def with_new_components(
+    problem: Problem, factors: Factors | None, fold: Fold, most: int, rng: np.random.Generator, exponent: float = 0.5
+) -> Factors:
+    """Add the residual's leading component, and up to `most` in all if they are as clear. These are unrelated ones."""
+    shape, order, count = problem.shape, len(problem.shape), ENOUGH
+    indices, values = fold.indices[:count], fold.values[:count]
+    misses = temper(values if factors is None else values - problem.model(factors).predict(indices), exponent)
+    cells = indices.T + np.cumsum([0, *shape[:-1]])[:, None]
+    candidates, scores = _judged(_searches(problem, problem.parts.map(pulled, factors, exponent), rng), cells, misses)
+
+    grams = [matrix.T @ matrix / len(matrix) for matrix in candidates.matrices]
+    overlaps, (first, *others) = np.abs(np.prod(grams, axis=0)), np.argsort(-scores, kind="stable")
+    chosen = [first]
+    for k in others:
+        if len(chosen) < most and scores[k] > max(REAL, scores[first] / 2) and overlaps[k, chosen].max() < 0.2:
+            chosen.append(k)
+    new = joined(columns_of(candidates)[:, chosen], shape=shape)
+
+    pull = problem.parts.sum(lambda part: curved(pulled(part, factors, 1), new, new.table))
+    weights = np.einsum("ir,ir->r", pull, new.table)[: new.rank] / (order * (order - 1) * problem.size)
+    columns_of(new)[:] *= np.maximum(np.abs(weights), 1e-12) ** (1 / order)
+    if not problem.nonnegative:
+        new[0][:] *= np.where(weights < 0, -1, 1)
+    return new if factors is None else joined(columns_of(factors), columns_of(new), shape=shape)
