@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.kernels.khatri_rao import Factors
+from tc.models import normalized
 from tc.solvers.auto import moves
+from tc.solvers.auto.annealing import anneal, with_twin
 from tc.solvers.auto.comparison import SURE, charged
 from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.holdout import Fold
@@ -26,7 +28,6 @@ BEYOND_NOISE = 4.0  # a component fitted to noise takes out about 2.7 variances 
 CLEAR_MEAN = 5.0  # standard errors from zero, at which a constant is the first start
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
-INDEPENDENT = 1e-3
 ENDLESS = 24
 
 
@@ -39,6 +40,12 @@ class Candidate(NamedTuple):
 def _moments(part: Problem) -> tuple[float, float]:
     values = part.loss.bulk(part.obs.values)
     return float(values.sum()), float(values @ values)
+
+
+def _is_irreducible(factors: Factors) -> bool:
+    """Independent factors prove that no smaller rank gives this tensor, unless a component has all but vanished."""
+    weights = normalized(factors.matrices).weights
+    return weights[-1] > SMALL * weights[0] and min(map(robust_independence, factors.matrices)) > SMALL
 
 
 class Growth:
@@ -140,12 +147,8 @@ class Growth:
         reference = best = best if self.is_exact(best) else (yield from self._fit(best.factors, gain))
         while best.factors.rank > 1:
             forced = best.factors.rank > self.bound
-            if (
-                not forced
-                and self.is_exact(best)
-                and min(map(robust_independence, best.factors.matrices)) > INDEPENDENT
-            ):
-                break  # independent factors prove that no smaller rank gives this tensor
+            if not forced and self.is_exact(best) and _is_irreducible(best.factors):
+                break
             start, loss = moves.without_one_component(self.problem, best.factors)
             needed = SMALL < best.residual < 2 * self.problem.relative(loss)
             if not forced and needed and best.factors.rank > ONE_AT_A_TIME:
@@ -158,8 +161,24 @@ class Growth:
                 reference = smaller
         return best
 
+    def _annealed(self, best: Candidate) -> Stage[Candidate]:
+        """Grow once more by sampling, whose residual tells the noise truly, for as long as that falls."""
+        factors, level = self.first.factors, self.first.residual
+        for _ in range(factors.rank, self.ceiling):
+            factors, residual = yield from anneal(self.problem, with_twin(factors, level, self.rng), SMALL, self.rng)
+            if (candidate := (yield from self._fit(factors))).residual < SMALL:
+                candidate = yield from self._prune(candidate)
+            if self.is_exact(candidate):
+                return candidate
+            if candidate.factors.rank <= self.bound and self._improves(candidate.errors, best.errors):
+                best = candidate
+            if not residual < 0.9 * level and factors.rank > self.first.factors.rank + 1:
+                break
+            level = residual
+        return best
+
     def search(self) -> Stage[Candidate]:
-        best = yield from self._first()
+        best = self.first = yield from self._first()
         # One component that explains half suggests correlation.
         self.split_first = best.residual < 0.7 and best.factors.rank == 1
         for _ in range(ROUNDS):
@@ -173,4 +192,6 @@ class Growth:
                 best = pruned
             if not again:
                 break
+        if self.problem.is_scarce and not (self.is_exact(best) or self.problem.is_weighted or self.problem.nonnegative):
+            return (yield from self._annealed(best))
         return best

@@ -1,0 +1,52 @@
+"""With hardly more entries than unknowns, least squares overfits its way into a local minimum. Sampling does not.
+
+This is a Gibbs chain whose noise is the residual, so on exact data it cools by itself. The rows of each factor have
+a learnt covariance, which lets correlated components share what they know.
+"""
+
+import numpy as np
+
+from tc.kernels.khatri_rao import Factors, factorize
+from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
+
+OVERSHOOT = 0.95  # each draw lands across the mean from the last, which crosses a swamp in far fewer sweeps
+SPELL, MOST_SPELLS = 50, 20  # sweeps between two looks at the error
+
+
+def _draw_factor(problem: Problem, factors: Factors, mode: int, variance: float, rng: np.random.Generator) -> None:
+    factor, rank = factors[mode], factors.rank
+    scatter = factor.T @ factor
+    scatter.flat[:: rank + 1] += 1e-6 * scatter.trace() + 1e-100
+    wishart = np.linalg.solve(np.linalg.cholesky(scatter).T, rng.standard_normal((rank, len(factor) + rank)))
+    sums = problem.sums(factors, mode, None)
+    sums[:, :rank, :rank] += variance * wishart @ wishart.T
+    noise = np.sqrt(variance * (1 - OVERSHOOT**2)) * rng.standard_normal(factor.shape)
+    factor[:] = factorize(sums, rank).solve((1 + OVERSHOOT) * sums[:, rank, :rank], noise) - OVERSHOOT * factor
+
+
+def with_twin(factors: Factors, residual: float, rng: np.random.Generator) -> Factors:
+    """The largest component, as two that differ by about enough to explain the relative residual."""
+    columns = columns_of(factors).copy()
+    largest = columns[:, np.einsum("ir,ir->r", columns, columns).argmax()]
+    largest *= 0.5 ** (1 / len(factors.shape))
+    apart = np.sqrt(residual * np.mean(largest**2)) / 2 * rng.standard_normal(len(largest))
+    largest += apart
+    return joined(columns, largest - 2 * apart, shape=factors.shape)
+
+
+def anneal(problem: Problem, start: Factors, cold: float, rng: np.random.Generator) -> Stage[tuple[Factors, float]]:
+    """Sample until the relative residual is below `cold`, or stops falling. Returns the last draw and that residual."""
+    factors, error, levels = start.with_table(start.table), problem.error(start), [np.inf] * 2
+    while len(levels) < MOST_SPELLS:
+        total = 0.0
+        for _ in range(SPELL):
+            variance = error / rng.chisquare(problem.count)
+            for mode in range(len(problem.shape)):
+                _draw_factor(problem, factors, mode, variance, rng)
+            balance(factors)
+            total += (error := problem.error(factors))
+        yield problem.sweep(factors, error)
+        levels.append(problem.relative(total / SPELL))
+        if not cold < levels[-1] < 0.93 * levels[-3]:
+            break
+    return factors, levels[-1]
