@@ -8,8 +8,9 @@ import numpy as np
 
 from tc.kernels.khatri_rao import Factors, factorize
 from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
+from tc.solvers.auto.sampler import overrelaxed
 
-OVERSHOOT = 0.95  # each draw lands across the mean from the last, which crosses a swamp in far fewer sweeps
+OVERSHOOT = 0.95  # more than an average can use, since this chain has a swamp to cross
 SPELL, MOST_SPELLS = 50, 20  # sweeps between two looks at the error
 
 
@@ -20,8 +21,8 @@ def _draw_factor(problem: Problem, factors: Factors, mode: int, variance: float,
     wishart = np.linalg.solve(np.linalg.cholesky(scatter).T, rng.standard_normal((rank, len(factor) + rank)))
     sums = problem.sums(factors, mode, None)
     sums[:, :rank, :rank] += variance * wishart @ wishart.T
-    noise = np.sqrt(variance * (1 - OVERSHOOT**2)) * rng.standard_normal(factor.shape)
-    factor[:] = factorize(sums, rank).solve((1 + OVERSHOOT) * sums[:, rank, :rank], noise) - OVERSHOOT * factor
+    noise = np.sqrt(variance) * rng.standard_normal(factor.shape)
+    factor[:] = overrelaxed(factorize(sums, rank), sums[:, rank, :rank], noise, factor, OVERSHOOT)
 
 
 def with_twin(factors: Factors, residual: float, rng: np.random.Generator) -> Factors:

@@ -143,8 +143,11 @@ class Growth:
 
     def _prune(self, best: Candidate) -> Stage[Candidate]:
         """Near the noise a component is a small share of the error, so fits go on while they gain a part of one."""
-        gain = min(GAIN, sum(self.problem.shape) / self.problem.size / 4)
-        reference = best = best if self.is_exact(best) else (yield from self._fit(best.factors, gain))
+        gain = GAIN
+        if not (self.is_exact(best) or self.problem.is_weighted) and best.factors.rank < self.bound:
+            gain = min(GAIN, sum(self.problem.shape) / self.problem.size / 4)
+            best = yield from self._fit(best.factors, gain)
+        reference = best
         while best.factors.rank > 1:
             forced = best.factors.rank > self.bound
             if not forced and self.is_exact(best) and _is_irreducible(best.factors):

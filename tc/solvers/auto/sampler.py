@@ -6,9 +6,11 @@ away. Along a smooth mode a column is an AR(1) series with its own correlation.
 
 import numpy as np
 
+from tc.kernels.cholesky import RowSystems
 from tc.kernels.khatri_rao import Factors, factorize, row_sums
 from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
 
+OVERSHOOT = 0.8
 MOST_CORRELATION = 0.99
 SEED_SIZE = 0.3  # of an added component's entries, relative to what would explain the whole residual
 
@@ -26,6 +28,13 @@ def padded_to(problem: Problem, factors: Factors, rank: int, rng: np.random.Gene
     start = joined(columns_of(factors), extra, shape=factors.shape)
     balance(start, per_entry=True)
     return start
+
+
+def overrelaxed(
+    systems: RowSystems, right: np.ndarray, noise: np.ndarray, last: np.ndarray, share: float
+) -> np.ndarray:
+    """Adler's draw, which lands across the mean from the last one. It keeps the law, and travels further."""
+    return systems.solve((1 + share) * right, np.sqrt(1 - share**2) * noise) - share * last
 
 
 def _draw_factor(
@@ -47,13 +56,15 @@ def _draw_factor(
     systems, right = factorize(sums, rank), sums[:, rank, :rank] + own * mean
     noise = np.sqrt(variance) * rng.standard_normal((n, rank))
     if not smooth:
-        factor[:] = systems.solve(right, noise)
+        factor[:] = overrelaxed(systems, right, noise, factor, OVERSHOOT)
         return
     for parity in (0, 1):  # even rows are independent given the odd ones, and the other way round
         neighbours = np.zeros((n, rank))
         neighbours[1:] += factor[:-1] - mean
         neighbours[:-1] += factor[1:] - mean
-        factor[parity::2] = systems.solve(right + precision * rho * neighbours, noise)[parity::2]
+        factor[parity::2] = overrelaxed(systems, right + precision * rho * neighbours, noise, factor, OVERSHOOT)[
+            parity::2
+        ]
 
 
 def sample(
