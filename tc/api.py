@@ -17,11 +17,13 @@ from tc.containers.unpack import unpack
 from tc.errors import CompletionWarning, number, one_of, whole_number
 from tc.fit import Fit, filled_values, fit_of
 from tc.kernels.compiler import announce_compilation
-from tc.kernels.threads import thread_pool
+from tc.kernels.threads import Pool, thread_pool
 from tc.limits import MAX_RANK
 from tc.models import Model, scaled
 from tc.observations import Observations, observed, root_mean_square, with_values
 from tc.observations.gaps import unobserved_series, without_codes
+from tc.observations.parts import Spread
+from tc.sharded import is_dask_frame
 from tc.solvers import METHODS
 from tc.solvers.diagnosis import doubts
 from tc.solvers.driver import Sweep, Task, drive
@@ -32,7 +34,16 @@ _GUESSED = "Their values are guesses. Pass --keep-empty (in Python, keep_empty=T
 Callback = Callable[[int, Model], Any]
 
 
-def _as_observations(data: Any, reading: Reading) -> Observations:
+def _as_observations(data: Any, reading: Reading, shape: Any, method: str) -> Observations:
+    if is_dask_frame(data):
+        from tc.sharded.loading import spread_frame
+
+        check_sums(method)
+        return spread_frame(data, reading, shape)
+    if shape is not None:
+        raise ValueError(
+            "shape is for a Dask DataFrame. For a list of entries, use tc.Observations(indices, values, shape)."
+        )
     if sparse.issparse(data):
         stored = data.tocoo()
         data = Observations(np.array(stored.coords).T, stored.data, stored.shape)
@@ -88,6 +99,21 @@ def options_of(method: str) -> list[str]:
     return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
 
 
+def check_sums(method: str) -> None:
+    if not METHODS[one_of("method", method, METHODS)].only_sums:
+        able = [name for name, solver in METHODS.items() if solver.only_sums]
+        raise ValueError(f"Method {method!r} needs all entries on one machine. On a cluster, use {listed(able)}.")
+
+
+def _task(obs: Observations, rank: int | None, tol: float, rng: np.random.Generator, pool: Pool) -> Task:
+    if isinstance(obs, Spread):
+        return Task(obs, rank, tol, rng, pool, obs, obs.unit)
+    unit = root_mean_square(obs.values) or 1.0
+    task = Task(with_values(obs, obs.values / unit), rank, tol, rng, pool, obs, unit)
+    task.obs.labels = obs.labels
+    return task
+
+
 def _check_options(method: str, names: Iterable[str]) -> None:
     known = options_of(method)
     if unknown := [name for name in names if name not in known]:
@@ -102,6 +128,7 @@ def complete(
     missing: Sequence[float | str] | None = None,
     index: Any = None,
     value: Any = None,
+    shape: Sequence[int] | None = None,
     seed: int = 0,
     max_iter: int | None = None,
     tol: float = 1e-13,
@@ -115,10 +142,12 @@ def complete(
     Args:
         data: Observations; an array in which NaN or masked entries are missing; a scipy sparse
             array, whose stored entries are the observed ones; or a table or xarray object, as for `fill`.
+            A Dask DataFrame of integer coordinates and then a value is fitted on the current Client's cluster.
         rank: the rank to fit. For "auto" it is an upper bound, and None sets no bound.
         method: "auto", or the paper's "kronecker", "standard", "unfolding" or "exact".
         missing: numbers or words that mean a value is missing.
         index, value: a table's label and value columns. None works them out.
+        shape: of a Dask DataFrame's tensor. None takes the least that holds its coordinates.
         seed: the same seed gives the same result.
         max_iter: the most sweeps. None is the method's own limit.
         tol: stop below this relative residual on the observed entries. 0 never does.
@@ -143,11 +172,8 @@ def complete(
     with ExitStack() as stack:
         if progress:
             stack.enter_context(announce_compilation())
-        obs = _as_observations(data, reading)
-        scale = root_mean_square(obs.values) or 1.0
-        pool = stack.enter_context(thread_pool(n_threads))
-        task = Task(with_values(obs, obs.values / scale), _check_rank(rank, obs.shape), tol, rng, pool, obs, scale)
-        task.obs.labels = obs.labels
+        obs = _as_observations(data, reading, shape, method)
+        task = _task(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
         solver = METHODS[method](task, **_plain_options(options, obs))
         bar = stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=0.2)) if progress else None
         history: list[float] = []
@@ -161,7 +187,7 @@ def complete(
             if callback is None:
                 return False
             paused = time.perf_counter()
-            answer = callback(len(history), scaled(sweep.model, scale))
+            answer = callback(len(history), scaled(sweep.model, task.unit))
             began += time.perf_counter() - paused
             return isinstance(answer, bool | np.bool_) and bool(answer)
 
@@ -173,8 +199,8 @@ def complete(
     seconds = time.perf_counter() - began
     return fit_of(
         outcome,
-        scale,
-        observations=obs,
+        task.unit,
+        observations=obs.tally() if isinstance(obs, Spread) else obs,
         method=method,
         stop_reason=reason,
         history=np.array(history),

@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from tc.models.extras import SCORES, Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations, coordinates_of, labels_of, locate
 from tc.observations.coordinates import check_indices
+from tc.observations.parts import Tally
+from tc.sharded import is_dask_frame
 from tc.solvers.driver import Outcome, StopReason
 
 if TYPE_CHECKING:
@@ -53,29 +56,40 @@ class Fit:
         """(k, d): the entries that the fit discounted, as gross errors or as codes. They are returned unchanged."""
         return np.empty((0, self.observations.order), np.intp) if self._extras is None else self._extras.outliers.copy()
 
-    def predict(self, indices: Any) -> np.ndarray:
-        """(k, d) zero-based indices to (k,) predictions, in the order asked."""
+    def _on_cluster(self, frame: Any, answer: Callable[..., Any], names: list[Hashable], *arguments: Any) -> Any:
+        from tc.sharded.queries import answered
+
+        obs = self.observations
+        light = replace(self, observations=Tally(obs.shape, len(obs)))  # the workers need no entries
+        return answered(frame, labels_of(obs), lambda indices: answer(light, indices, *arguments), names)
+
+    def predict(self, indices: Any) -> Any:
+        """(k, d) zero-based indices to (k,) predictions, in the order asked. A Dask DataFrame gains them."""
+        if is_dask_frame(indices):
+            return self._on_cluster(indices, Fit.predict, [labels_of(self.observations).value])
         if self._extras is None:
             return self.model.predict(indices)
         return self._extras.predict(self.model, check_indices(indices, self.model.shape))
 
     def fill(self) -> np.ndarray:
         """The dense array: observed entries as given, and the rest predicted."""
-        shape = self.observations.shape
+        shape, known = self.observations.shape, self.observations.values
         check_dense(shape, "Use predict(indices) for the entries that you need.")
         flat = np.empty(math.prod(shape))
         for at in range(0, len(flat), _FILL_CHUNK):
             cells = np.arange(at, min(at + _FILL_CHUNK, len(flat)))
             flat[cells] = self.predict(np.array(np.unravel_index(cells, shape)).T)
         dense = flat.reshape(shape)
-        dense[tuple(coordinates_of(self.observations))] = self.observations.values
+        dense[tuple(coordinates_of(self.observations))] = known
         return dense
 
-    def interval(self, indices: Any, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+    def interval(self, indices: Any, level: float = 0.9) -> Any:
         """(low, high): where a new measurement at each index falls, with probability `level`."""
         level = number("level", level, 0, 1, ends="()")
         if self._uncertainty is None:
             raise ValueError(f"Intervals come with method='auto', and this fit is {self.method!r}.")
+        if is_dask_frame(indices):
+            return self._on_cluster(indices, Fit.interval, ["low", "high"], level)
         indices = check_indices(indices, self.model.shape)
         low, high = self._uncertainty.interval(self.model, self.predict(indices), indices, level)
         if self._extras is None:
@@ -105,6 +119,7 @@ class Fit:
         from tc.containers import long  # pandas is slow to import, and arrays do not need it
 
         if at is None:
+            coordinates_of(self.observations)  # every cell includes the observed ones, so refuse if they are elsewhere
             return answers(self, long.every_cell(self.model.shape), None, level)
         at = long.flat(at)
         return answers(self, long.indices_of(labels_of(self.observations), at, long.row_names(at)), at, level)
@@ -140,7 +155,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def filled_values(fit: Fit, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Observed values as given and the others predicted, and a mask of the predicted."""
+    """Observed values as given and the others predicted, and a mask of the predicted. Without entries, all are."""
+    if isinstance(fit.observations, Tally):
+        return fit.predict(indices), np.ones(len(indices), bool)
     entries = locate(fit.observations, check_indices(indices, fit.model.shape))
     values, imputed = fit.observations.values[entries], entries < 0
     values[imputed] = fit.predict(indices[imputed])
@@ -157,4 +174,5 @@ def answers(fit: Fit, indices: np.ndarray, rows: "pd.DataFrame | None" = None, l
     has_intervals = fit.holdout_error is not None
     low[imputed], high[imputed] = fit.interval(indices[imputed], level) if has_intervals else (np.nan, np.nan)
     rows = long.label_frame(labels, indices) if rows is None else rows
-    return long.answer_frame(rows, labels.value, values, imputed=imputed, low=low, high=high)
+    marks = {} if isinstance(fit.observations, Tally) else {"imputed": imputed}
+    return long.answer_frame(rows, labels.value, values, **marks, low=low, high=high)

@@ -20,6 +20,7 @@ COMPLETE_EXAMPLES = """\
   tensor-completion complete readings.csv -o filled.csv --save model.npz --plot report.png
   tensor-completion complete big.tns.gz --at wanted.tns -o answers.tns --rank 8
   tensor-completion complete scan.npy -o filled.npy
+  tensor-completion complete parts/ --scheduler tcp://127.0.0.1:8786 --save model.npz
 """
 PREDICT_EXAMPLES = "  tensor-completion predict model.npz wanted.csv -o answers.csv\n"
 
@@ -99,20 +100,27 @@ def parser() -> argparse.ArgumentParser:
     fill = command("fill", "Write the same file with its holes filled, and all else as it was.", FILL_EXAMPLES)
     fill.add_argument("input", type=Path, help=files).required = False  # see `parse`
     complete = command("complete", "Fit a model to a file, and write every cell of its tensor.", COMPLETE_EXAMPLES)
-    complete.add_argument("input", type=Path, help=f"a .tns listing, {files}").required = False
+    complete.add_argument(
+        "input", type=Path, help=f"a .tns listing, {files}; or a folder of Parquet parts"
+    ).required = False
     predict = command("predict", "Answer a query from a saved model.", PREDICT_EXAMPLES)
     predict.add_argument("model", type=Path, help="written by complete --save")
     predict.add_argument(
         "query", type=Path, help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices"
     )
     for each in (fill, complete, predict):
-        each.add_argument("-o", "--output", type=Path, required=True, help="its ending picks the format")
+        each.add_argument(
+            "-o", "--output", type=Path, required=each is not complete, help="its ending picks the format"
+        )
         each.add_argument("--level", type=float, default=0.9, help="coverage of low to high (default 0.9)")
         each.add_argument("-q", "--quiet", action="store_true", help="print warnings and errors only")
 
     fill.add_argument("--filled", type=Path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
     fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
     complete.add_argument("--at", type=Path, metavar="QUERY", help="write only the rows of this query")
+    cluster = complete.add_argument_group("a folder of Parquet parts is fitted on a Dask cluster").add_argument
+    cluster("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786; by default, workers start here")
+    cluster("--shape", nargs="+", type=int, metavar="SIZE", help="by default, the least that holds the coordinates")
     for each in (complete, predict):
         each.add_argument("--query-base", type=int, choices=(0, 1), help="the first index in a query of indices")
     for each in (fill, complete):
@@ -134,4 +142,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         if not ending:
             top.error("the following arguments are required: input")
         arguments.input = Path(ending[0].pop())
+    if arguments.output is None and (arguments.at or not arguments.save):
+        top.error("the following arguments are required: -o/--output")
     return arguments

@@ -120,5 +120,5 @@ def write_answers(fit: Fit, query: Query | None, path: Path, level: float, like:
     elif kind in ARRAYS:
         write_array(path, kind, filled_values(fit, indices)[0])
     else:
-        style = tns.style_of(like) if format_of(like) == ".tns" else "frostt"
+        style = tns.style_of(like) if like.is_file() and format_of(like) == ".tns" else "frostt"
         tns.write_tns(path, indices, filled_values(fit, indices)[0], fit.model.shape, style)

@@ -18,7 +18,10 @@ def unpack(data: Any, reading: Reading) -> Contents:
     library, kind = library_of(data), type(data)
     # Anything with __array__ would pass for a matrix, and a table of coordinates is none.
     if kind.__module__.startswith("dask") and kind.__name__ != "Array":
-        raise ValueError(f"A Dask {kind.__name__} is not read as it is. Pass data.compute(), which is a pandas one.")
+        raise ValueError(
+            f"A Dask {kind.__name__} is not read here. Pass data.compute(), which is a pandas one. "
+            "tc.complete fits a Dask DataFrame of coordinates on a cluster."
+        )
     if library is None and any(hasattr(kind, name) for name in ("columns", "__dataframe__", "__arrow_c_stream__")):
         raise ValueError(f"A {kind.__module__}.{kind.__name__} is not read. Convert it to pandas, polars or Arrow.")
     return import_module(f"tc.containers.{_ADAPTERS.get(library or '', 'arrays')}").contents(data, reading)

@@ -18,10 +18,12 @@ from tc.models import CP, Model, Tucker, Unfolded
 from tc.models.extras import Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations, coordinates_of
+from tc.observations.coordinates import check_shape
+from tc.observations.parts import Tally
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # a model that has its entries is written as 2, which more releases read
 _RECORDS: dict[str, tuple[str, Any]] = {"_uncertainty": ("interval_", Uncertainty), "_extras": ("auto_", Extras)}
 _PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
 
@@ -48,8 +50,13 @@ def _restore_model(arrays: Any, shape: tuple[int, ...]) -> Model:
 def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     """`parts` are the fields of a fit."""
     obs = parts["observations"]
+    entries = (
+        {"count": np.array(len(obs))}
+        if isinstance(obs, Tally)
+        else {"coordinates": coordinates_of(obs), "values": obs.values}
+    )
     header = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if isinstance(obs, Tally) else 2,
         "written_by": __version__,
         "shape": obs.shape,
         "stop_reason": parts["stop_reason"],
@@ -58,8 +65,7 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     }
     arrays: dict[str, Any] = {
         MODEL_HEADER: np.frombuffer(json.dumps(header).encode(), np.uint8),
-        "coordinates": coordinates_of(obs),
-        "values": obs.values,
+        **entries,
         "history": parts["history"],
         **_model_arrays(parts["model"]),
     }
@@ -79,7 +85,10 @@ def _restore(arrays: Any, build: Callable[..., Built]) -> Built:
             f"the model has the newer format version {header['format_version']}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade tensor-completion."
         )
-    obs = Observations(arrays["coordinates"].T, arrays["values"], header["shape"])
+    if "count" in arrays:
+        obs: Observations = Tally(check_shape(header["shape"]), int(arrays["count"]))
+    else:
+        obs = Observations(arrays["coordinates"].T, arrays["values"], header["shape"])
     obs.labels = header["labels"] and restore_labels(header["labels"])
     model = _restore_model(arrays, obs.shape)
     if model.shape != obs.shape or (obs.labels and tuple(map(len, obs.labels.levels)) != obs.shape):

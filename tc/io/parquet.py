@@ -9,6 +9,7 @@ from tc.containers.labels import texts
 from tc.io.source import check_unpacked, require
 
 _BATCH_ROWS = 4096
+_DAMAGED = "the file is truncated or damaged, or is not Parquet ({})."
 
 
 def read_table(path: Path) -> Any:
@@ -26,7 +27,7 @@ def read_table(path: Path) -> Any:
             table = arrow.Table.from_batches(batches, file.schema_arrow).combine_chunks()
             table.validate(full=True)
         except (arrow.ArrowException, UnicodeDecodeError) as error:
-            raise ValueError(f"the file is truncated or damaged, or is not Parquet ({error}).") from None
+            raise ValueError(_DAMAGED.format(error)) from None
     if len(set(table.column_names)) < table.num_columns:
         raise ValueError(f"the columns {table.column_names[:50]} name one twice.")
     return table
@@ -36,6 +37,14 @@ def without_row_numbers(table: Any) -> Any:
     """pandas stores an index that has no name as a column."""
     unnamed = [item for item in table.schema if item.name == "__index_level_0__" and str(item.type) == "int64"]
     return table.drop_columns([item.name for item in unnamed if "__index_level_1__" not in table.column_names])
+
+
+def column_names(path: Path) -> list[str]:
+    parquet, arrow = require("pyarrow.parquet", "parquet"), require("pyarrow", "parquet")
+    try:
+        return list(without_row_numbers(parquet.read_schema(path).empty_table()).column_names)
+    except (arrow.ArrowException, UnicodeDecodeError) as error:
+        raise ValueError(_DAMAGED.format(error)) from None
 
 
 def as_frame(table: Any) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Least squares for each row of a CP factor, over the Khatri-Rao product of the other factors."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from itertools import accumulate
 from typing import Any
 
@@ -16,7 +16,7 @@ from tc.kernels.subsample import EVERYTHING, SPAN, Subsample, chunk_buffers, nex
 from tc.kernels.threads import Pool
 from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
-SUMS_DOUBLES = 1 << 16  # sums are made 512 KiB at a time, and solved while in cache
+SUMS_DOUBLES = 1 << 19  # sums are made 4 MiB at a time, and solved while in cache
 MOST_QUADS = LANES // 2  # at order 3, all sums of a row this narrow fit in registers
 
 
@@ -187,7 +187,7 @@ def _empty_sums(count: int, rank: int) -> np.ndarray:
 
 
 def _work(rows: ModeRows, rank: int) -> int:
-    return len(rows.values) * (100 + 8 * rank + rank**2)
+    return int(rows.starts[-1] - rows.starts[0]) * (100 + 8 * rank + rank**2)
 
 
 def useful_flops(rank: int) -> int:
@@ -221,18 +221,14 @@ def factorize(sums: np.ndarray, rank: int) -> RowSystems:
     return RowSystems(sums.reshape(len(sums), -1), _lower(rank, sums.shape[2]))
 
 
-def fit_rows(rows: ModeRows, factors: Factors, mode: int, pool: Pool, sample: Subsample = EVERYTHING) -> np.ndarray:
-    """(n, rank): the factor of one mode that fits best, given the others."""
-    rank = factors.rank
-    out = np.empty((rows.size, rank))
-    step = padded(max(1, SUMS_DOUBLES // (even(rank + 1) * padded(rank))))
+def fit_rows(sums_of: Callable[[slice], np.ndarray], size: int, rank: int, pool: Pool) -> np.ndarray:
+    """(size, rank): the factor of one mode that fits best, from the `row_sums` of each block of its rows."""
+    out, step = np.empty((size, rank)), padded(max(1, SUMS_DOUBLES // (even(rank + 1) * padded(rank))))
 
-    def fit(block: slice) -> None:
-        for at in range(block.start, block.stop, step):
-            part = slice(at, min(at + step, block.stop))
-            sums = _empty_sums(part.stop - at, rank)
-            _block_sums(rows, part, factors, mode, sample, sums)
-            out[part] = factorize(sums, rank).solve(sums[:, rank, :rank])
+    def solve(sums: np.ndarray, target: np.ndarray, block: slice) -> None:
+        target[block] = factorize(sums[block], rank).solve(sums[block, rank, :rank])
 
-    pool.over_rows(fit, rows.starts, _work(rows, rank))
+    for at in range(0, size, step):
+        sums = sums_of(slice(at, at + step))
+        pool.over_rows(partial(solve, sums, out[at:]), np.arange(len(sums) + 1), len(sums) * (2000 + 4 * rank**3))
     return out

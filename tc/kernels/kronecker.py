@@ -21,7 +21,7 @@ from tc.kernels.narrow import pair_count
 from tc.kernels.rows import ModeRows
 from tc.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, splat, total
 from tc.kernels.subsample import SPAN, Subsample, chunk_buffers, next_chunk
-from tc.kernels.threads import Pool, row_blocks
+from tc.kernels.threads import SERIAL, Pool, row_blocks
 from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
 FACTOR_DOUBLES = 1 << 16  # Cholesky factors are made 512 KiB at a time, and used while in cache
@@ -112,14 +112,15 @@ class Tables(NamedTuple):
         return tuple(self.widths[1].tolist())
 
 
-def tables_of(bases: Sequence[np.ndarray]) -> Tables:
+def tables_of(bases: Sequence[np.ndarray], summed: bool = True) -> Tables:
+    """Tables that are not `summed` serve `squared_error` only."""
     ranks = [basis.shape[1] for basis in bases]
     offsets = np.array([0, *accumulate(map(len, bases))])
     pairs = aligned_zeros(int(offsets[-1]), padded(pair_count(max(ranks))))
     plain = aligned_zeros(int(offsets[-1]), padded(max(ranks)))
     for basis, at in zip(bases, offsets, strict=False):
         _fill_tables(np.ascontiguousarray(basis), pairs[at:], plain[at:])
-    both = narrow.tables_of(pairs, plain, len(bases[0]), max(ranks)) if _is_narrow(ranks) else ()
+    both = narrow.tables_of(pairs, plain, len(bases[0]), max(ranks)) if summed and _is_narrow(ranks) else ()
     return Tables(pairs, plain, offsets, np.array([[*map(pair_count, ranks)], ranks]), both)
 
 
@@ -187,11 +188,17 @@ def add_row_sums(rows: ModeRows, block: slice, tables: Tables, sample: Subsample
     _add_sums(part, tables[:4], blocks, tuple(sample), (*buffers, *wide), sums[block])
 
 
-def solve_row_sums(sums: np.ndarray, places: Layout) -> np.ndarray:
+def solve_row_sums(sums: np.ndarray, places: Layout, pool: Pool = SERIAL) -> np.ndarray:
     """(rows, features): each row's least-squares coefficients."""
-    step = padded(max(1, FACTOR_DOUBLES // len(places.lower)))
-    parts = [sums[at : at + step] for at in range(0, len(sums), step)]
-    return np.concatenate([RowSystems(part, places.lower).solve(part.take(places.right, axis=1)) for part in parts])
+    step, out = padded(max(1, FACTOR_DOUBLES // len(places.lower))), np.empty((len(sums), len(places.right)))
+
+    def solve(block: slice) -> None:
+        for at in range(block.start, block.stop, step):
+            part = sums[at : min(at + step, block.stop)]
+            out[at : at + len(part)] = RowSystems(part, places.lower).solve(part.take(places.right, axis=1))
+
+    pool.over_rows(solve, np.arange(len(sums) + 1), len(sums) * len(places.right) ** 3)
+    return out
 
 
 def useful_flops(ranks: Sequence[int]) -> int:

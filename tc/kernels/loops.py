@@ -139,8 +139,8 @@ def totals(vectors: Sequence[Value]) -> Value:
 
 
 def _unpacked(builder: Any, kind: Any, raw: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return [_unpacked(builder, *pair) for pair in zip(kind, cgutils.unpack_tuple(builder, raw), strict=True)]
+    if hasattr(kind, "types"):  # a tuple
+        return [_unpacked(builder, *pair) for pair in zip(kind.types, cgutils.unpack_tuple(builder, raw), strict=True)]
     return None if kind == types.none else Value(builder, raw)
 
 

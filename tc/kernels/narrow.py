@@ -25,7 +25,7 @@ def pair_count(rank: int) -> int:
 class _Term(NamedTuple):
     vector: int  # of the first basis's table
     start: int  # among the second's numbers
-    count: int
+    lanes: int
 
 
 class Plan(NamedTuple):
@@ -57,7 +57,7 @@ def sums_length(rank: int) -> int:
 
 
 def _width(rank: int) -> int:
-    return padded(max(term.start + term.count for term in plan(rank).terms))
+    return padded(max(term.start + term.lanes for term in plan(rank).terms))
 
 
 def tables_of(pairs: np.ndarray, plain: np.ndarray, cut: int, rank: int) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +84,7 @@ def _add_chunk(code: Code, rank: int, tables: Any, run: Any, out: Value) -> None
                 lefts = [(first + at).load(LANES) for at in range(0, len(repeated), LANES)]
                 lefts[-1] *= y[t]  # the entries themselves, for the right side
                 for number, total in sums.items():
-                    total.add(lefts[terms[number].vector] * (second + terms[number].start).load(terms[number].count))
+                    total.add(lefts[terms[number].vector] * (second + terms[number].start).load(terms[number].lanes))
         for number in sets[0]:
             (out + number * LANES).add(added([sums[number].load(LANES) for sums in sets]))
 

@@ -23,6 +23,9 @@ class ModeRows(NamedTuple):
     def size(self) -> int:
         return len(self.starts) - 1
 
+    def only(self, block: slice) -> "ModeRows":
+        return self._replace(starts=self.starts[block.start : block.stop + 1])
+
 
 def index_type(shape: Sequence[int]) -> type[np.unsignedinteger]:
     """Narrow indices save memory and bandwidth."""

@@ -36,7 +36,7 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     raw = np.zeros(size + 8)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[skip : skip + size].reshape(shape)
 
 

@@ -32,7 +32,9 @@ def _cut(starts: np.ndarray, shares: Sequence[float]) -> list[slice]:
     size = len(starts) - 1
     if len(shares) == 1:
         return [slice(0, size)]
-    cuts = np.searchsorted(starts, (np.cumsum(shares[:-1]) * (starts[-1] / sum(shares))).astype(np.int64))
+    cuts = np.searchsorted(
+        starts, starts[0] + (np.cumsum(shares[:-1]) * ((starts[-1] - starts[0]) / sum(shares))).astype(np.int64)
+    )
     return [slice(a, b) for a, b in pairwise([0, *cuts.tolist(), size]) if a < b]
 
 

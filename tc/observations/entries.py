@@ -33,6 +33,15 @@ def _cell(index: np.ndarray) -> tuple[int, ...]:
     return tuple(index.tolist())
 
 
+def check_finite(indices: np.ndarray, values: np.ndarray) -> None:
+    if not (finite := np.isfinite(values)).all():
+        entry = int(np.argmin(finite))
+        raise ValueError(
+            f"The value at {_cell(indices[entry])} is {values[entry]}. Values must be finite; "
+            "leave a missing entry out."
+        )
+
+
 class Observations:
     """The known entries of a tensor.
 
@@ -50,12 +59,7 @@ class Observations:
             raise ValueError(f"{len(indices)} indices need values of shape ({len(indices)},), not {values.shape}.")
         if not 0 < len(values) <= MAX_OBSERVATIONS:
             raise ValueError(f"There are {len(values) or 'no'} observations, and 1 to {MAX_OBSERVATIONS:,} are needed.")
-        if not (finite := np.isfinite(values)).all():
-            entry = int(np.argmin(finite))
-            raise ValueError(
-                f"The value at {_cell(indices[entry])} is {values[entry]}. Values must be finite; "
-                "leave a missing entry out."
-            )
+        check_finite(indices, values)
         coordinates = np.ascontiguousarray(indices.T, dtype=index_type(self.shape))
         order = lexical_order(list(coordinates), self.shape)
         coordinates = coordinates.take(order, axis=1)
@@ -113,6 +117,9 @@ class Observations:
     @property
     def order(self) -> int:
         return len(self.shape)
+
+    def _slice_counts(self, mode: int) -> np.ndarray:
+        return np.diff(row_starts(self._coordinates[mode], self.shape[mode]))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -175,7 +182,7 @@ def labels_of(obs: Observations) -> "Labels":
     return obs.labels or Labels.numbered(obs.shape)
 
 
-def _unchecked(coordinates: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> Observations:
+def unchecked(coordinates: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> Observations:
     obs = object.__new__(Observations)
     obs._coordinates, obs.values = frozen(coordinates), frozen(values)
     obs.shape, obs.labels = shape, None
@@ -187,11 +194,11 @@ def subset(obs: Observations, keep: np.ndarray) -> Observations:
     coordinates = np.empty((obs.order, np.count_nonzero(keep)), obs._coordinates.dtype)
     for source, target in zip(obs._coordinates, coordinates, strict=True):
         target[:] = source[keep]
-    return _unchecked(coordinates, obs.values[keep], obs.shape)
+    return unchecked(coordinates, obs.values[keep], obs.shape)
 
 
 def with_values(obs: Observations, values: np.ndarray) -> Observations:
-    return _unchecked(obs._coordinates, values, obs.shape)
+    return unchecked(obs._coordinates, values, obs.shape)
 
 
 def rows_by(obs: Observations, mode: int) -> ModeRows:
@@ -213,7 +220,7 @@ class SortedRows(dict[int, ModeRows]):
 
 
 def slice_counts(obs: Observations, mode: int) -> np.ndarray:
-    return np.diff(row_starts(obs._coordinates[mode], obs.shape[mode]))
+    return obs._slice_counts(mode)
 
 
 def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:

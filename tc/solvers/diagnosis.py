@@ -7,6 +7,7 @@ import numpy as np
 
 from tc.models import CP, norm
 from tc.observations import slice_counts
+from tc.observations.parts import at_hand
 from tc.solvers.driver import Outcome, StopReason, Task
 
 BLOW_UP = 5.0  # the whole tensor's RMS over the observed entries'
@@ -51,7 +52,7 @@ def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[f
         yield f"The predictions are {growth:.2g} times as large as the observed values, a sign of overfitting. {advice}"
     elif judged_on_holdout or outcome.residual < max(NEGLIGIBLE, task.tol):
         return
-    elif outcome.residual >= 0.9 * obs.values.std():
+    elif outcome.residual >= 0.9 * at_hand(obs).values.std():
         yield f"The model fits the observed entries hardly better than a constant does. {advice}"
     elif reason == StopReason.MAX_ITER and task.tol > 0 and max(recent) > UNSETTLED * min(recent):
         yield (

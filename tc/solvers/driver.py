@@ -15,6 +15,7 @@ from tc.models import Model
 from tc.models.extras import Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations
+from tc.observations.parts import Entries, Parts, parts_of
 
 DIVERGED = 1e30  # a relative residual from which no method returns
 
@@ -37,9 +38,12 @@ class Task:
     given: Observations  # as the caller gave them: `unit` times as large, and not rounded by that
     unit: float
 
+    def parts(self) -> Parts[Entries]:
+        return parts_of(self.obs, self.pool)
+
     @cached_property
     def energy(self) -> float:
-        return float(self.obs.values @ self.obs.values) or 1.0
+        return float(self.parts().sum(lambda part: part.obs.values @ part.obs.values)) or 1.0
 
     def relative(self, squared_error: float) -> float:
         """The relative residual, from a squared error over all observations."""
@@ -73,6 +77,7 @@ class Outcome:
 
 class Solver(ABC):
     max_iter: int  # the default
+    only_sums = False  # whether it can do with sums over the entries, and so run on a cluster
 
     @abstractmethod
     def __init__(self, task: Task) -> None: ...

@@ -10,13 +10,12 @@ from scipy.linalg import lapack
 from tc.errors import number, one_of
 from tc.kernels import kronecker as kernels
 from tc.kernels.cholesky import RIDGE, SINGULAR
-from tc.kernels.rows import ModeRows
 from tc.kernels.simd import aligned_zeros
 from tc.kernels.subsample import EVERYTHING, Subsample
 from tc.kernels.threads import Pool
 from tc.limits import MAX_CORE, check_workspace
 from tc.models import Tucker
-from tc.observations import rows_by_mode
+from tc.observations.parts import Parts, Sorted
 from tc.solvers.driver import Outcome, Solver, Sweep, Task
 from tc.solvers.starts import starting_factors
 from tc.subspaces import orthonormal, top_left_singular_vectors
@@ -25,39 +24,37 @@ Basis = np.ndarray  # (n, r), with orthonormal columns
 MODE_ORDERS = ("sequential", "simultaneous")
 
 
+def _row_sums(part: Sorted, mode: int, others: Sequence[Basis], sample: Subsample) -> np.ndarray:
+    rows, tables = part.rows[mode], kernels.tables_of(others)
+    sums = aligned_zeros(rows.size, kernels.sums_length(tables.ranks))
+    add = partial(kernels.add_row_sums, rows, tables=tables, sample=sample, sums=sums)
+    part.pool.over_rows(add, rows.starts, len(rows.values) * max(kernels.useful_flops(tables.ranks), 200))
+    return sums
+
+
+def _error(part: Sorted, mode: int, others: Sequence[Basis], coefficients: np.ndarray) -> float:
+    return kernels.squared_error(part.rows[mode], kernels.tables_of(others, summed=False), coefficients, part.pool)
+
+
 class RowEquations:
     """The normal equations of every row of one mode, over the Kronecker product of the other bases."""
 
-    def __init__(self, rows: ModeRows, others: Sequence[Basis], pool: Pool) -> None:
-        self.rows, self.pool = rows, pool
-        self.tables = kernels.tables_of(others)
-        self.layout = kernels.layout(self.tables.ranks)
-        self.sums = aligned_zeros(rows.size, self.layout.length)
-        self.work = len(rows.values) * max(kernels.useful_flops(self.tables.ranks), 200)
-        self.not_summed: Subsample | None = EVERYTHING
+    def __init__(self, parts: Parts[Sorted], mode: int, others: Sequence[Basis], pool: Pool) -> None:
+        self.parts, self.mode, self.others, self.pool = parts, mode, others, pool
+        self.ranks = tuple(basis.shape[1] for basis in others)
 
-    def subspace(self, rank: int, sample: Subsample = EVERYTHING) -> Basis:
-        """Fit each row on the sample, then keep the top directions of the (n, r²) coefficients."""
-        coefficients = np.empty((self.rows.size, len(self.layout.right)))
+    def sums(self, sample: Subsample = EVERYTHING) -> np.ndarray:
+        return self.parts.sum(_row_sums, self.mode, self.others, sample)
 
-        def fit(block: slice) -> None:
-            kernels.add_row_sums(self.rows, block, self.tables, sample, self.sums)
-            coefficients[block] = kernels.solve_row_sums(self.sums[block], self.layout)
+    def subspace(self, sums: np.ndarray, rank: int) -> Basis:
+        """Fit each row, then keep the top directions of the (n, r²) coefficients."""
+        return top_left_singular_vectors(kernels.solve_row_sums(sums, kernels.layout(self.ranks), self.pool), rank)
 
-        self.pool.over_rows(fit, self.rows.starts, self.work)
-        self.not_summed = None if sample.is_whole else sample.complement()
-        return top_left_singular_vectors(coefficients, rank)
-
-    def project(self, basis: Basis) -> tuple[np.ndarray, float]:
-        """The core that fits all of the rows' entries best, with this mode last, and its squared error."""
-        if (rest := self.not_summed) is not None:
-            add = partial(kernels.add_row_sums, self.rows, tables=self.tables, sample=rest, sums=self.sums)
-            self.pool.over_rows(add, self.rows.starts, self.work)
-            self.not_summed = None
-        gram, right = kernels.core_equations(self.sums, self.tables.ranks, basis, self.pool)
+    def project(self, sums: np.ndarray, basis: Basis) -> tuple[np.ndarray, float]:
+        """The core that fits best, with this mode last, and its squared error. The sums are over all entries."""
+        gram, right = kernels.core_equations(sums, self.ranks, basis, self.pool)
         core = _solve_symmetric(gram, right).reshape(basis.shape[1], -1)
-        error = kernels.squared_error(self.rows, self.tables, basis @ core, self.pool)
-        return core.T.reshape(*self.tables.ranks, -1), error
+        return core.T.reshape(*self.ranks, -1), self.parts.sum(_error, self.mode, self.others, basis @ core)
 
 
 def _solve_symmetric(gram: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -93,7 +90,7 @@ def tucker_outcome(last: Sweep, ranks: Sequence[int]) -> Outcome:
 
 
 class Kronecker(Solver):
-    max_iter = 200
+    max_iter, only_sums = 200, True
 
     def __init__(
         self, task: Task, *, subsample: float = 0.5, init: str = "random", mode_order: str = "sequential"
@@ -106,16 +103,19 @@ class Kronecker(Solver):
 
     def sweeps(self) -> Iterator[Sweep]:
         rng, pool = self.task.rng, self.task.pool
-        rows, bases = rows_by_mode(self.task.obs), self.start
+        parts, bases = self.task.parts(), self.start
         while True:
             previous, bases = bases, list(bases)
             for mode, rank in enumerate(self.ranks):
-                others = without(bases if self.sequential else previous, mode)
-                equations = RowEquations(rows[mode], others, pool)
-                bases[mode] = equations.subspace(rank, Subsample.draw(self.subsample, rng))
+                equations = RowEquations(parts, mode, without(bases if self.sequential else previous, mode), pool)
+                sums = equations.sums(sample := Subsample.draw(self.subsample, rng))
+                bases[mode] = equations.subspace(sums, rank)
             if not self.sequential:  # the last mode's equations are over bases that have since moved
-                equations = RowEquations(rows[-1], bases[:-1], pool)
-            core, error = equations.project(bases[-1])
+                equations = RowEquations(parts, mode, bases[:-1], pool)
+                sums = equations.sums()
+            elif not sample.is_whole:
+                sums = sums + equations.sums(sample.complement())
+            core, error = equations.project(sums, bases[-1])
             yield Sweep(Tucker(core, bases), self.task.relative(error))
 
     def finish(self, last: Sweep) -> Outcome:

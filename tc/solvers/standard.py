@@ -1,16 +1,17 @@
 """Standard Alternating Minimization: each factor in turn, over the Khatri-Rao product of the others."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from tc.errors import number
 from tc.kernels.jacobian import squared_error
-from tc.kernels.khatri_rao import Factors, fit_rows
+from tc.kernels.khatri_rao import Factors, fit_rows, row_sums
 from tc.kernels.subsample import Subsample
 from tc.limits import check_workspace
 from tc.models import CP, normalized
-from tc.observations import rows_by_mode
+from tc.observations.parts import Entries
 from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
 from tc.solvers.starts import starting_factors
 
@@ -26,8 +27,16 @@ def cp_outcome(model: CP, residual: float, shape: Sequence[int]) -> Outcome:
     return Outcome(model, residual, model.rank, cp_parameters(tuple(shape), model.rank), unknowns)
 
 
+def _row_sums(part: Entries, factors: Factors, mode: int, sample: Subsample, block: slice) -> np.ndarray:
+    return row_sums(part.rows[mode].only(block), factors, mode, part.pool, sample)
+
+
+def _error(part: Entries, factors: Factors) -> float:
+    return squared_error(part.rows[0], factors, part.pool)
+
+
 class Standard(Solver):
-    max_iter = 1000
+    max_iter, only_sums = 1000, True
 
     def __init__(self, task: Task, *, subsample: float = 0.5, init: str = "random") -> None:
         self.task, rank = task, task.required_rank()
@@ -37,13 +46,14 @@ class Standard(Solver):
 
     def sweeps(self) -> Iterator[Sweep]:
         rng, pool, factors = self.task.rng, self.task.pool, self.factors
-        rows = rows_by_mode(self.task.obs)
+        parts, order = self.task.parts(), len(factors.shape)
         while True:
-            for mode in range(len(rows)):
-                factor = fit_rows(rows[mode], factors, mode, pool, Subsample.draw(self.subsample, rng))
-                factors[mode][:] = factor if mode == len(rows) - 1 else unit_columns(factor)
+            for mode in range(order):
+                sums_of = partial(parts.sum, _row_sums, factors, mode, Subsample.draw(self.subsample, rng))
+                factor = fit_rows(sums_of, factors.shape[mode], factors.rank, pool)
+                factors[mode][:] = factor if mode == order - 1 else unit_columns(factor)
             model = CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
-            yield Sweep(model, self.task.relative(squared_error(rows[0], factors, pool)))
+            yield Sweep(model, self.task.relative(parts.sum(_error, factors)))
 
     def finish(self, last: Sweep) -> Outcome:
         assert isinstance(last.model, CP)

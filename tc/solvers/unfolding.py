@@ -7,8 +7,8 @@ import numpy as np
 
 from tc.errors import number
 from tc.kernels.jacobian import squared_error
-from tc.kernels.khatri_rao import Factors, fit_rows
-from tc.kernels.rows import index_type, mode_rows
+from tc.kernels.khatri_rao import Factors, fit_rows, row_sums
+from tc.kernels.rows import ModeRows, index_type, mode_rows
 from tc.kernels.simd import padded
 from tc.kernels.subsample import Subsample
 from tc.limits import check_workspace
@@ -40,10 +40,17 @@ class Unfolding(Solver):
         rows, columns = (mode_rows(self.coordinates, obs.values, n, k) for k, n in enumerate(self.shape))
         factors = Factors(self.shape, self.rank)
         left = rng.standard_normal((self.shape[0], self.rank))
+
+        def fitted(of: ModeRows, mode: int) -> np.ndarray:
+            sample = Subsample.draw(self.subsample, rng)
+            return fit_rows(
+                lambda block: row_sums(of.only(block), factors, mode, pool, sample), of.size, factors.rank, pool
+            )
+
         while True:
             factors[0][:] = orthonormal(left)
-            factors[1][:] = right = fit_rows(columns, factors, 1, pool, Subsample.draw(self.subsample, rng))
-            factors[0][:] = left = fit_rows(rows, factors, 0, pool, Subsample.draw(self.subsample, rng))
+            factors[1][:] = right = fitted(columns, 1)
+            factors[0][:] = left = fitted(rows, 0)
             model = Unfolded(left, right, self.fibres, obs.shape[1:])
             yield Sweep(model, self.task.relative(squared_error(rows, factors, pool)))
 

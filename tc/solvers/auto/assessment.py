@@ -7,6 +7,7 @@ import numpy as np
 from tc.models import CP
 from tc.models.extras import variables_of
 from tc.observations import Observations, coordinates_of, density, slice_counts
+from tc.observations.parts import at_hand
 from tc.solvers.auto.bounds import extremes
 from tc.solvers.auto.calibration import Held
 from tc.solvers.auto.comparison import improves
@@ -27,7 +28,8 @@ def _disagreement(task: Task, model: CP, twin: CP) -> float:
     """
     seen = [np.flatnonzero(slice_counts(task.obs, mode)) for mode in range(task.obs.order)]
     cells = np.column_stack([task.rng.choice(slices, min(PROBES, 4 * len(task.obs))) for slices in seen])
-    predictions, low, high = model.predict(cells), task.obs.values.min(), task.obs.values.max()
+    values = at_hand(task.obs).values
+    predictions, low, high = model.predict(cells), values.min(), values.max()
     wild = predictions - np.clip(predictions, 2 * low - high, 2 * high - low)
     return math.sqrt(max(np.mean((predictions - twin.predict(cells)) ** 2) / 2, np.mean(wild**2)))
 

@@ -8,6 +8,7 @@ import numpy as np
 from tc.models import CP
 from tc.models.uncertainty import LEAST_RESIDUAL, Uncertainty, count_scores
 from tc.observations import Observations, coordinates_of, slice_counts
+from tc.observations.parts import at_hand
 from tc.solvers.auto.blend import PRIOR_BLOCKS, factors_by_group
 from tc.solvers.auto.losses import sample_of
 from tc.solvers.auto.units import PRIOR, Variables
@@ -59,8 +60,8 @@ def calibrate(
     counts = np.concatenate([slice_counts(obs, mode) for mode in range(obs.order)])
     needed = np.repeat([needs.get(mode, 0) for mode in range(obs.order)], obs.shape)
     flat = np.zeros(1), np.ones(1), np.ones(len(counts))
-    knots, levels, noise = _noise_pattern(obs, model, variables) if noisy else flat
-    size = 1.0 if variables.modes else np.mean(sample_of(obs.values) ** (2 / model.power))
+    knots, levels, noise = _noise_pattern(at_hand(obs), model, variables) if noisy else flat
+    size = 1.0 if variables.modes else np.mean(sample_of(at_hand(obs).values) ** (2 / model.power))
     uncertainty = Uncertainty(
         knots=knots,
         levels=levels,

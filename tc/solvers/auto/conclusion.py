@@ -60,6 +60,7 @@ class Conclusion:
     def _refit(self, result: Result, start: Factors | None = None, windows: int = 8, chains: int = 4) -> Stage[Result]:
         """On all entries. Several chains need a `start` of their own: from one end they would agree too well."""
         fitted, self._judged = result.fitted, result.held
+        self.holdout.close()
         anew = yield from follow(fitted.recipe, self.task.obs, start or fitted.factors, self.task, windows, chains)
         return result._replace(fitted=anew)
 

@@ -46,13 +46,17 @@ def _block_modes(obs: Observations, sizes: list[int]) -> tuple[int, ...] | None:
     return max(leaders, key=lambda modes: (len(modes), dispersion[modes]), default=None)
 
 
+def held_size(obs: Observations) -> int:
+    scarce = ENOUGH < len(obs) < SCARCE * sum(obs.shape)
+    return min(round(len(obs) * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (len(obs) >= LEAST_ENTRIES)
+
+
 class Holdout:
     """Disjoint folds: each entry has a place in a queue, and a fold is a stretch of the queue."""
 
     def __init__(self, obs: Observations, rng: np.random.Generator) -> None:
         self.obs, m = obs, len(obs)
-        scarce = m < SCARCE * sum(obs.shape) and m > ENOUGH
-        self.size = min(round(m * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (m >= LEAST_ENTRIES)
+        self.size = held_size(obs)
         self.sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
         self.block_modes = _block_modes(obs, self.sizes) if self.size else None
         independent, most = self.size, MOST_FOLDS
@@ -118,3 +122,6 @@ class Holdout:
         keep = np.ones(len(self.obs), bool)
         keep[held] = False
         return Fold(subset(self.obs, keep), *self._entries(held))
+
+    def close(self) -> None:
+        """No fold will be fitted again."""

@@ -10,12 +10,14 @@ from tc.kernels.khatri_rao import Factors
 from tc.kernels.threads import Pool
 from tc.models import CP, from_root
 from tc.observations import Observations, coordinates_of, rows_by, slice_counts
+from tc.observations.parts import Spread
 from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.growth import GAIN
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.losses import sample_of
 from tc.solvers.auto.problem import Problem, Stage
 from tc.solvers.auto.sampler import lag_correlation, padded_to, sample
+from tc.solvers.auto.spread import SummedProblem
 from tc.solvers.auto.units import Frame
 from tc.solvers.driver import Task
 
@@ -38,6 +40,8 @@ class Recipe(NamedTuple):
         return self.average or bool(self.smooth)
 
     def problem(self, obs: Observations, task: Task) -> Problem:
+        if isinstance(obs, Spread):
+            return SummedProblem(obs, task.pool, self.nonnegative)
         return Problem(self.frame.entered(obs), task.pool, loss=self.loss, nonnegative=self.nonnegative)
 
 

@@ -15,10 +15,10 @@ from tc.kernels.rows import Weights, lexical_order
 from tc.kernels.threads import Pool
 from tc.models import CP
 from tc.observations import Observations, SortedRows, coordinates_of, with_values
+from tc.observations.parts import Parts, Whole
 from tc.solvers.auto.holdout import SCARCE
 from tc.solvers.auto.losses import LOSSES
 from tc.solvers.driver import Sweep
-from tc.solvers.summing import Parts, Whole
 
 UNSEEN = 10.0  # a component may be this many times as strong over all cells as on the observed ones
 

@@ -7,13 +7,13 @@ from tc.solvers.auto import screening
 from tc.solvers.auto.assessment import NEARLY_EXACT
 from tc.solvers.auto.conclusion import Conclusion, Result
 from tc.solvers.auto.counts import is_sparse_count
-from tc.solvers.auto.holdout import Holdout
 from tc.solvers.auto.local.layout import Layout, find_layout
 from tc.solvers.auto.local.stack import is_affordable, standardized
 from tc.solvers.auto.low_rank import Fitted, follow, residuals_of, smooth_modes
 from tc.solvers.auto.options import Options
 from tc.solvers.auto.problem import Stage
 from tc.solvers.auto.selection import Grown, Selection
+from tc.solvers.auto.spread import holdout_of
 from tc.solvers.auto.units import JUMP, Frame, Variables, named_modes, unit_modes
 from tc.solvers.driver import Sweep, Task, cp_parameters
 
@@ -24,7 +24,7 @@ class Search:
     """`run` ends with a `result`, or with a mask of `gross` errors without which to search again."""
 
     def __init__(self, task: Task, options: Options, bound: int) -> None:
-        self.task, self.options, self.holdout = task, options, Holdout(task.obs, task.rng)
+        self.task, self.options, self.holdout = task, options, holdout_of(task.obs, task.rng)
         self.selection = Selection(task, options, self.holdout, bound)
         self.conclusion = Conclusion(self.selection)
         self.modes = (named_modes(task.obs) or None) if options.scale is None else options.scale
@@ -62,8 +62,8 @@ class Search:
 
     def _counted(self) -> Stage[Grown | None]:
         """A Poisson fit, if the values are mostly small counts, and held-out ones are likelier under it."""
-        selection, given = self.selection, self.task.given.values
-        if self.options.loss is not None or not is_sparse_count(given):
+        selection = self.selection
+        if self.options.loss is not None or not is_sparse_count(self.task.given.values):
             return None
         grown = yield from selection.grow(selection.plain._replace(loss="poisson"))
         if grown.found.residual < selection.goal:
@@ -136,5 +136,6 @@ class Search:
         if not isinstance(found, Result):
             self.gross = found
             return
-        self.result, misses = found, residuals_of(found.fitted.model, self.task.obs, self.task.pool)
-        yield Sweep(found.fitted.model, self.task.relative(misses @ misses))
+        self.result, model = found, found.fitted.model
+        error = self.task.parts().sum(lambda part: np.square(residuals_of(model, part.obs, part.pool)).sum())
+        yield Sweep(model, self.task.relative(error))

@@ -16,11 +16,11 @@ from tc.kernels.messages import BOUND, passed
 from tc.kernels.rows import frozen
 from tc.kernels.simd import aligned_zeros
 from tc.observations import coordinates_of, with_values
+from tc.observations.parts import Parts, longest_mode
 from tc.solvers.auto.holdout import ENOUGH, Fold
 from tc.solvers.auto.problem import Problem, columns_of, joined
 from tc.solvers.conjugate_gradients import Operator
 from tc.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvectors
-from tc.solvers.summing import Parts, longest_mode
 
 STARTS = 8  # cost about as much as one
 ROUNDS = 12

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.kernels.khatri_rao import Factors
+from tc.observations.parts import at_hand
 from tc.solvers.auto.comparison import charged, improves, improves_typically, lowers
 from tc.solvers.auto.counts import poisson_deviances
 from tc.solvers.auto.growth import Candidate, Growth
@@ -126,7 +127,7 @@ class Selection:
     def search(self, grown: Grown, variables: Variables, most_rank: int) -> Stage[tuple[Fitted, Factors]]:
         """The best fit, and a start for others like it. `grown` is a least-squares fit in the variables' frame."""
         options, start = self.options, grown.fitted
-        values = self.task.obs.values  # among mostly zeros, a root would only pull every prediction down
+        values = at_hand(self.task.obs).values  # among mostly zeros, a root would only pull every prediction down
         if options.transform is None and values.min() >= 0 and np.count_nonzero(values) > len(values) / 2:
             start = yield from self._root(grown, variables)
         smooth = smooth_modes(start.factors, self.fold.train) if options.smooth is None else tuple(options.smooth)

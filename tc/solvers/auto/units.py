@@ -9,6 +9,7 @@ import numpy as np
 from tc.models import CP, normalized
 from tc.models.extras import variables_of
 from tc.observations import Observations, coordinates_of, with_values
+from tc.observations.parts import at_hand
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.losses import sample_of
 
@@ -103,9 +104,9 @@ class Variables(NamedTuple):
 
     @classmethod
     def of(cls, obs: Observations, modes: Sequence[int]) -> "Variables":
-        groups, size = variables_of(coordinates_of(obs).T, modes, obs.shape), math.prod(obs.shape[k] for k in modes)
-        counts, means, deviations = moments(obs.values, groups, size)
-        return cls(list(modes), obs.shape, counts, means, _usable(deviations, means, counts))
+        known, size = at_hand(obs), math.prod(obs.shape[k] for k in modes)
+        counts, means, deviations = moments(known.values, variables_of(coordinates_of(known).T, modes, obs.shape), size)
+        return cls(list(modes), obs.shape, counts * len(obs) // len(known), means, _usable(deviations, means, counts))
 
     def at(self, indices: np.ndarray) -> np.ndarray:
         return variables_of(indices, self.modes, self.shape)
@@ -155,7 +156,9 @@ class Frame(NamedTuple):
         return values
 
     def entered(self, obs: Observations) -> Observations:
-        return with_values(obs, self.values(coordinates_of(obs).T, obs.values))
+        return (
+            with_values(obs, self.values(coordinates_of(obs).T, obs.values)) if self.power != 1 or self.steps else obs
+        )
 
     def fold(self, fold: Fold) -> Fold:
         return Fold(self.entered(fold.train), fold.indices, self.values(fold.indices, fold.values))

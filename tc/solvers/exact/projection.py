@@ -4,15 +4,17 @@ from tc.kernels.kronecker import squared_error, tables_of
 from tc.kernels.rows import ModeRows
 from tc.kernels.threads import Pool
 from tc.models import Tucker
+from tc.observations.parts import Sorted, Whole
 from tc.solvers.kronecker import Basis, RowEquations
 
 
 def project(last_mode: ModeRows, bases: list[Basis], pool: Pool) -> Tucker:
-    core, _ = RowEquations(last_mode, bases[:-1], pool).project(bases[-1])
+    equations = RowEquations(Whole(Sorted([last_mode], pool)), 0, bases[:-1], pool)
+    core, _ = equations.project(equations.sums(), bases[-1])
     return Tucker(core, bases)
 
 
 def tucker_error(first_mode: ModeRows, model: Tucker, pool: Pool) -> float:
     """The squared error on other entries than the projection saw."""
     coefficients = model.factors[0] @ model.core.reshape(len(model.core), -1)
-    return squared_error(first_mode, tables_of(model.factors[1:]), coefficients, pool)
+    return squared_error(first_mode, tables_of(model.factors[1:], summed=False), coefficients, pool)

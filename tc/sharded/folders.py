@@ -1,0 +1,34 @@
+"""A folder of Parquet parts, which the workers read for themselves."""
+
+from pathlib import Path
+from typing import Any
+
+import dask
+import pandas as pd
+
+from tc.containers.grid import Reading
+from tc.io import parquet
+from tc.io.source import blamed_on
+from tc.observations.parts import Spread
+from tc.sharded.loading import Columns, spread
+
+
+def _read(path: Path) -> pd.DataFrame:
+    with blamed_on(path):
+        return parquet.as_frame(parquet.read_table(path))
+
+
+def parts_in(folder: Path) -> list[Path]:
+    """Names that begin with a dot or an underscore are a writer's notes. Nothing else is passed over in silence."""
+    paths = [path.absolute() for path in sorted(folder.iterdir()) if path.name[0] not in "._"]
+    if strays := [path.name for path in paths if path.is_dir() or path.suffix.lower() not in (".parquet", ".pq")]:
+        raise ValueError(f"{folder} may hold only Parquet files, with every column in each, and it holds {strays[0]}.")
+    if not paths:
+        raise ValueError(f"{folder} holds no Parquet files.")
+    return paths
+
+
+def spread_files(paths: list[Path], reading: Reading, shape: Any) -> Spread:
+    with blamed_on(paths[0]):
+        columns = Columns.of(parquet.column_names(paths[0]), reading)
+    return spread([dask.delayed(_read)(path) for path in paths], [path.name for path in paths], columns, shape)

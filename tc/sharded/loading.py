@@ -1,0 +1,158 @@
+"""From the parts of a table of coordinates to checked shards, which no entry leaves again.
+
+The parts are read twice: for their extent, and then to deal their entries out by the longest mode. So the copies of a
+repeated cell meet, and the shards depend on the entries alone.
+"""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pandas as pd
+
+from tc.containers.arrays import real
+from tc.containers.grid import Reading, listed
+from tc.containers.labels import Labels
+from tc.kernels.rows import index_type
+from tc.kernels.threads import SERIAL
+from tc.limits import ORDERS
+from tc.observations import Observations, root_mean_square
+from tc.observations.coordinates import check_indices, check_shape
+from tc.observations.entries import DuplicateError, check_finite, unchecked
+from tc.observations.parts import Entries, Spread, longest_mode
+from tc.sharded.cluster import Cluster
+from tc.sharded.shards import Kept, Shards
+
+SHARD_ENTRIES = 1 << 24  # at most, on average: sorting one takes about 50 bytes an entry
+LEAST_SHARDS = 4
+
+
+class Columns(NamedTuple):
+    labels: list[Hashable]
+    value: Hashable
+    reading: Reading
+
+    @classmethod
+    def of(cls, names: Sequence[Hashable], reading: Reading) -> "Columns":
+        if reading.duplicates != "error":
+            raise ValueError("Repeated cells are not averaged on a cluster. Use groupby(...).mean() first.")
+        value = reading.value or [name for name in names if name not in (reading.index or ())][-1:]
+        index = reading.index or [name for name in names if name not in value]
+        if len(value) != 1 or len(index) not in ORDERS or any(names.count(name) != 1 for name in index + value):
+            raise ValueError(
+                f"A table on a cluster needs {ORDERS[0]} to {ORDERS[-1]} columns of coordinates and then one of "
+                f"values, each named once, and this has {listed(names)}. Choose among them with index and value."
+            )
+        if len({*index, *value}) <= len(index):
+            raise ValueError(f"index={index} and value={value[0]!r} name a column twice.")
+        return cls(index, value[0], reading)
+
+    def arrays(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        if absent := [name for name in (*self.labels, self.value) if name not in frame]:
+            raise ValueError(f"It lacks the column {absent[0]!r}, and has {listed(list(frame))}.")
+        indices, values = coordinates_in(frame, self.labels), real(frame[self.value].to_numpy(na_value=np.nan))
+        if self.reading.codes:
+            kept = np.isnan(values) | ~np.isnan(self.reading.blanked(values))
+            indices, values = indices[kept], values[kept]
+        check_finite(indices, values)
+        return indices, values
+
+
+def coordinates_in(frame: pd.DataFrame, names: Sequence[Hashable]) -> np.ndarray:
+    """(k, d) numbers, which are yet to be checked against a shape."""
+    for name in names if len(frame) else ():
+        if frame[name].dtype.kind not in "iuf":
+            raise ValueError(
+                f"Column {name!r} must hold whole numbers, not {frame[name].dtype}. Number its labels from 0."
+            )
+        if frame[name].hasnans:
+            raise ValueError(f"Column {name!r} is empty in entry {np.argmax(frame[name].isna())}.")
+    return np.array([frame[name].to_numpy() for name in names]).T
+
+
+@contextmanager
+def _within(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In {name}: {error}") from None
+
+
+def _extent(frame: pd.DataFrame, name: str, columns: Columns) -> tuple[int, float, np.ndarray]:
+    """The count of entries, their root mean square, and the shape that they span."""
+    with _within(name):
+        indices, values = columns.arrays(frame)
+        if not len(values):
+            return 0, 0.0, np.ones(len(columns.labels), int)
+        shape = check_shape([int(min(max(column.max(), 0), 2**62)) + 1 for column in indices.T])
+    return len(values), root_mean_square(values), np.array(shape)
+
+
+def _dealt(frame: pd.DataFrame, name: str, columns: Columns, shape: tuple[int, ...], count: int) -> list[Any]:
+    with _within(name):
+        indices, values = columns.arrays(frame)
+        coordinates = np.ascontiguousarray(check_indices(indices, shape).T, index_type(shape))
+    slices = np.arange(max(shape))
+    owners = ((slices + slices // count) % count).astype(np.uint16)[coordinates[longest_mode(shape)]]
+    order, ends = np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=count))
+    return [(coordinates.take(own, axis=1), values[own]) for own in np.split(order, ends[:-1])]
+
+
+def _shard(names: Sequence[str], shape: tuple[int, ...], unit: float, *pieces: Any) -> Kept:
+    coordinates, values = (np.concatenate(arrays, axis=-1) for arrays in zip(*pieces, strict=True))
+    try:
+        obs = Observations(coordinates.T, values, shape) if len(values) else unchecked(coordinates, values, shape)
+    except DuplicateError as error:
+        first, second = error.entries
+        holders = np.searchsorted(np.cumsum([len(piece[1]) for piece in pieces]), error.entries, side="right")
+        raise ValueError(
+            f"Duplicate coordinate {tuple(coordinates[:, first].tolist())}: entries in "
+            f"{' and '.join(dict.fromkeys(names[k] for k in holders))} give it the values {values[first]} and "
+            f"{values[second]}. Keep one, or average them."
+        ) from None
+    scaled = unchecked(obs._coordinates, obs.values / unit, shape)
+    return Kept(Entries(scaled, SERIAL), coordinates.nbytes + values.nbytes)
+
+
+def _bytes_an_entry(shape: tuple[int, ...]) -> int:
+    """Sorted by every mode, and once more beside what a fit makes of them."""
+    order, width = len(shape), np.dtype(index_type(shape)).itemsize
+    return (order + 1) * (8 + (order - 1) * width) + 2 * width + 8
+
+
+def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: Any) -> Spread:
+    """`parts` are delayed pandas frames. The values are scaled to a root mean square of 1."""
+    if shape is not None and len(shape := check_shape(shape)) != len(columns.labels):
+        raise ValueError(f"shape {shape} has {len(shape)} modes, and the coordinates are {listed(columns.labels)}.")
+    cluster, named, extents = Cluster(), list(zip(parts, names, strict=True)), []
+    plan = dask.delayed(columns, traverse=False)
+    step = 8 * sum(worker["nthreads"] for worker in cluster.workers().values())
+    for at in range(0, len(parts), step):  # in turns, so that too much data is refused before all of it is read
+        tasks = [dask.delayed(_extent)(part, name, plan) for part, name in named[at : at + step]]
+        extents += cluster.gather(cluster.client.compute(tasks))
+        counts, sizes, spans = map(np.array, zip(*extents, strict=True))
+        found, count = shape or tuple(spans.max(axis=0).tolist()), int(counts.sum())
+        cluster.needed = count * _bytes_an_entry(found)
+        cluster.wait_for_room()
+    if not extents or not count:
+        raise ValueError("There are no observations: every part is empty.")
+    unit = root_mean_square(sizes * np.sqrt(counts / count)) * math.sqrt(len(counts)) or 1.0
+
+    shards = max(LEAST_SHARDS, 1 << (-(-count // SHARD_ENTRIES) - 1).bit_length())
+    pieces = [dask.delayed(_dealt, nout=shards)(part, name, plan, found, shards) for part, name in named]
+    tasks = []
+    for own, worker in zip(zip(*pieces, strict=True), itertools.cycle(sorted(cluster.workers()))):
+        with dask.annotate(workers=[worker], allow_other_workers=True):
+            tasks.append(dask.delayed(_shard)(list(names), found, unit, *own))
+    obs = Spread(Shards(cluster, cluster.client.compute(tasks, optimize_graph=False)), found, unit)
+    obs.labels = Labels(tuple(columns.labels), Labels.numbered(found).levels, columns.value)
+    return obs
+
+
+def spread_frame(frame: Any, reading: Reading, shape: Any) -> Spread:
+    columns = Columns.of(list(frame.columns), reading)
+    return spread(frame.to_delayed(), [f"part {k}" for k in range(frame.npartitions)], columns, shape)
