@@ -5,7 +5,7 @@ RUN := $(BIN)/python experiments/run.py
 
 PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergence \
 	sample_complexity sample_complexity_uncapped angles exact scaling $(basename $(notdir $(wildcard conf/exp/ablation_*)))
-BENCHMARKS := $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion kernels traffic real dirty peers rivals
+BENCHMARKS := $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion kernels traffic real dirty peers rivals sharded
 
 .PHONY: run test lint reproduce benchmark figures
 

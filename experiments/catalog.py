@@ -21,7 +21,7 @@ from tc.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
-    **dict.fromkeys(("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real"), "benchmarks"),
+    **dict.fromkeys(("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real", "sharded"), "benchmarks"),
 }
 FIGURES: dict[str, Callable[[Results], Figure]] = {
     "convergence": curves.convergence,
@@ -35,6 +35,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "dirty": dirty,
     "real": real,
     "kernels": benchmarks.kernels,
+    "sharded": benchmarks.sharded,
     "scaling": outcomes.scaling,
     "traffic": benchmarks.traffic,
 }

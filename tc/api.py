@@ -105,7 +105,7 @@ def check_sums(method: str) -> None:
         raise ValueError(f"Method {method!r} needs all entries on one machine. On a cluster, use {listed(able)}.")
 
 
-def _task(obs: Observations, rank: int | None, tol: float, rng: np.random.Generator, pool: Pool) -> Task:
+def task_of(obs: Observations, rank: int | None, tol: float, rng: np.random.Generator, pool: Pool) -> Task:
     if isinstance(obs, Spread):
         return Task(obs, rank, tol, rng, pool, obs, obs.unit)
     unit = root_mean_square(obs.values) or 1.0
@@ -173,7 +173,7 @@ def complete(
         if progress:
             stack.enter_context(announce_compilation())
         obs = _as_observations(data, reading, shape, method)
-        task = _task(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
+        task = task_of(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
         solver = METHODS[method](task, **_plain_options(options, obs))
         bar = stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=0.2)) if progress else None
         history: list[float] = []

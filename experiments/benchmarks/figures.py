@@ -124,3 +124,20 @@ def traffic(results: Results) -> Figure:
             ylabel="count a slot",
         )
     return legend_below(figure)
+
+
+def sharded(results: Results) -> Figure:
+    """A sweep's seconds in each place, or else those of each whole check."""
+    figure, ((ax,),) = panels(1, 1, "One fit across worker processes on loopback", (7, 2.4))
+    timed = results.trials[results.trials.stop_reason == "timed"]
+    if timed.empty:
+        ax.barh([f"{row.problem}, {row.method}" for row in results.summary.itertuples()], results.summary.seconds)
+        ax.set_xlabel("seconds")
+        return figure
+    places = {"one_machine": "one thread, no cluster", "one_worker": "one worker", "two_workers": "two workers"}
+    ax.barh([*places.values()], timed[[*places]].median(), color=COLOURS["kronecker"], label="median")
+    for place, name in places.items():
+        ax.plot(timed[place], [name] * len(timed), "k|", markersize=14, label="a trial")
+    ax.set(xlabel=f"seconds a Kronecker sweep; {problem_title(timed)}")
+    ax.invert_yaxis()
+    return legend_below(figure)

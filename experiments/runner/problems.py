@@ -38,16 +38,20 @@ def named_problems(settings: Settings) -> dict[str, Settings]:
     return {name: settings | problems[one_of("only", name, problems)] for name in chosen}
 
 
+def _of_tensor(row: Row) -> list[int]:
+    return [row["seed"], row["trial"], row["n"], row["order"], row["rank"]]
+
+
+def make_truth(row: Row) -> tc.CP:
+    shape, rng = (row["n"],) * row["order"], np.random.default_rng(_of_tensor(row))
+    if row["tensor"] == "uncorrelated":
+        return synthetic.uncorrelated(shape, row["rank"], rng)
+    return synthetic.correlated(shape, row["rank"], rng, correlation=row["correlation"], decay=row["decay"])
+
+
 def make_problem(row: Row) -> tuple[tc.CP, tc.Observations, int]:
     """The true tensor, its observations, and a seed for the solver."""
-    shape, rank = (row["n"],) * row["order"], row["rank"]
-    of_tensor = [row["seed"], row["trial"], row["n"], row["order"], rank]
-    rng = np.random.default_rng(of_tensor)
-    if row["tensor"] == "uncorrelated":
-        truth = synthetic.uncorrelated(shape, rank, rng)
-    else:
-        truth = synthetic.correlated(shape, rank, rng, correlation=row["correlation"], decay=row["decay"])
-    rng = np.random.default_rng([*of_tensor, row["m"]])
+    truth, rng = make_truth(row), np.random.default_rng([*_of_tensor(row), row["m"]])
     seed = int(rng.integers(2**31))
     return truth, synthetic.observe(truth, row["m"], rng, noise=row["noise"]), seed
 

@@ -21,7 +21,7 @@ def with_coarse_level(fine: Operator, factors: Factors, diagonal: np.ndarray, sh
     matrices, rank, order = factors.matrices, factors.rank, len(factors.shape)
     grams = np.array([matrix.T @ matrix for matrix in matrices])
     lengths = np.sqrt(np.einsum("krr->kr", grams)) + 1e-100
-    cosines = grams / lengths[:, :, None] / lengths[:, None] - np.eye(rank)
+    cosines = grams / lengths[:, :, None] / lengths[:, None] * (1 - np.eye(rank))
     if (order * rank**2) ** 3 > 3000 * m * rank or np.abs(cosines).max() < CORRELATED:
         return fine
 

@@ -20,8 +20,8 @@ from tc.solvers.driver import cp_parameters
 RIDGE = 2.0  # at shrinkage 1, in units of the noise variance over the variance of a factor's entry
 ROUNDING = 1e-15
 MOST_STEPS, MOST_REJECTIONS, MOST_CG = 100, 6, 25
-FIRST_DAMPING = 1e-3
-LEAD = 0.3
+FIRST_DAMPING = 1e-3  # ten times more where weights or walls make the quadratic model rougher
+LEAD = 0.3  # a stepping stone needs no steps that gain less than this share of its lead
 
 
 class _Prior(NamedTuple):
@@ -119,6 +119,7 @@ def descend(
 ) -> Stage[tuple[Factors, float]]:
     """Step until the relative residual is below `goal`, or a step gains less than `gain`.
 
+    A fit that is well below the residual `to_beat` stops sooner.
     Returns the factors and their error under the problem's loss. Yields at least one sweep.
     """
     per_error, start = _prior_per_error(problem, start.rank, shrinkage), _feasible(problem, start, start.table)
@@ -128,7 +129,9 @@ def descend(
         return start, error
     point = _settle(problem, start, per_error.at(error), weights)
     yield problem.sweep(point.factors, point.error)
-    damping = min(FIRST_DAMPING, problem.relative(point.error))
+    damping = min(
+        FIRST_DAMPING * (10 if problem.is_weighted or problem.nonnegative else 1), problem.relative(point.error)
+    )
     for _ in range(MOST_STEPS):
         if problem.relative(point.error) < max(goal, ROUNDING):
             break

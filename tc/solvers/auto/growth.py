@@ -117,7 +117,8 @@ class Growth:
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
         attempts = []
         for is_split, start in self._starts(current.factors):
-            attempts.append((yield from self._fit(start, to_beat=current.residual * (start.rank < self.bound))))
+            is_stone = start.rank < self.bound and not self.problem.is_weighted
+            attempts.append((yield from self._fit(start, to_beat=current.residual * is_stone)))
             if self._better(attempts[-1], current):
                 self.split_first = is_split
                 return attempts[-1]

@@ -111,8 +111,9 @@ def balance(factors: Factors, per_entry: bool = False) -> None:
     squares = column_dots(factors.table, factors.table, factors.offsets)
     if per_entry:
         squares /= np.array(factors.shape)[:, None]
-    logs = np.log(np.maximum(squares, 1e-200)) / 2
-    scale_columns(factors.table, np.exp(logs.sum(axis=0) / len(logs) - logs), factors.offsets, factors.table)
+    logs = np.log(np.maximum(squares, 1e-280)) / 2
+    common = np.maximum(logs.sum(axis=0) / len(logs), -20)  # a dead component stays clear of underflow
+    scale_columns(factors.table, np.exp(common - logs), factors.offsets, factors.table)
 
 
 def joined(*parts: np.ndarray, shape: tuple[int, ...]) -> Factors:

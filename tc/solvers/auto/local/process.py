@@ -28,7 +28,10 @@ class Process:
 
     def _fit(self, sums: np.ndarray, counts: np.ndarray, steps: int) -> None:
         self.spectrum.fit(sums, counts, steps)
-        self.variances = self.spectrum.variances
+        # A bin of few coefficients can learn a variance near zero, and would then own the conjugate gradients.
+        variances = self.spectrum.variances
+        low = np.quantile(variances.ravel(), 0.02, weights=self.counts.ravel(), method="inverted_cdf")
+        self.variances = np.maximum(variances, low / 2)
         for axis in self.basis.learnt:  # a basis learnt from few fibres understates its weak directions
             doubt = self.basis.shape[axis] ** 2 / math.prod(self.basis.shape)
             self.variances = self.variances + doubt * self.basis.geometric_mean(self.variances, axis)
