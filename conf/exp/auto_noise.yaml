@@ -6,4 +6,4 @@ m: [20000, 50000, 200000]
 noise: 0.1
 fit_rank: find
 target: 0.1
-trial_counts: {quick: 5, paper: 20}
+trial_counts: {quick: 5, paper: 40}

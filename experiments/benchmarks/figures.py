@@ -79,7 +79,7 @@ def rivals(results: Results) -> Figure:
 
 
 def kernels(results: Results) -> Figure:
-    summary = results.summary
+    summary = results.summary[~results.summary.method.isin(["auto", "Kronecker sweep, AVX2"])]
     figure, ((ax,),) = panels(
         1, 1, f"Useful flops on one thread, n = {summary.n.max():,}, m = {summary.m.max():,}", (7.4, 4)
     )

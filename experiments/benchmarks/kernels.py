@@ -1,18 +1,20 @@
 """The useful flop rate of each kernel, and of a whole sweep, as a share of dgemm's just before and after."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numba.core.codegen import get_host_cpu_features
 from threadpoolctl import threadpool_info
 
 import tc
 from experiments.paper import trials as plain
 from experiments.paper.scaling import sweep_seconds
+from experiments.runner.isolation import in_environment
 from experiments.runner.jobs import Job, Row, Runner
-from experiments.runner.problems import PROBLEM_KEYS, grid, make_problem, warm_up
+from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_problem, warm_up
 from experiments.runner.tables import Settings
 from tc.kernels import khatri_rao, kronecker
 from tc.kernels.jacobian import Jacobian
@@ -22,7 +24,9 @@ from tc.kernels.threads import SERIAL
 from tc.observations import rows_by
 
 SHOWN = ["method", "rank", "seconds", "gflops", "dgemm_gflops", "share", "two_threads"]
-SWEEP = "Kronecker sweep"
+SWEEP, AVX2_SWEEP, AUTO = "Kronecker sweep", "Kronecker sweep, AVX2", "auto"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi2", "OPENBLAS_CORETYPE": "Haswell"}
+HEADLINE_RANK = 4
 DGEMM_SIZE = 1000
 SPAN = 0.25  # seconds for which a short call is repeated
 
@@ -34,6 +38,7 @@ def check(settings: Settings) -> None:
 
 
 def _seconds(call: Callable[[], Any]) -> float:
+    call()  # may compile
     times: list[float] = []
     while sum(times) < SPAN:
         began = time.perf_counter()
@@ -79,11 +84,14 @@ KERNELS = (SWEEP, "Kronecker Grams", "row solves", "Tucker residual", "Khatri-Ra
 
 
 def trial(row: Row, curve: list[Row]) -> None:
-    warm_up("kronecker")
-    warm_up("auto")
+    warm_up("auto" if row["method"] == AUTO else "kronecker")
     truth, obs, _ = make_problem(row)
     size, rank = min(DGEMM_SIZE, 5 * row["n"]), row["rank"]
-    if row["method"] == SWEEP:
+    if row["method"] == AUTO:
+        one, two = (complete_quietly(obs, rank, n_threads=threads).seconds for threads in (1, 2))
+        row.update(seconds=one, two_threads=one / two, stop_reason="timed")
+        return
+    if row["method"] in (SWEEP, AVX2_SWEEP):
         flops, before = 3.0 * len(obs) * kronecker.useful_flops((rank, rank)), _dgemm_rate(size)
         seconds = sweep_seconds(obs, rank, threads=1)
         row["two_threads"] = seconds / sweep_seconds(obs, rank, threads=2)
@@ -108,17 +116,21 @@ def trial(row: Row, curve: list[Row]) -> None:
     )
 
 
+def _jobs(point: Row, settings: Settings) -> Iterator[Job]:
+    """The headline rank gets more trials of its sweep, that sweep and dgemm under AVX2, and a whole call of `auto`."""
+    counts = dict.fromkeys(KERNELS, 1)
+    if point["rank"] == HEADLINE_RANK:
+        counts |= {SWEEP: settings["repeats"], AUTO: settings["repeats"]}
+        counts |= {AVX2_SWEEP: -(-settings["repeats"] // 2)} if "+avx2" in get_host_cpu_features() else {}
+    for name, count in counts.items():
+        for number in range(settings["trials"] * count):
+            identity = {"method": name, **{key: point[key] for key in PROBLEM_KEYS}, "seed": settings["seed"]}
+            job = Job(trial, identity | {"trial": number}, {})
+            yield in_environment(job, AVX2) if name == AVX2_SWEEP else job
+
+
 def run(settings: Settings, runner: Runner) -> None:
-    jobs = [
-        Job(
-            trial,
-            {"method": name, **{key: point[key] for key in PROBLEM_KEYS}, "seed": settings["seed"], "trial": number},
-            {},
-        )
-        for point in grid(settings)
-        for name in KERNELS
-        for number in range(settings["trials"] * (settings["repeats"] if (name, point["rank"]) == (SWEEP, 4) else 1))
-    ]
+    jobs = [job for point in grid(settings) for job in _jobs(point, settings)]
     runner.run(jobs, alone=True)
     runner.forget()  # timings are compared within one run only
 

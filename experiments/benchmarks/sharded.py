@@ -111,7 +111,6 @@ def overhead(row: Row) -> None:
                 records += [(name, time.perf_counter() - began, psutil.net_io_counters().bytes_sent - sent)] * (
                     turn >= 0
                 )
-        row["shards"] = len(places["two_workers"].parts.futures)  # type: ignore[attr-defined]
     medians = pd.DataFrame(records, columns=["place", "seconds", "sent"]).groupby("place").median()
     row.update(medians.seconds, sweep_mib=medians.sent["two_workers"] / MIB, stop_reason="timed")
 
@@ -138,7 +137,7 @@ def _refused(row: Row) -> Iterator[None]:
     try:
         yield
     except (ValueError, ConnectionError) as error:
-        row.update(seconds=time.perf_counter() - began, stop_reason="refused", message=str(error))
+        row.update(seconds=time.perf_counter() - began, stop_reason="refused", refusal=str(error))
 
 
 def too_small(row: Row) -> None:
@@ -150,6 +149,8 @@ def too_small(row: Row) -> None:
 def separate_cluster() -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
     """A client and its scheduler's process, as the commands `dask scheduler` and `dask worker` make them."""
     from distributed import Client
+
+    from tc.sharded.cluster import close
 
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         file, processes = str(Path(folder, "scheduler.json")), []
@@ -170,8 +171,7 @@ def separate_cluster() -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
         client.wait_for_workers(1, timeout=60)
         yield client, processes[0]
         processes[0].kill()
-        with contextlib.suppress(OSError):
-            client.close(timeout=1)
+        close(client)
 
 
 def gone(row: Row) -> None:

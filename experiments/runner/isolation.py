@@ -1,9 +1,12 @@
 """Trials in a process of their own, for a peak of memory that is theirs and a time limit that holds."""
 
 import contextlib
+import json
 import math
 import multiprocessing
+import os
 import re
+import subprocess
 import sys
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -82,3 +85,20 @@ def isolated(job: Job, patience: float = 3600, memory_gib: float = 16) -> Job:
         job.identity,
         {"name": name, "patience": patience, "memory_gib": memory_gib, "arguments": job.arguments},
     )
+
+
+def _in_environment(row: Row, curve: list[Row], *, name: str, environment: dict[str, str]) -> None:
+    module, _, function = name.rpartition(".")
+    script = f"import json, sys; from {module} import {function} as f; from {__name__} import Job, execute; "
+    script += "print(json.dumps(execute(Job(f, json.load(sys.stdin), {}))['row']))"
+    options: Any = {"cwd": Path(__file__).parents[2], "env": os.environ | environment, "input": json.dumps(row)}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **options)
+    if done.returncode:
+        raise RuntimeError(f"The trial's process failed: {done.stderr.strip().rpartition(chr(10))[2]}")
+    row.update(json.loads(done.stdout))
+
+
+def in_environment(job: Job, environment: dict[str, str]) -> Job:
+    """In a new interpreter, for variables that libraries read as they load. The job has no arguments and no curve."""
+    name = f"{job.function.__module__}.{job.function.__name__}"
+    return Job(_in_environment, job.identity, {"name": name, "environment": environment})

@@ -9,6 +9,7 @@ from tc.containers.labels import texts
 from tc.io.source import check_unpacked, require
 
 _BATCH_ROWS = 4096
+_UNNAMED = ("__index_level_0__", "__null_dask_index__")
 _DAMAGED = "the file is truncated or damaged, or is not Parquet ({})."
 
 
@@ -34,8 +35,8 @@ def read_table(path: Path) -> Any:
 
 
 def without_row_numbers(table: Any) -> Any:
-    """pandas stores an index that has no name as a column."""
-    unnamed = [item for item in table.schema if item.name == "__index_level_0__" and str(item.type) == "int64"]
+    """pandas and Dask store an index that has no name as a column."""
+    unnamed = [item for item in table.schema if item.name in _UNNAMED and str(item.type) == "int64"]
     return table.drop_columns([item.name for item in unnamed if "__index_level_1__" not in table.column_names])
 
 

@@ -105,6 +105,12 @@ class Cluster:
             pending.cancel()
 
 
+def close(client: Any) -> None:
+    """If the scheduler is gone, that has been said, and needs no traceback in the log."""
+    with distributed.utils.silence_logging_cmgr(logging.CRITICAL), suppress(OSError):
+        client.close(timeout=PATIENCE / 4)
+
+
 @contextmanager
 def connected(address: str | None, workers: int | None = None, memory: int | str = "auto") -> Iterator[Any]:
     """A client of the scheduler at the address, or else of worker processes that only this machine can reach."""
@@ -116,8 +122,7 @@ def connected(address: str | None, workers: int | None = None, memory: int | str
         try:
             yield client
         finally:
-            with suppress(OSError):
-                client.close(timeout=PATIENCE / 4)
+            close(client)
         return
     with (
         distributed.LocalCluster(
@@ -129,6 +134,6 @@ def connected(address: str | None, workers: int | None = None, memory: int | str
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         ) as local,
-        distributed.Client(local) as client,
+        distributed.Client(local, direct_to_workers=True) as client,
     ):
         yield client

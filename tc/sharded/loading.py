@@ -4,7 +4,6 @@ The parts are read twice: for their extent, and then to deal their entries out b
 repeated cell meet, and the shards depend on the entries alone.
 """
 
-import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,15 +19,13 @@ from tc.containers.labels import Labels
 from tc.kernels.rows import index_type
 from tc.kernels.threads import SERIAL
 from tc.limits import ORDERS
-from tc.observations import Observations, root_mean_square
+from tc.observations import Observations, coordinates_of, root_mean_square, with_values
 from tc.observations.coordinates import check_indices, check_shape
 from tc.observations.entries import DuplicateError, check_finite, unchecked
 from tc.observations.parts import Entries, Spread, longest_mode
 from tc.sharded.cluster import Cluster
 from tc.sharded.shards import Kept, Shards
-
-SHARD_ENTRIES = 1 << 24  # at most, on average: sorting one takes about 50 bytes an entry
-LEAST_SHARDS = 4
+from tc.sharded.sizes import bytes_an_entry, group_size, shard_count
 
 
 class Columns(NamedTuple):
@@ -102,7 +99,7 @@ def _dealt(frame: pd.DataFrame, name: str, columns: Columns, shape: tuple[int, .
     return [(coordinates.take(own, axis=1), values[own]) for own in np.split(order, ends[:-1])]
 
 
-def _shard(names: Sequence[str], shape: tuple[int, ...], unit: float, *pieces: Any) -> Kept:
+def _shard(names: Sequence[str], shape: tuple[int, ...], unit: float, pieces: Sequence[Any]) -> Entries:
     coordinates, values = (np.concatenate(arrays, axis=-1) for arrays in zip(*pieces, strict=True))
     try:
         obs = Observations(coordinates.T, values, shape) if len(values) else unchecked(coordinates, values, shape)
@@ -114,14 +111,12 @@ def _shard(names: Sequence[str], shape: tuple[int, ...], unit: float, *pieces: A
             f"{' and '.join(dict.fromkeys(names[k] for k in holders))} give it the values {values[first]} and "
             f"{values[second]}. Keep one, or average them."
         ) from None
-    scaled = unchecked(obs._coordinates, obs.values / unit, shape)
-    return Kept(Entries(scaled, SERIAL), coordinates.nbytes + values.nbytes)
+    return Entries(with_values(obs, obs.values / unit), SERIAL)
 
 
-def _bytes_an_entry(shape: tuple[int, ...]) -> int:
-    """Sorted by every mode, and once more beside what a fit makes of them."""
-    order, width = len(shape), np.dtype(index_type(shape)).itemsize
-    return (order + 1) * (8 + (order - 1) * width) + 2 * width + 8
+def _kept(names: Sequence[str], shape: tuple[int, ...], unit: float, group: Sequence[Any]) -> Kept:
+    parts = [_shard(names, shape, unit, pieces) for pieces in group]
+    return Kept(parts, sum(coordinates_of(part.obs).nbytes + part.obs.values.nbytes for part in parts))
 
 
 def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: Any) -> Spread:
@@ -130,24 +125,26 @@ def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: 
         raise ValueError(f"shape {shape} has {len(shape)} modes, and the coordinates are {listed(columns.labels)}.")
     cluster, named, extents = Cluster(), list(zip(parts, names, strict=True)), []
     plan = dask.delayed(columns, traverse=False)
-    step = 8 * sum(worker["nthreads"] for worker in cluster.workers().values())
+    threads = sum(worker["nthreads"] for worker in cluster.workers().values()) or 1
+    step = 8 * threads
     for at in range(0, len(parts), step):  # in turns, so that too much data is refused before all of it is read
         tasks = [dask.delayed(_extent)(part, name, plan) for part, name in named[at : at + step]]
         extents += cluster.gather(cluster.client.compute(tasks))
         counts, sizes, spans = map(np.array, zip(*extents, strict=True))
         found, count = shape or tuple(spans.max(axis=0).tolist()), int(counts.sum())
-        cluster.needed = count * _bytes_an_entry(found)
+        cluster.needed = count * bytes_an_entry(found)
         cluster.wait_for_room()
     if not extents or not count:
         raise ValueError("There are no observations: every part is empty.")
     unit = root_mean_square(sizes * np.sqrt(counts / count)) * math.sqrt(len(counts)) or 1.0
 
-    shards = max(LEAST_SHARDS, 1 << (-(-count // SHARD_ENTRIES) - 1).bit_length())
+    shards = shard_count(count)
     pieces = [dask.delayed(_dealt, nout=shards)(part, name, plan, found, shards) for part, name in named]
-    tasks = []
-    for own, worker in zip(zip(*pieces, strict=True), itertools.cycle(sorted(cluster.workers()))):
-        with dask.annotate(workers=[worker], allow_other_workers=True):
-            tasks.append(dask.delayed(_shard)(list(names), found, unit, *own))
+    by_shard, tasks, workers = list(zip(*pieces, strict=True)), [], sorted(cluster.workers())
+    size = group_size(shards, threads)
+    for at in range(0, shards, size):
+        with dask.annotate(workers=workers[at * len(workers) // shards :][:1], allow_other_workers=True):
+            tasks.append(dask.delayed(_kept)(list(names), found, unit, by_shard[at : at + size]))
     obs = Spread(Shards(cluster, cluster.client.compute(tasks, optimize_graph=False)), found, unit)
     obs.labels = Labels(tuple(columns.labels), Labels.numbered(found).levels, columns.value)
     return obs

@@ -11,14 +11,12 @@ from tc.kernels.threads import thread_pool
 from tc.observations.parts import Part, Parts, Result
 from tc.sharded.cluster import Cluster
 
-FAN_IN = 8
-
 
 @dataclass
 class Kept:
-    """A part on a worker. Its stated size makes Dask bring tasks to it, and not the other way round."""
+    """Neighbouring parts on a worker. The stated size makes Dask bring tasks to them, and not the other way round."""
 
-    value: Any
+    parts: list[Any]
     size: int
 
     def __sizeof__(self) -> int:
@@ -36,22 +34,24 @@ def _shared(call: _Call) -> _Call:
     return call
 
 
-def _term(part: Kept, call: _Call) -> Any:
-    with thread_pool(1):
-        return call.function(part.value, *call.arguments)
+def _derived(kept: Kept, call: _Call) -> Kept:
+    with thread_pool(1):  # what is made shares most of its arrays, which must not count twice
+        return Kept([call.function(part, *call.arguments) for part in kept.parts], kept.size // 4)
 
 
-def _derived(part: Kept, call: _Call) -> Kept:
-    return Kept(_term(part, call), part.size // 4)  # it shares most of its arrays, which must not count twice
+def _added(first: Any, second: Any) -> Any:
+    return tuple(map(_added, first, second)) if isinstance(first, tuple) else first + second
 
 
-def _total(*terms: Any) -> Any:
-    if isinstance(terms[0], tuple):
-        return tuple(_total(*each) for each in zip(*terms, strict=True))
-    total = terms[0] + terms[1] if len(terms) > 1 else terms[0]
-    for term in terms[2:]:
-        total += term
-    return total
+def _in_pairs(terms: list[Any], add: Callable[..., Any] = _added, left: int = 1) -> list[Any]:
+    """Neighbours are added in pairs, so that it cannot matter where, or how many workers there are."""
+    while len(terms) > left:
+        terms = [add(*pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
+    return terms
+
+
+def _term(kept: Kept, call: _Call) -> Any:
+    return _in_pairs(_derived(kept, call).parts)[0]
 
 
 class Shards(Parts[Part]):
@@ -59,7 +59,9 @@ class Shards(Parts[Part]):
         self.cluster, self.futures = cluster, futures
 
     def _tasks(self, task: Callable[..., Any], function: Callable[..., Any], arguments: Sequence[Any]) -> list[Any]:
-        call = dask.delayed(_shared)(_Call(function, arguments))  # a task, since Dask cannot redo what was scattered
+        call = _Call(function, arguments)
+        if len(self.futures) > 4:  # workers then pass it on. It is a task, since Dask cannot redo what was scattered
+            call = dask.delayed(_shared)(call)
         return [dask.delayed(task)(future, call) for future in self.futures]
 
     def _submit(self, tasks: Any) -> Any:
@@ -68,11 +70,8 @@ class Shards(Parts[Part]):
             return self.cluster.client.compute(tasks, optimize_graph=False)
 
     def sum(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Added up on the workers, in a fixed order, so that their number cannot matter."""
-        terms = self._tasks(_term, function, arguments)
-        while len(terms) > 1:
-            terms = [dask.delayed(_total)(*terms[at : at + FAN_IN]) for at in range(0, len(terms), FAN_IN)]
-        return self.cluster.gather(self._submit(terms[0]))
+        terms = _in_pairs(self._tasks(_term, function, arguments), dask.delayed(_added), left=2)
+        return _in_pairs(self.cluster.gather(self._submit(terms)))[0]
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> "Shards[Result]":
         return Shards(self.cluster, self._submit(self._tasks(_derived, function, arguments)))

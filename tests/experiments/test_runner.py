@@ -29,6 +29,7 @@ TOY_SIZES = {
     "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.2"],
     "real": ["only=birmingham"],
     "kernels": ["repeats=1"],
+    "sharded": ["only=overhead"],
     "peers": ["only=correlated", "timeout=0.3"],
 }
 SLOW = [

@@ -11,10 +11,10 @@ def _line(load: Load, exp: str, conditions: str, result: str) -> list[str]:
 @block
 def auto_accuracy(load: Load) -> str:
     lines = []
-    for exp in ("auto_few_samples", "auto_few_samples_large"):
+    for exp in ("auto_few_samples", "auto_few_samples_uncorrelated", "auto_few_samples_large"):
         results = load(exp)
         rates = listed(f"{successes(row)} at {row.m:,}" for row in results.summary.itertuples())
-        lines.append(_line(load, exp, f"rank {results.settings['rank']} given", f"exact in {rates} entries"))
+        lines.append(_line(load, exp, f"rank {results.settings['rank']} not given", f"exact in {rates} entries"))
     ranks = load("auto_rank").trials
     conditions = (
         f"{ranks.m.max():,} entries, ranks {ranks['rank'].min()} to {ranks['rank'].max()} not given, "
