@@ -62,7 +62,7 @@ def _kernels(truth: tc.CP, obs: tc.Observations) -> dict[str, tuple[float, Calla
     )
     layout, features = kronecker.layout(tables.ranks), rank**2
     sums, coefficients = aligned_zeros(n, layout.length), np.ones((n, features))
-    jacobian = Jacobian(rows, factors, SERIAL)
+    jacobian = Jacobian(rows, factors, SERIAL, rough=True)  # as `auto` has it
 
     def add_sums() -> None:
         kronecker.add_row_sums(rows, slice(0, n), tables, EVERYTHING, sums)

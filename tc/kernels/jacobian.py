@@ -109,20 +109,25 @@ def residuals(rows: ModeRows, factors: Factors, pool: Pool) -> np.ndarray:
     return out
 
 
-@unrolled([*_WIDTHS, *(-quads for quads in _WIDTHS)])
 def _row_product(code: Code, case: int, tables: Any, places: Any, run: Any) -> None:
     """The case is the width, which is negated for the gradient."""
     quads, (x, dx, out), (i, second, third), (js, ks, y, weights, count) = abs(case), tables, places, run
-    width, parts = padded(QUAD * quads), list(enumerate(pieces(quads)))
-    a, da, sum_a = _row(x + i, quads), _row(dx + i, quads), [code.variable(lanes) for _, (_, lanes) in parts]
+    if x.points_to_singles and case != MOST_QUADS:
+        return
+    width, parts = padded(QUAD * quads), list(enumerate(pieces(quads, LANES * (1 + x.points_to_singles))))
+
+    def row(address: Value) -> list[Value]:
+        return [(address + at).load(lanes) for _, (at, lanes) in parts]
+
+    a, da, sum_a = row(x + i), row(dx + i), [code.variable(lanes, like=x) for _, (_, lanes) in parts]
     with code.loop(0, count) as t:
         j, k = js[t] * width, ks[t] * width
-        b, c = _row(x + second + j, quads), _row(x + third + k, quads)
+        b, c = row(x + second + j), row(x + third + k)
         bc, ac, ab = ([p * q for p, q in zip(*pair, strict=True)] for pair in ((b, c), (a, c), (a, b)))
         if case < 0:
             s = y[t] - added([a[v] * bc[v] for v, _ in parts]).folded(0)
         else:
-            db, dc = _row(dx + second + j, quads), _row(dx + third + k, quads)
+            db, dc = row(dx + second + j), row(dx + third + k)
             s = added([da[v] * bc[v] + db[v] * ac[v] + dc[v] * ab[v] for v, _ in parts]).folded(0)
         s = s * weights[t] if weights else s
         for v, (at, _) in parts:
@@ -133,11 +138,14 @@ def _row_product(code: Code, case: int, tables: Any, places: Any, run: Any) -> N
         (out + i + at).store(sum_a[v].load(lanes))
 
 
+_any_row_product = unrolled([*_WIDTHS, *(-quads for quads in _WIDTHS)])(_row_product)
+
+
 @kernel
 def _narrow_product(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarray, case: int) -> None:
     width, at = tables[0].shape[1], (pointer(tables[0]), pointer(tables[1]), pointer(tables[2]))
     for row in range(block[0], block[1]):
-        _row_product(case, (at, (row * width, offsets[1] * width, offsets[2] * width), _run(rows, weights, row)))
+        _any_row_product(case, (at, (row * width, offsets[1] * width, offsets[2] * width), _run(rows, weights, row)))
 
 
 @kernel
@@ -194,10 +202,23 @@ def _product(rows: Any, weights: Any, block: Any, tables: Any, offsets: np.ndarr
                     after = after * load(x, at[k] + v)
 
 
+def _single(table: np.ndarray) -> np.ndarray:
+    out = aligned_zeros(len(table), QUAD * MOST_QUADS // 2).view(np.float32)
+    out[:, : table.shape[1]] = table
+    return out
+
+
 class Jacobian:
     """J at the given factors, and W, the entries' weights. Directions and results are shaped like `factors.table`."""
 
-    def __init__(self, rows: ModeRows, factors: Factors, pool: Pool, weights: Weights = None) -> None:
+    def __init__(
+        self, rows: ModeRows, factors: Factors, pool: Pool, weights: Weights = None, rough: bool = False
+    ) -> None:
+        """If `rough`, products with JᵀWJ may use single precision where that halves a row's vectors."""
+        self._singles: Any = None
+        is_short = len(rows.values) < 1e5 * min(factors.shape)  # longer sums would lose too many digits
+        if rough and is_short and _is_narrow(factors) and factors.rank > 2 * QUAD:
+            self._singles = _single(factors.table), None if weights is None else weights.astype(np.float32)
         self._rows, self._factors, self._pool, self._weights = rows, factors, pool, weights
         self._direction = aligned_zeros(*factors.table.shape)
 
@@ -217,6 +238,17 @@ class Jacobian:
 
         return scattered(of_block, self._rows.starts, len(table), factors.rank, self._pool)
 
+    def _single_product(self) -> np.ndarray:
+        size = max(self._direction.max(), -self._direction.min()) or 1.0  # so that nothing underflows
+        (table, weights), direction = self._singles, _single(self._direction / size)
+
+        def of_block(ends: tuple[int, int], out: np.ndarray) -> None:
+            tables = table, direction, _single(out)
+            _narrow_product(tuple(self._rows), weights, ends, tables, self._factors.offsets, MOST_QUADS)
+            out[:] = tables[2][:, : out.shape[1]]
+
+        return size * scattered(of_block, self._rows.starts, len(table), self._factors.rank, self._pool)
+
     def descent(self) -> np.ndarray:
         """JᵀW(values − predictions)."""
         return self._product(gradient=True)
@@ -224,4 +256,4 @@ class Jacobian:
     def normal(self, direction: np.ndarray) -> np.ndarray:
         """JᵀWJ · direction."""
         self._direction[:] = direction
-        return self._product(gradient=False)
+        return self._single_product() if self._singles else self._product(gradient=False)

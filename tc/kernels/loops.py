@@ -18,7 +18,7 @@ _I32, _I64, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 class Value:
-    """An integer, a double, a vector of doubles or a pointer. A double spreads over a vector's lanes."""
+    """An integer, a float, a vector of floats or a pointer. A float spreads over a vector's lanes."""
 
     def __init__(self, builder: Any, raw: Any) -> None:
         self.builder, self.raw = builder, raw
@@ -26,6 +26,10 @@ class Value:
     @property
     def lanes(self) -> int:
         return self.raw.type.count if isinstance(self.raw.type, ir.VectorType) else 0
+
+    @property
+    def points_to_singles(self) -> bool:
+        return bool(self.raw.type.pointee == ir.FloatType())
 
     def _new(self, raw: Any) -> "Value":
         return Value(self.builder, raw)
@@ -53,12 +57,13 @@ class Value:
         return self._new(self.builder.zext(item, _I64) if isinstance(item.type, ir.IntType) else item)
 
     def load(self, lanes: int) -> "Value":
-        """The doubles at this address. No lanes make a plain double."""
-        kind = ir.VectorType(_DOUBLE, lanes) if lanes else _DOUBLE
-        return self._new(self.builder.load(self.builder.bitcast(self.raw, kind.as_pointer()), align=8, typ=kind))
+        """The numbers at this address. No lanes make a plain one."""
+        number = getattr(self.raw.type.pointee, "element", self.raw.type.pointee)
+        kind = ir.VectorType(number, lanes) if lanes else number
+        return self._new(self.builder.load(self.builder.bitcast(self.raw, kind.as_pointer()), align=4, typ=kind))
 
     def store(self, value: "Value") -> None:
-        self.builder.store(value.raw, self.builder.bitcast(self.raw, value.raw.type.as_pointer()), align=8)
+        self.builder.store(value.raw, self.builder.bitcast(self.raw, value.raw.type.as_pointer()), align=4)
 
     def add(self, value: "Value") -> None:
         """Add to what is at this address."""
@@ -76,7 +81,7 @@ class Value:
             return self
         if self.lanes:
             return self.pick(lane % self.lanes for lane in range(lanes))
-        one = ir.Constant(ir.VectorType(_DOUBLE, 1), ir.Undefined)
+        one = ir.Constant(ir.VectorType(self.raw.type, 1), ir.Undefined)
         return self._new(self.builder.insert_element(one, self.raw, _I32(0))).spread(lanes)
 
     def folded(self, lanes: int) -> "Value":
@@ -91,9 +96,10 @@ class Code:
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def variable(self, lanes: int) -> Value:
-        """The address of zeros, which LLVM keeps in a register."""
-        zero = ir.Constant(ir.VectorType(_DOUBLE, lanes), None) if lanes else _DOUBLE(0)
+    def variable(self, lanes: int, like: Value | None = None) -> Value:
+        """The address of zeros, which LLVM keeps in a register. They are doubles, or what `like` points to."""
+        number = like.raw.type.pointee if like else _DOUBLE
+        zero = ir.Constant(ir.VectorType(number, lanes) if lanes else number, None)
         return Value(self.builder, cgutils.alloca_once_value(self.builder, zero))
 
     @contextmanager
@@ -112,9 +118,9 @@ class Code:
                 yield [t]
 
 
-def pieces(quads: int) -> list[tuple[int, int]]:
+def pieces(quads: int, lanes: int = LANES) -> list[tuple[int, int]]:
     """Where each vector of a row of this width starts, and its lanes."""
-    return [(at, min(LANES, QUAD * quads - at)) for at in range(0, QUAD * quads, LANES)]
+    return [(at, min(lanes, QUAD * quads - at)) for at in range(0, QUAD * quads, lanes)]
 
 
 def quads_of(rank: int) -> int:

@@ -46,7 +46,7 @@ class Pool:
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The results, in order. Each thread takes the next item as soon as it is free."""
-        if self._executor is None or len(items) == 1:
+        if self._executor is None or len(items) <= 1:
             return [function(item) for item in items]
         results: dict[int, Result] = {}
         queue = iter(list(enumerate(items)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -118,8 +119,9 @@ class Observations:
     def order(self) -> int:
         return len(self.shape)
 
-    def _slice_counts(self, mode: int) -> np.ndarray:
-        return np.diff(row_starts(self._coordinates[mode], self.shape[mode]))
+    @cached_property
+    def _counts(self) -> list[np.ndarray]:
+        return [frozen(np.diff(row_starts(*pair))) for pair in zip(self._coordinates, self.shape, strict=True)]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -220,7 +222,7 @@ class SortedRows(dict[int, ModeRows]):
 
 
 def slice_counts(obs: Observations, mode: int) -> np.ndarray:
-    return obs._slice_counts(mode)
+    return obs._counts[mode]
 
 
 def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:

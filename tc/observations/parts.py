@@ -100,9 +100,6 @@ class Spread(Tally):
         self.energy, *self._counts = parts.sum(_totals)
         super().__init__(shape, int(self._counts[0].sum()))
 
-    def _slice_counts(self, mode: int) -> np.ndarray:
-        return self._counts[mode]
-
     def collected(self, share: float, key: int) -> Observations:
         """A share of the entries, brought here."""
         some = self.parts.sum(lambda part: [subset(part.obs, drawn(part.obs, share, key))])

@@ -166,6 +166,8 @@ def test_jacobian_and_curvature_match_the_dense_jacobian(shape, rank):
     assert squared_error(rows, factors, SERIAL, weights=weights) == pytest.approx(weights @ misses**2)
     np.testing.assert_allclose(weighted.descent().ravel(), heavy @ misses, atol=1e-8)
     np.testing.assert_allclose(weighted.normal(direction).ravel(), heavy @ (dense @ direction.ravel()), atol=1e-7)
+    rough, exact = Jacobian(rows, factors, SERIAL, weights, rough=True), weighted.normal(1e-50 * direction)
+    np.testing.assert_allclose(rough.normal(1e-50 * direction), exact, atol=1e-5 * np.abs(exact).max(), rtol=0)
     ahead, behind = (jacobian_at(factors.table + step * direction).T @ obs.values for step in (1e-6, -1e-6))
     np.testing.assert_allclose(curvature(rows, factors, direction).ravel(), (ahead - behind) / 2e-6, atol=1e-5)
 

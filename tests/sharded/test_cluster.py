@@ -109,7 +109,7 @@ class TestTwoWorkers:
             (TABLE, PLAIN | {"init": "spectral"}, "in one place"),
             (TABLE, {"local": True}, "local=True is not available on a cluster"),
             (TABLE, {"shape": (20, 31)}, "has 2 modes"),
-            (TABLE, {"shape": (20, 31, 24)}, "In part 0: Index 24"),
+            (TABLE, {"shape": (20, 31, 24)}, "In part .: Index 24"),
             (TABLE[["i", "y"]], {}, "2 to 6 columns"),
             (TABLE.astype({"i": str}), {}, "Column 'i' must hold whole numbers"),
             (TABLE[:0], {}, "no observations"),

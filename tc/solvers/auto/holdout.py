@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.kernels.threads import SERIAL, Pool
 from tc.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
 from tc.solvers.auto.local.gaps import imitate
 from tc.solvers.auto.local.layout import Layout
@@ -30,16 +31,18 @@ class Fold(NamedTuple):
     values: np.ndarray
 
 
-def _block_modes(obs: Observations, sizes: list[int]) -> tuple[int, ...] | None:
+def _block_modes(obs: Observations, sizes: list[int], pool: Pool) -> tuple[int, ...] | None:
     """The modes that name a block (a fibre, or a plane above order 3), if holes cluster in blocks."""
     p = len(obs) / math.prod(sizes)
-    dispersion = {}
-    for named in {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ():
-        for modes in itertools.combinations(range(obs.order), named):
-            blocks = math.prod(sizes[mode] for mode in modes)
-            counts = group_counts(obs, modes)
-            mean = len(obs) / blocks
-            dispersion[modes] = (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
+    lengths = {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ()
+    named = [modes for length in lengths for modes in itertools.combinations(range(obs.order), length)]
+
+    def of(modes: tuple[int, ...]) -> float:
+        blocks, counts = math.prod(sizes[mode] for mode in modes), group_counts(obs, modes)
+        mean = len(obs) / blocks
+        return (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
+
+    dispersion = dict(zip(named, pool.map(of, named), strict=True))
     most = max(dispersion.values(), default=0)
     # Any block that contains the true one is as dispersed, so take the smallest of the leaders.
     leaders = [modes for modes, value in dispersion.items() if value >= max(0.6 * most, CLUSTERED)]
@@ -54,11 +57,11 @@ def held_size(obs: Observations) -> int:
 class Holdout:
     """Disjoint folds: each entry has a place in a queue, and a fold is a stretch of the queue."""
 
-    def __init__(self, obs: Observations, rng: np.random.Generator) -> None:
+    def __init__(self, obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL) -> None:
         self.obs, m = obs, len(obs)
         self.size = held_size(obs)
         self.sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
-        self.block_modes = _block_modes(obs, self.sizes) if self.size else None
+        self.block_modes = _block_modes(obs, self.sizes, pool) if self.size else None
         independent, most = self.size, MOST_FOLDS
         if self.block_modes is None:
             self.queue = rng.choice(m, min(m, MOST_FOLDS * self.size), replace=False)

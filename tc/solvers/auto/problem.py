@@ -72,18 +72,20 @@ class Problem:
 
     def sums(self, factors: Factors, mode: int, weights: Weights) -> np.ndarray:
         """`row_sums`, for weights in the order of the observations."""
+        if mode not in self.rows:  # the others will be needed next
+            self.pool.map(self.rows.__getitem__, range(len(self.shape)))
         if weights is not None and mode:
             weights = weights.take(self._orders[mode - 1])
         return row_sums(self.rows[mode], factors, mode, self.pool, weights=weights)
 
     def jacobian(self, factors: Factors, weights: Weights) -> Jacobian:
-        return Jacobian(self.rows[0], factors, self.pool, weights)
+        return Jacobian(self.rows[0], factors, self.pool, weights, rough=True)
 
     def pulls(self, factors: Factors | None) -> np.ndarray:
         """The weighted residuals, along which the error falls fastest. None is the zero tensor."""
-        misses = self.obs.values if factors is None else residuals(self.rows[0], factors, self.pool)
+        misses = self.obs.values.copy() if factors is None else residuals(self.rows[0], factors, self.pool)
         if self.is_weighted:
-            misses = misses * self._weigh(misses)[1]
+            misses *= self._weigh(misses)[1]
         return misses
 
     def relative(self, error: float) -> float:

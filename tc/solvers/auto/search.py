@@ -24,7 +24,7 @@ class Search:
     """`run` ends with a `result`, or with a mask of `gross` errors without which to search again."""
 
     def __init__(self, task: Task, options: Options, bound: int) -> None:
-        self.task, self.options, self.holdout = task, options, holdout_of(task.obs, task.rng)
+        self.task, self.options, self.holdout = task, options, holdout_of(task.obs, task.rng, task.pool)
         self.selection = Selection(task, options, self.holdout, bound)
         self.conclusion = Conclusion(self.selection)
         self.modes = (named_modes(task.obs) or None) if options.scale is None else options.scale

@@ -29,17 +29,20 @@ MESSAGE_BUDGET = 2e7  # entries times rounds
 
 
 def temper(values: np.ndarray, exponent: float = 0.5) -> np.ndarray:
-    """sign(r)·√|r|: on thin data a few large residuals would own every spectrum."""
+    """sign(r)·√|r|, in place: on thin data a few large residuals would own every spectrum."""
     sizes = np.abs(values)
     sizes **= exponent
-    return np.copysign(sizes, values, out=sizes)
+    return np.copysign(sizes, values, out=values)
 
 
 def pulled(part: Problem, factors: Factors | None, exponent: float = 0.5) -> Problem:
     """The part, with its tempered residuals for values. Roots of skewed ones would have a mean, so those stay."""
     values = part.pulls(factors)
-    values = frozen(temper(values, exponent) if part.loss.is_symmetric and exponent != 1 else values)
-    return Problem(with_values(part.obs, values), part.pool)
+    if part.loss.is_symmetric and exponent != 1:
+        part.pool.map(lambda some: temper(some, exponent), np.split(values, range(1 << 16, len(values), 1 << 16)))
+    tempered = Problem(with_values(part.obs, values), part.pool)
+    tempered.rows[0] = part.rows[0]._replace(values=frozen(values))
+    return tempered
 
 
 def curved(part: Problem, factors: Factors, direction: np.ndarray) -> np.ndarray:
@@ -142,7 +145,7 @@ def with_new_components(
     """Add the residual's leading component, and up to `most` in all if they are as clear. These are unrelated ones."""
     shape, order, count = problem.shape, len(problem.shape), ENOUGH
     indices, values = fold.indices[:count], fold.values[:count]
-    misses = temper(values if factors is None else values - problem.model(factors).predict(indices), exponent)
+    misses = temper(values.copy() if factors is None else values - problem.model(factors).predict(indices), exponent)
     cells = indices.T + np.cumsum([0, *shape[:-1]])[:, None]
     candidates, scores = _judged(_searches(problem, problem.parts.map(pulled, factors, exponent), rng), cells, misses)
 

@@ -99,5 +99,5 @@ class SpreadHoldout(Holdout):
         self._train.parts = self.obs.parts  # lets the workers drop their copy
 
 
-def holdout_of(obs: Observations, rng: np.random.Generator) -> Holdout:
-    return SpreadHoldout(obs, rng) if isinstance(obs, Spread) else Holdout(obs, rng)
+def holdout_of(obs: Observations, rng: np.random.Generator, pool: Pool) -> Holdout:
+    return SpreadHoldout(obs, rng) if isinstance(obs, Spread) else Holdout(obs, rng, pool)

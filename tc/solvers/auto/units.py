@@ -19,6 +19,8 @@ PRIOR = 5  # entries, by which a slice's statistic is drawn toward that of all
 
 def moments(values: np.ndarray, groups: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each group's count, mean and deviation. An empty one has the median of the others' means."""
+    if size == 1:
+        return np.array([len(values)]), values.mean(keepdims=True), values.std(keepdims=True)
     counts = np.bincount(groups, minlength=size)
     means = np.bincount(groups, values, size) / np.maximum(counts, 1)
     means[counts == 0] = np.median(means[counts > 0])
