@@ -2,4 +2,4 @@
 defaults: [auto_few_samples, _self_]
 about: The same on uncorrelated tensors.
 tensor: uncorrelated
-m: [5000, 6000, 7000, 8000, 10000, 12000]
+m: [6000, 7000, 8000, 10000, 12000]

@@ -125,3 +125,10 @@ def test_a_loaded_fit_keeps_its_field_bounds_scores_and_outliers(tmp_path, kind)
         [back.predict(cells), *back.interval(cells)], [fit.predict(cells), *fit.interval(cells)]
     )
     pd.testing.assert_frame_equal(back.scores(), fit.scores())
+
+
+def test_format_3_answers_as_it_did_without_its_entries(tmp_path):
+    tc.load(ROOT / "tests/fixtures/model_v3_cluster.npz").save(tmp_path / "again.npz")
+    fit, expected = tc.load(tmp_path / "again.npz"), pd.read_csv(ROOT / "tests/fixtures/model_v3_cluster.csv")
+    pd.testing.assert_frame_equal(fit.to_frame(expected[["i", "j", "k"]]), expected, rtol=1e-10)
+    assert (len(fit.observations), fit.rank, len(fit.scores())) == (600, 2, 1)

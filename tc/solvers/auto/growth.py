@@ -196,6 +196,12 @@ class Growth:
                 best = pruned
             if not again:
                 break
-        if self.problem.is_scarce and not (self.is_exact(best) or self.problem.is_weighted or self.problem.nonnegative):
+        is_plain = not (self.problem.is_weighted or self.problem.nonnegative)
+        if (
+            self.problem.is_scarce
+            and is_plain
+            and not self.is_exact(best)
+            and self._improves(best.errors, self.fold.values, 0)
+        ):
             return (yield from self._annealed(best))
         return best

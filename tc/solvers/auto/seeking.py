@@ -6,6 +6,7 @@ Each search costs more than the one before, and needs fewer entries.
 import math
 from collections.abc import Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tc.kernels.messages import BOUND, passed
 from tc.kernels.rows import frozen
 from tc.kernels.simd import aligned_zeros
 from tc.observations import coordinates_of, with_values
-from tc.observations.parts import Parts, longest_mode
+from tc.observations.parts import Parts, Whole, longest_mode
 from tc.solvers.auto.holdout import ENOUGH, Fold
 from tc.solvers.auto.problem import Problem, columns_of, joined
 from tc.solvers.conjugate_gradients import Operator
@@ -25,6 +26,7 @@ from tc.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvecto
 STARTS = 8  # cost about as much as one
 ROUNDS = 12
 REAL = 4.0  # standard errors of a candidate's correlation with held-out residuals
+THIN = 6
 MESSAGE_BUDGET = 2e7  # entries times rounds
 
 
@@ -58,27 +60,34 @@ def _unit(table: np.ndarray, like: Factors) -> np.ndarray:
     return scale_columns(table, _scales(table, like), like.offsets, aligned_zeros(*table.shape))
 
 
-def _powers(parts: Parts[Problem], start: Factors, rounds: int, nonnegative: bool = False) -> Iterator[Factors]:
-    """The tensor power method, bounded so that it cannot settle on a few rows, and damped so that signs agree."""
+def _powers(
+    parts: Parts[Problem], start: Factors, rounds: int, hold: Any = 0, low: float = -BOUND
+) -> Iterator[Factors]:
+    """The tensor power method, bounded so that it cannot settle on a few rows, and damped so that signs agree.
+
+    For half of the rounds, the start is added in again with the weights `hold`.
+    """
     current = start.with_table(_unit(start.table, start))
+    anchor = hold * current.table.clip(-BOUND, BOUND)
     for number in range(1, rounds + 1):
-        pull = _unit(parts.sum(curved, current, current.table), start).clip(0 if nonnegative else -BOUND, BOUND)
-        current = start.with_table(_unit(current.table / 2 + pull, start))
+        pull = _unit(parts.sum(curved, current, current.table), start).clip(low, BOUND)
+        current = start.with_table(_unit(current.table / 2 + pull + (anchor if 2 * number <= rounds else 0), start))
         if number % 2 == 0:
             yield current
 
 
-def _unfolding(part: Problem, mode: int) -> tuple[Operator, np.ndarray]:
+def _unfolding(part: Problem, mode: int, signs: bool) -> tuple[Operator, np.ndarray]:
     """The off-diagonal of the unfolding's Gram matrix, and the likely squared length of each of its rows."""
     size, (entries, starts) = part.shape[mode], shared_fibres(part.obs, mode)
     rows, values = coordinates_of(part.obs)[mode][entries], part.obs.values[entries]
+    values = np.sign(values) if signs else values
     partners = np.repeat(np.add.reduceat(values**2, starts[:-1]), np.diff(starts)) - values**2
     return off_diagonal_gram(values, rows, starts, size), np.bincount(rows, values**2 * partners.clip(0), size)
 
 
-def _leading_vector(parts: Parts[Problem], mode: int, rng: np.random.Generator) -> np.ndarray:
-    """The top eigenvector of that matrix, evened out by degree."""
-    unfoldings = parts.map(_unfolding, mode)
+def _leading_vector(problem: Problem, parts: Parts[Problem], mode: int, rng: np.random.Generator) -> np.ndarray:
+    """The top eigenvector of that matrix, evened out by degree. Where it has few entries a row, only signs carry far."""
+    unfoldings = parts.map(_unfolding, mode, problem.count**2 < THIN * math.prod(problem.shape))
     degree = unfoldings.sum(lambda each: each[1])
     if not degree.any():
         return rng.standard_normal(len(degree))
@@ -87,7 +96,7 @@ def _leading_vector(parts: Parts[Problem], mode: int, rng: np.random.Generator) 
     def gram(x: np.ndarray) -> np.ndarray:
         return (scale * unfoldings.sum(lambda each, v: each[0](v), (scale * x.T).T).T).T
 
-    return scale * top_eigenvectors(gram, len(degree), 1, "LA", rng, tol=1e-2)[:, 0]
+    return scale * top_eigenvectors(gram, len(degree), 1, "LA", rng, tol=3e-3)[:, 0]
 
 
 def _beliefs(part: Problem, start: Factors, rounds: int) -> Iterator[Factors]:
@@ -106,20 +115,20 @@ def _beliefs(part: Problem, start: Factors, rounds: int) -> Iterator[Factors]:
 def _searches(problem: Problem, parts: Parts[Problem], rng: np.random.Generator) -> Iterator[Iterator[Factors]]:
     shape, longest = problem.shape, longest_mode(problem.shape)
     if problem.nonnegative:  # no positive vector is orthogonal to the one sought, so any start will do
-        yield _powers(parts, joined(rng.exponential(size=sum(shape)), shape=shape), ROUNDS // 2, nonnegative=True)
+        yield _powers(parts, joined(rng.exponential(size=sum(shape)), shape=shape), ROUNDS // 2, low=0)
         return
     plenty = problem.count * max(shape) / math.prod(shape)  # a random start needs about an entry a fibre
     if plenty > 1 / 3:
         yield _powers(parts, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), ROUNDS)
     if plenty > 4:
         return
-    vectors = [np.zeros(n) if k == longest else _leading_vector(parts, k, rng) for k, n in enumerate(shape)]
-    spectral = joined(np.concatenate(vectors), shape=shape)
-    yield _powers(parts, spectral, ROUNDS // 2)
-    if problem.is_scarce and isinstance(part := getattr(parts, "part", None), Problem):
-        hint, rounds = _unit(spectral.table, spectral)[:, :1] * np.linspace(0, 1, STARTS), 8 * ROUNDS
-        for _ in range(min(int(MESSAGE_BUDGET / rounds / problem.count), 8)):
-            yield _beliefs(part, joined(hint + rng.standard_normal((sum(shape), STARTS)), shape=shape), rounds)
+    vectors = [np.zeros(n) if k == longest else _leading_vector(problem, parts, k, rng) for k, n in enumerate(shape)]
+    # Near the limit only one spectrum may show anything, so each candidate holds on to another mode, or to none.
+    spectral = joined(*[np.concatenate(vectors)] * len(shape), shape=shape)
+    yield _powers(parts, spectral, 3 * ROUNDS, 2 * np.eye(len(shape), spectral.table.shape[1]).repeat(shape, axis=0))
+    if problem.is_scarce and plenty > 1 / 12 and isinstance(parts, Whole):
+        for _ in range(min(int(MESSAGE_BUDGET / (8 * ROUNDS * problem.count)), 16)):
+            yield _beliefs(parts.part, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), 8 * ROUNDS)
 
 
 def _judged(searches: Iterator[Iterator[Factors]], cells: np.ndarray, misses: np.ndarray) -> tuple[Factors, np.ndarray]:

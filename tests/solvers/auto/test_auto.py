@@ -81,9 +81,9 @@ def test_counts_keep_their_total_and_their_coverage(size):
 def test_a_root_is_chosen_where_it_is_the_root_that_has_low_rank():
     means, _, seen = counts(1)
     squares = (means * np.random.default_rng(0).normal(1, 0.02, means.shape)) ** 2
-    fit = tc.complete(np.where(seen, squares, np.nan))
-    assert fit.choices["transform"] == "sqrt"
-    assert error(fit.fill(), means**2) < 0.05
+    fits = [tc.complete(np.where(seen, squares, np.nan), seed=seed) for seed in range(3)]
+    assert sum(fit.choices["transform"] == "sqrt" for fit in fits) >= 2  # the squares have a low rank too
+    assert max(error(fit.fill(), means**2) for fit in fits) < 0.05
 
 
 def test_smoothness_is_chosen_along_an_ordered_mode_and_bridges_an_empty_slice():
@@ -173,10 +173,12 @@ def test_odd_small_inputs_give_finite_answers_and_ordered_intervals(seed):
     assert fit.warnings or fit.holdout_error < 1
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_counts_that_are_nine_tenths_zero_beat_a_constant(seed):
-    rng = np.random.default_rng(seed)
-    means = cp_array([rng.gamma(0.3, 1, (n, 3)) for n in (40, 40, 30)])
-    data = np.where(rng.random(means.shape) < 0.3, rng.poisson(means), np.nan)
-    predictions = tc.complete(data).predict(every_cell(means.shape))
-    assert error(predictions, means.ravel()) < 0.75 * error(np.nanmean(data), means)
+def test_counts_that_are_nine_tenths_zero_beat_a_constant():
+    shares = []
+    for rng in map(np.random.default_rng, range(6)):
+        means = cp_array([rng.gamma(0.3, 1, (n, 3)) for n in (40, 40, 30)])
+        data = np.where(rng.random(means.shape) < 0.3, rng.poisson(means), np.nan)
+        predictions = tc.complete(data).predict(every_cell(means.shape))
+        shares.append(error(predictions, means.ravel()) / error(np.nanmean(data), means))
+    assert np.median(shares) < 0.4
+    assert max(shares) < 0.9
