@@ -29,7 +29,7 @@ TOY_SIZES = {
     "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.2"],
     "real": ["only=birmingham"],
     "kernels": ["repeats=1"],
-    "sharded": ["only=overhead"],
+    "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "peers": ["only=correlated", "timeout=0.3"],
 }
 SLOW = [

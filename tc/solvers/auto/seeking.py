@@ -86,7 +86,7 @@ def _unfolding(part: Problem, mode: int, signs: bool) -> tuple[Operator, np.ndar
 
 
 def _leading_vector(problem: Problem, parts: Parts[Problem], mode: int, rng: np.random.Generator) -> np.ndarray:
-    """The top eigenvector of that matrix, evened out by degree. Where it has few entries a row, only signs carry far."""
+    """That matrix's top eigenvector, evened out by degree. Where it has few entries a row, only signs carry far."""
     unfoldings = parts.map(_unfolding, mode, problem.count**2 < THIN * math.prod(problem.shape))
     degree = unfoldings.sum(lambda each: each[1])
     if not degree.any():

@@ -66,7 +66,7 @@ def test_the_coarse_level_halves_the_steps_on_correlated_factors(shape):
         factorize(grams, 3).solve,
         grams[:, range(3), range(3)],
     )
-    right = jacobian.descent()
+    right = jacobian.normal(np.random.default_rng(0).standard_normal(factors.table.shape) * (factors.table != 0))
     for precondition in (fine, with_coarse_level(fine, factors, diagonal, 0 * diagonal, len(obs))):
         calls = []
         x = conjugate_gradients(
