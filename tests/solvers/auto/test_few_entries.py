@@ -58,7 +58,7 @@ def test_a_round_of_messages_matches_its_formula(order):
 
 @pytest.mark.parametrize("shape", [(40, 50, 60), (20, 15, 18, 22)])
 def test_the_coarse_level_halves_the_steps_on_correlated_factors(shape):
-    truth = tc.synthetic.correlated(shape, 3)
+    truth = tc.synthetic.correlated(shape, 3, correlation=0.97, decay=1)
     obs, factors, steps = tc.synthetic.observe(truth, 20_000), Factors.of(truth.factors), []
     grams = np.vstack([row_sums(rows_by(obs, k), factors, k, SERIAL)[:, :3] for k in range(len(shape))])
     jacobian, fine, diagonal = (
@@ -70,7 +70,7 @@ def test_the_coarse_level_halves_the_steps_on_correlated_factors(shape):
     for precondition in (fine, with_coarse_level(fine, factors, diagonal, 0 * diagonal, len(obs))):
         calls = []
         x = conjugate_gradients(
-            lambda v, calls=calls: calls.append(0) or jacobian.normal(v), precondition, right, 1e-5, 500
+            lambda v, calls=calls: calls.append(0) or jacobian.normal(v), precondition, right, 1e-6, 500
         )
         np.testing.assert_allclose(jacobian.normal(x), right, atol=1e-3 * np.abs(right).max())
         steps.append(len(calls))

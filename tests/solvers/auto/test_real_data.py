@@ -9,6 +9,8 @@ from scipy.interpolate import griddata
 import tc
 from tc.solvers.auto.blend import Blend
 from tc.solvers.auto.local.basis import Basis, Kind
+from tc.solvers.auto.local.layout import Layout
+from tc.solvers.auto.local.patches import patched
 from tc.solvers.auto.local.process import Process
 from tests.dense import error, every_cell, low_rank
 from tests.series import rmse, scattered, sensors
@@ -162,3 +164,14 @@ def test_no_bin_of_a_field_learns_a_variance_far_below_all_others():
     process = Process(Basis(noise.shape, [Kind.PLAIN, Kind.COSINE], ()), noise)
     assert process.spectrum.variances.min() < 1e-3
     assert process.variances.min() > 0.2
+
+
+def test_patches_follow_an_edge_that_a_first_fill_blurs():
+    rows, columns = np.indices((48, 61))
+    image = np.array([level * np.tanh(2 * (columns - 0.7 * rows - 12)) for level in (1, 0.5, -0.8)])
+    holes = np.random.default_rng(0).random(image.shape) < 0.7
+    first = np.where(holes, ndimage.gaussian_filter(image, (0, 1.5, 1.5)), image)
+    (again,) = patched(first, holes, Layout(image.shape, (1, 2), (2,)), np.random.default_rng(0))
+    np.testing.assert_allclose(again[~holes], image[~holes], atol=1e-6)
+    assert error(again, image) < 0.7 * error(first, image)
+    assert patched(first, holes, Layout(image.shape, (2,), (2,)), np.random.default_rng(0)) == []

@@ -16,6 +16,7 @@ from tc.solvers.auto.blend import PRIOR_BLOCKS, Blend, factors_by_group
 from tc.solvers.auto.bounds import extremes
 from tc.solvers.auto.local.fields import Field, Folded, Series
 from tc.solvers.auto.local.layout import Layout, interpolated, neighbours
+from tc.solvers.auto.local.patches import patched
 from tc.solvers.auto.units import Variables, quantiles
 
 DEPTHS = np.array([1, 2, 3, 5, 9, 17, 33, 65, 129, 513])  # steps to the nearest entry, where classes of holes begin
@@ -114,6 +115,10 @@ class Stack:
         start = self._start(obs, data, low_rank)
         results = pool.map(lambda field: self._fill(field, data, start, is_last), self.fields)
         fills = [low_rank, *(fill for fill, _ in results), *[interpolated(data, low_rank)] * bool(self.layout.main)]
+        if is_last and self.blend.overall[len(fills) :].sum() < 0.1:  # so little weight would not repay the time
+            fills += [fills[1]] * (len(self.blend.overall) - len(fills))
+        elif self.layout.main:
+            fills += patched(fills[1], holes, self.layout, self.fields[0].rng)
         groups = [
             self.numbers,
             depth,
