@@ -42,10 +42,14 @@ def _moments(part: Problem) -> tuple[float, float]:
     return float(values.sum()), float(values @ values)
 
 
-def _is_irreducible(factors: Factors) -> bool:
-    """Independent factors prove that no smaller rank gives this tensor, unless a component has all but vanished."""
-    weights = normalized(factors.matrices).weights
-    return weights[-1] > SMALL * weights[0] and min(map(robust_independence, factors.matrices)) > SMALL
+def _is_irreducible(exact: Candidate) -> bool:
+    """Independent factors prove that no smaller rank gives this tensor, unless a component has all but vanished.
+
+    Or unless a spare one has only met the entries, which held-out ones show.
+    """
+    weights, independence = normalized(exact.factors.matrices).weights, map(robust_independence, exact.factors.matrices)
+    is_proven = np.abs(exact.errors).sum() <= len(exact.errors) * max(100 * exact.residual, 1e-12)
+    return is_proven and weights[-1] > SMALL * weights[0] and min(independence) > SMALL
 
 
 class Growth:
@@ -117,7 +121,10 @@ class Growth:
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
         attempts = []
         for is_split, start in self._starts(current.factors):
-            is_stone = start.rank < self.bound and not self.problem.is_weighted
+            is_plenty = self.problem.count > 10 * cp_parameters(
+                self.problem.shape, start.rank
+            )  # or a spare rank overfits
+            is_stone = is_plenty and start.rank < self.bound and not self.problem.is_weighted
             attempts.append((yield from self._fit(start, to_beat=current.residual * is_stone)))
             if self._better(attempts[-1], current):
                 self.split_first = is_split
@@ -148,21 +155,21 @@ class Growth:
         if not (self.is_exact(best) or self.problem.is_weighted) and best.factors.rank < self.bound:
             gain = min(GAIN, sum(self.problem.shape) / self.problem.size / 4)
             best = yield from self._fit(best.factors, gain)
-        reference = best
-        while best.factors.rank > 1:
-            forced = best.factors.rank > self.bound
-            if not forced and self.is_exact(best) and _is_irreducible(best.factors):
+        reference = current = best
+        while current.factors.rank > 1:
+            forced = current.factors.rank > self.bound
+            if not forced and self.is_exact(current) and _is_irreducible(current):
                 break
-            start, loss = moves.without_one_component(self.problem, best.factors)
-            needed = SMALL < best.residual < 2 * self.problem.relative(loss)
-            if not forced and needed and best.factors.rank > ONE_AT_A_TIME:
+            start, loss = moves.without_one_component(self.problem, current.factors)
+            needed = SMALL < current.residual < 2 * self.problem.relative(loss)
+            if not forced and needed and current.factors.rank > ONE_AT_A_TIME:
                 break  # at lower ranks a refit is cheap, and it can remove what one mode cannot
-            smaller = yield from self._fit(start, gain)
-            if not (forced or self.is_exact(smaller)) and self._better(reference, smaller):
-                break
-            best = smaller
-            if forced or self._better(smaller, reference):
-                reference = smaller
+            current = yield from self._fit(start, gain)
+            if forced or self.is_exact(current) or not self._better(reference, current):
+                best = current
+                reference = current if forced or self._better(current, reference) else reference
+            elif current.residual > SMALL:
+                break  # below that, spare components only slow a fit down, and a yet smaller one may be exact
         return best
 
     def _annealed(self, best: Candidate) -> Stage[Candidate]:
