@@ -47,7 +47,7 @@ def flat(frame: Any) -> pd.DataFrame:
     if hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
     if not isinstance(frame, pd.DataFrame):
-        raise ValueError(f"A DataFrame is needed, not {type(frame).__name__}.")
+        raise ValueError(f"A DataFrame is needed, in memory, and not {type(frame).__module__}.{type(frame).__name__}.")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(named) if named else frame
 

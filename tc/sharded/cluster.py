@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
@@ -87,6 +88,14 @@ class Cluster:
             f"The cluster is too small: the fit needs at least {size_text(self.needed / USABLE)} of memory, and "
             f"the {len(workers)} working workers have {size_text(room / USABLE)}. Add some, or give them more."
         )
+
+    def submit(self, tasks: Any) -> Any:
+        """Futures for delayed tasks."""
+        if self.client.status != "running":
+            raise self._lost()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # the factors
+            return self.client.compute(tasks, optimize_graph=False)
 
     def gather(self, wanted: Any) -> Any:
         """The futures' results. Dask itself redoes what a lost worker held."""

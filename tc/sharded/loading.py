@@ -145,7 +145,7 @@ def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: 
     for at in range(0, shards, size):
         with dask.annotate(workers=workers[at * len(workers) // shards :][:1], allow_other_workers=True):
             tasks.append(dask.delayed(_kept)(list(names), found, unit, by_shard[at : at + size]))
-    obs = Spread(Shards(cluster, cluster.client.compute(tasks, optimize_graph=False)), found, unit)
+    obs = Spread(Shards(cluster, cluster.submit(tasks)), found, unit)
     obs.labels = Labels(tuple(columns.labels), Labels.numbered(found).levels, columns.value)
     return obs
 

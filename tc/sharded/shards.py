@@ -1,6 +1,5 @@
 """Parts that are results of Dask tasks, so that Dask can make a lost one again."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -64,14 +63,9 @@ class Shards(Parts[Part]):
             call = dask.delayed(_shared)(call)
         return [dask.delayed(task)(future, call) for future in self.futures]
 
-    def _submit(self, tasks: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # the factors
-            return self.cluster.client.compute(tasks, optimize_graph=False)
-
     def sum(self, function: Callable[..., Result], *arguments: Any) -> Result:
         terms = _in_pairs(self._tasks(_term, function, arguments), dask.delayed(_added), left=2)
-        return _in_pairs(self.cluster.gather(self._submit(terms)))[0]
+        return _in_pairs(self.cluster.gather(self.cluster.submit(terms)))[0]
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> "Shards[Result]":
-        return Shards(self.cluster, self._submit(self._tasks(_derived, function, arguments)))
+        return Shards(self.cluster, self.cluster.submit(self._tasks(_derived, function, arguments)))
