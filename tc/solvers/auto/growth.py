@@ -119,11 +119,10 @@ class Growth:
         return itertools.chain(tried, fresh) if self.split_first else itertools.chain(fresh, tried)
 
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
+        """A fit that is cut short may lead to a spare component, which is harmless only with plenty of entries."""
         attempts = []
         for is_split, start in self._starts(current.factors):
-            is_plenty = self.problem.count > 10 * cp_parameters(
-                self.problem.shape, start.rank
-            )  # or a spare rank overfits
+            is_plenty = self.problem.count > 10 * cp_parameters(self.problem.shape, start.rank)
             is_stone = is_plenty and start.rank < self.bound and not self.problem.is_weighted
             attempts.append((yield from self._fit(start, to_beat=current.residual * is_stone)))
             if self._better(attempts[-1], current):
@@ -172,9 +171,9 @@ class Growth:
                 break  # below that, spare components only slow a fit down, and a yet smaller one may be exact
         return best
 
-    def _annealed(self, best: Candidate) -> Stage[Candidate]:
+    def _annealed(self, first: Candidate, best: Candidate) -> Stage[Candidate]:
         """Grow once more by sampling, whose residual tells the noise truly, for as long as that falls."""
-        factors, level = self.first.factors, self.first.residual
+        factors, level = first.factors, first.residual
         for _ in range(factors.rank, self.ceiling):
             factors, residual = yield from anneal(self.problem, with_twin(factors, level, self.rng), SMALL, self.rng)
             if (candidate := (yield from self._fit(factors))).residual < SMALL:
@@ -183,13 +182,13 @@ class Growth:
                 return candidate
             if candidate.factors.rank <= self.bound and self._improves(candidate.errors, best.errors):
                 best = candidate
-            if not residual < 0.9 * level and factors.rank > self.first.factors.rank + 1:
+            if not residual < 0.9 * level and factors.rank > first.factors.rank + 1:
                 break
             level = residual
         return best
 
     def search(self) -> Stage[Candidate]:
-        best = self.first = yield from self._first()
+        best = first = yield from self._first()
         # One component that explains half suggests correlation.
         self.split_first = best.residual < 0.7 and best.factors.rank == 1
         for _ in range(ROUNDS):
@@ -204,11 +203,5 @@ class Growth:
             if not again:
                 break
         is_plain = not (self.problem.is_weighted or self.problem.nonnegative)
-        if (
-            self.problem.is_scarce
-            and is_plain
-            and not self.is_exact(best)
-            and self._improves(best.errors, self.fold.values, 0)
-        ):
-            return (yield from self._annealed(best))
-        return best
+        is_hopeful = not self.is_exact(best) and self._improves(best.errors, self.fold.values, 0)
+        return (yield from self._annealed(first, best)) if self.problem.is_scarce and is_plain and is_hopeful else best

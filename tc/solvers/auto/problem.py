@@ -50,7 +50,8 @@ class Problem:
 
     @property
     def is_scarce(self) -> bool:
-        return self.count < min(SCARCE * sum(self.shape), math.prod(self.shape) / SCARCE)
+        """Whether entries are few enough to need searches of hundreds of sweeps, and to afford them."""
+        return self.count < min(SCARCE * sum(self.shape), math.prod(self.shape) / SCARCE, 200_000)
 
     @cached_property
     def _orders(self) -> list[np.ndarray]:

@@ -26,7 +26,6 @@ from tc.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvecto
 STARTS = 8  # cost about as much as one
 ROUNDS = 12
 REAL = 4.0  # standard errors of a candidate's correlation with held-out residuals
-THIN = 6
 MESSAGE_BUDGET = 2e7  # entries times rounds
 
 
@@ -87,7 +86,7 @@ def _unfolding(part: Problem, mode: int, signs: bool) -> tuple[Operator, np.ndar
 
 def _leading_vector(problem: Problem, parts: Parts[Problem], mode: int, rng: np.random.Generator) -> np.ndarray:
     """That matrix's top eigenvector, evened out by degree. Where it has few entries a row, only signs carry far."""
-    unfoldings = parts.map(_unfolding, mode, problem.count**2 < THIN * math.prod(problem.shape))
+    unfoldings = parts.map(_unfolding, mode, problem.count**2 < 6 * math.prod(problem.shape))
     degree = unfoldings.sum(lambda each: each[1])
     if not degree.any():
         return rng.standard_normal(len(degree))
@@ -112,7 +111,10 @@ def _beliefs(part: Problem, start: Factors, rounds: int) -> Iterator[Factors]:
             yield start.with_table(_unit(fields, start).clip(-BOUND, BOUND))
 
 
-def _searches(problem: Problem, parts: Parts[Problem], rng: np.random.Generator) -> Iterator[Iterator[Factors]]:
+def _searches(
+    problem: Problem, parts: Parts[Problem], is_bare: bool, rng: np.random.Generator
+) -> Iterator[Iterator[Factors]]:
+    """`is_bare` says that much is unexplained. If not, so few components are left that a spectrum shows them."""
     shape, longest = problem.shape, longest_mode(problem.shape)
     if problem.nonnegative:  # no positive vector is orthogonal to the one sought, so any start will do
         yield _powers(parts, joined(rng.exponential(size=sum(shape)), shape=shape), ROUNDS // 2, low=0)
@@ -126,7 +128,7 @@ def _searches(problem: Problem, parts: Parts[Problem], rng: np.random.Generator)
     # Near the limit only one spectrum may show anything, so each candidate holds on to another mode, or to none.
     spectral = joined(*[np.concatenate(vectors)] * len(shape), shape=shape)
     yield _powers(parts, spectral, 3 * ROUNDS, 2 * np.eye(len(shape), spectral.table.shape[1]).repeat(shape, axis=0))
-    if problem.is_scarce and plenty > 1 / 12 and isinstance(parts, Whole):
+    if is_bare and problem.is_scarce and plenty > 1 / 12 and isinstance(parts, Whole):
         for _ in range(min(int(MESSAGE_BUDGET / (8 * ROUNDS * problem.count)), 16)):
             yield _beliefs(parts.part, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), 8 * ROUNDS)
 
@@ -152,11 +154,13 @@ def with_new_components(
     problem: Problem, factors: Factors | None, fold: Fold, most: int, rng: np.random.Generator, exponent: float = 0.5
 ) -> Factors:
     """Add the residual's leading component, and up to `most` in all if they are as clear. These are unrelated ones."""
-    shape, order, count = problem.shape, len(problem.shape), ENOUGH
-    indices, values = fold.indices[:count], fold.values[:count]
-    misses = temper(values.copy() if factors is None else values - problem.model(factors).predict(indices), exponent)
+    shape, order, indices, values = problem.shape, len(problem.shape), fold.indices[:ENOUGH], fold.values[:ENOUGH]
+    misses = values.copy() if factors is None else values - problem.model(factors).predict(indices)
+    is_bare = bool(misses @ misses > values @ values / 4)
     cells = indices.T + np.cumsum([0, *shape[:-1]])[:, None]
-    candidates, scores = _judged(_searches(problem, problem.parts.map(pulled, factors, exponent), rng), cells, misses)
+    searches = _searches(problem, problem.parts.map(pulled, factors, exponent), is_bare, rng)
+    candidates, scores = _judged(searches, cells, temper(misses, exponent))
+    del searches  # and with them the residuals
 
     grams = [matrix.T @ matrix / len(matrix) for matrix in candidates.matrices]
     overlaps, (first, *others) = np.abs(np.prod(grams, axis=0)), np.argsort(-scores, kind="stable")
