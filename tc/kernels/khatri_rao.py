@@ -1,7 +1,7 @@
 """Least squares for each row of a CP factor, over the Khatri-Rao product of the other factors."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -16,7 +16,7 @@ from tc.kernels.subsample import EVERYTHING, SPAN, Subsample, chunk_buffers, nex
 from tc.kernels.threads import Pool
 from tc.kernels.tiles import add_outer, add_weighted_outer, even
 
-SUMS_DOUBLES = 1 << 19  # sums are made 4 MiB at a time, and solved while in cache
+SUMS_DOUBLES = 1 << 16  # sums are made 512 KiB at a time, and solved while in cache
 MOST_QUADS = LANES // 2  # at order 3, all sums of a row this narrow fit in registers
 
 
@@ -221,14 +221,15 @@ def factorize(sums: np.ndarray, rank: int) -> RowSystems:
     return RowSystems(sums.reshape(len(sums), -1), _lower(rank, sums.shape[2]))
 
 
-def fit_rows(sums_of: Callable[[slice], np.ndarray], size: int, rank: int, pool: Pool) -> np.ndarray:
+def fit_rows(
+    sums_of: Callable[[slice], np.ndarray], size: int, rank: int, pool: Pool, doubles: int = SUMS_DOUBLES
+) -> np.ndarray:
     """(size, rank): the factor of one mode that fits best, from the `row_sums` of each block of its rows."""
-    out, step = np.empty((size, rank)), padded(max(1, SUMS_DOUBLES // (even(rank + 1) * padded(rank))))
+    out, step = np.empty((size, rank)), padded(max(1, doubles // (even(rank + 1) * padded(rank))))
 
-    def solve(sums: np.ndarray, target: np.ndarray, block: slice) -> None:
-        target[block] = factorize(sums[block], rank).solve(sums[block, rank, :rank])
-
-    for at in range(0, size, step):
+    def fit(at: int) -> None:
         sums = sums_of(slice(at, at + step))
-        pool.over_rows(partial(solve, sums, out[at:]), np.arange(len(sums) + 1), len(sums) * (2000 + 4 * rank**3))
+        out[at : at + step] = factorize(sums, rank).solve(sums[:, rank, :rank])
+
+    pool.map(fit, range(0, size, step))
     return out

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from tc.kernels.khatri_rao import SUMS_DOUBLES
 from tc.kernels.rows import ModeRows
 from tc.kernels.threads import Pool
 from tc.observations.entries import Observations, SortedRows, coordinates_of, slice_counts, subset, unchecked
@@ -21,6 +22,8 @@ Result = TypeVar("Result")
 class Parts(ABC, Generic[Part]):
     """Disjoint sets of entries, or something made from each. No slice of the longest mode is in two of them."""
 
+    doubles = 1 << 22  # that one sum should return, where there is a choice: enough to repay a round trip
+
     @abstractmethod
     def sum(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """The total of `function(part, *arguments)`: a number, an array, or a tuple of those. Lists are joined."""
@@ -32,6 +35,8 @@ class Parts(ABC, Generic[Part]):
 
 class Whole(Parts[Part]):
     """All entries as one part, in this process."""
+
+    doubles = SUMS_DOUBLES
 
     def __init__(self, part: Part) -> None:
         self.part = part

@@ -50,7 +50,7 @@ class Standard(Solver):
         while True:
             for mode in range(order):
                 sums_of = partial(parts.sum, _row_sums, factors, mode, Subsample.draw(self.subsample, rng))
-                factor = fit_rows(sums_of, factors.shape[mode], factors.rank, pool)
+                factor = fit_rows(sums_of, factors.shape[mode], factors.rank, pool, parts.doubles)
                 factors[mode][:] = factor if mode == order - 1 else unit_columns(factor)
             model = CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
             yield Sweep(model, self.task.relative(parts.sum(_error, factors)))
