@@ -7,6 +7,7 @@ repeated cell meet, and the shards depend on the entries alone.
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import dask
@@ -140,12 +141,20 @@ def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: 
 
     shards = shard_count(count)
     pieces = [dask.delayed(_dealt, nout=shards)(part, name, plan, found, shards) for part, name in named]
-    by_shard, tasks, workers = list(zip(*pieces, strict=True)), [], sorted(cluster.workers())
-    size = group_size(shards, threads)
-    for at in range(0, shards, size):
-        with dask.annotate(workers=workers[at * len(workers) // shards :][:1], allow_other_workers=True):
-            tasks.append(dask.delayed(_kept)(list(names), found, unit, by_shard[at : at + size]))
-    obs = Spread(Shards(cluster, cluster.submit(tasks)), found, unit)
+    dealt, workers = (
+        cluster.submit([piece for own in zip(*pieces, strict=True) for piece in own]),
+        sorted(cluster.workers()),
+    )
+    by_shard = [dealt[at : at + len(parts)] for at in range(0, len(dealt), len(parts))]
+    size = group_size(shards, count, threads)
+    # Not by annotation: that reaches the earlier tasks too, which then wait for ever if all workers are replaced.
+    keep = partial(cluster.client.submit, _kept, list(names), found, unit, allow_other_workers=True, pure=False)
+    kept = [
+        keep(by_shard[at : at + size], workers=workers[at * len(workers) // shards :][:1])
+        for at in range(0, shards, size)
+    ]
+    del dealt, by_shard  # so that the workers drop the pieces
+    obs = Spread(Shards(cluster, kept), found, unit)
     obs.labels = Labels(tuple(columns.labels), Labels.numbered(found).levels, columns.value)
     return obs
 

@@ -19,6 +19,10 @@ def bytes_an_entry(shape: tuple[int, ...]) -> int:
     return (order + 1) * (8 + (order - 1) * width) + 2 * width + 8
 
 
-def group_size(shards: int, threads: int) -> int:
-    """The shards that one task sums, which spares hops between tasks. Every thread must get as many tasks."""
-    return next((size for size in (4, 2) if shards % (size * threads) == 0), 1)
+def group_size(shards: int, entries: int, threads: int) -> int:
+    """The shards that one task sums, which spares hops between tasks. Every thread must get as many tasks.
+
+    Dask copies a group whole to move or to spill it, so none is larger than a full shard.
+    """
+    fitting = (size for size in (4, 2) if size * entries <= shards * SHARD_ENTRIES)
+    return next((size for size in fitting if shards % (size * threads) == 0), 1)

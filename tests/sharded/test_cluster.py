@@ -149,13 +149,15 @@ class TestTwoWorkers:
             assert message in capsys.readouterr().err
         assert not (tmp_path / "other.npz").exists()
 
-    def test_a_killed_worker_changes_nothing(self, client):
+    @pytest.mark.parametrize("count", [1, 2])
+    def test_killed_workers_change_nothing(self, client, count):
+        client.wait_for_workers(2, timeout=60)
         options = PLAIN | {"max_iter": 6}
-        victim = psutil.Process(min(client.run(lambda: psutil.Process().pid).values()))
+        victims = [*map(psutil.Process, client.run(lambda: psutil.Process().pid).values())][:count]
         unbroken = tc.complete(parted(TABLE), **options)
-        kill = threading.Timer(0.02, victim.kill)
+        kill = threading.Timer(0.02, lambda: [victim.kill() for victim in victims])
         fit = tc.complete(parted(TABLE), callback=lambda sweep, _: sweep == 2 and kill.start(), **options)
-        assert not victim.is_running()
+        assert not any(victim.is_running() for victim in victims)
         np.testing.assert_array_equal(fit.predict(OBS.indices), unbroken.predict(OBS.indices))
 
 
