@@ -1,7 +1,7 @@
 format_version: 1
 budget:
   name: paper
-about: Exact recovery by auto from few entries, with the rank given.
+about: Exact recovery by auto from few entries, with no rank given.
 kind: trials
 figure: versus
 x: m
@@ -11,15 +11,14 @@ order: 3
 rank: 4
 m:
 - 3000
+- 3500
 - 4000
 - 5000
-- 6000
 - 7000
-- 12000
 noise: 0.0
 correlation: 0.88
 decay: 0.5
-fit_rank: null
+fit_rank: find
 subsample: 0.5
 init: random
 mode_order: sequential

@@ -10,13 +10,13 @@ tensor: correlated
 order: 3
 rank: 4
 m:
+- 40000
 - 50000
 - 60000
-- 80000
 noise: 0.0
 correlation: 0.88
 decay: 0.5
-fit_rank: null
+fit_rank: find
 subsample: 0.5
 init: random
 mode_order: sequential

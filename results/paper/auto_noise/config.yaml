@@ -38,8 +38,8 @@ curves: false
 subspaces: false
 trial_counts:
   quick: 5
-  paper: 20
-trials: 20
+  paper: 40
+trials: 40
 seed: 0
 versions:
   python: 3.11.7

@@ -15,6 +15,7 @@ rank:
 - 5
 - 6
 - 8
+- 9
 - 10
 - 12
 - 16
@@ -37,6 +38,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
@@ -59,3 +61,5 @@ versions:
   teneva: 0.14.11
   tensorly: 0.10.0
   pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0

@@ -34,22 +34,28 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+patience: {}
 tol: 1.0e-14
 target: 1.0e-06
 curves: false
 subspaces: false
 trial_counts:
   quick: 2
-  paper: 15
-trials: 15
+  paper: 10
+trials: 10
 seed: 0
-timeout: 20
+timeout: 10
 memory_gib: 12
 most_trials:
+  teneva: 3
   tensorly: 2
   pyttb: 2
 only: null
 options:
+  teneva:
+  - first_lamb: 1.0
+    first_sweeps: 15
+    lamb: 1.0e-09
   tensorly:
   - init: random
     linesearch: true
@@ -57,35 +63,40 @@ problems:
   correlated: {}
   uncorrelated:
     tensor: uncorrelated
-    most_trials: 3
+    options:
+      teneva:
+      - first_lamb: 1.0
+        first_sweeps: 45
+        lamb: 1.0e-09
+      - init: anova
+        lamb: 1.0e-09
   n1000:
     'n': 1000
     m: 500000
-    timeout: 60
-    most_trials: 3
+    timeout: 25
   rank10:
     tensor: uncorrelated
     rank: 10
     m: 300000
-    timeout: 40
-    most_trials: 3
+    timeout: 25
+    options:
+      teneva:
+      - first_lamb: 1.0
+        first_sweeps: 4
+        lamb: 1.0e-09
   noisy:
     noise: 0.1
     target: 0.044
-    timeout: 10
-    most_trials: 3
     options:
       teneva:
-      - lamb: 1.0e-09
-      - lamb: 0.1
+      - lamb: 1.0
   hangzhou:
     data: Hangzhou
     rate: 0.3
     mask_seed: 1000
     target: 0.13766
     timeout: 120
-    peer_timeout: 20
-    most_trials: 1
+    peer_timeout: 10
     options:
       kronecker:
       - rank: 10
@@ -98,25 +109,14 @@ problems:
       auto:
       - rank: null
       teneva:
-      - rank: 8
-        lamb: 0.1
-        init: anova
-      - rank: 12
-        lamb: 0.1
-        init: anova
       - rank: 12
         lamb: 1.0
       tensorly:
       - rank: 20
         init: svd
         linesearch: true
-      - rank: 40
-        init: random
-        linesearch: true
-        l2_reg: 0.1
       pyttb:
       - rank: 20
-      - rank: 40
 versions:
   python: 3.11.7
   tc: 0.1.0
@@ -129,3 +129,5 @@ versions:
   teneva: 0.14.11
   tensorly: 0.10.0
   pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0

@@ -10,7 +10,8 @@ tensor: correlated
 order: 3
 rank: 4
 m:
-- 1500000
+- 1200000
+- 1400000
 - 1600000
 - 1750000
 noise: 0.0
@@ -31,6 +32,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+patience: {}
 tol: 1.0e-14
 target: 1.0e-06
 curves: false
@@ -52,3 +54,5 @@ versions:
   teneva: 0.14.11
   tensorly: 0.10.0
   pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0

@@ -1,0 +1,59 @@
+format_version: 1
+budget:
+  name: paper
+about: The same on uncorrelated tensors.
+kind: trials
+figure: versus
+x: m
+tensor: uncorrelated
+'n': 200
+order: 3
+rank: 4
+m:
+- 6000
+- 7000
+- 8000
+- 10000
+- 12000
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: find
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- auto
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+patience: {}
+tol: 1.0e-13
+target: 1.0e-06
+curves: false
+subspaces: false
+trial_counts:
+  quick: 5
+  paper: 40
+trials: 40
+seed: 0
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
