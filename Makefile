@@ -5,7 +5,7 @@ RUN := $(BIN)/python experiments/run.py
 
 PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergence \
 	sample_complexity sample_complexity_uncapped angles exact scaling $(basename $(notdir $(wildcard conf/exp/ablation_*)))
-BENCHMARKS := $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion kernels traffic real dirty peers rivals sharded
+BENCHMARKS := real traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion rivals sharded peers kernels
 
 .PHONY: run test lint reproduce benchmark figures
 
@@ -13,7 +13,7 @@ run: .venv/.core
 	$(RUN) +exp=correlated
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadscope
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # numba's cache is not safe for two writers
+    os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / worker)
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def test_tensor_toolbox_reads_ours_and_we_read_its(tmp_path):
         ("a.tns", b"1 1 1 2\n1 2 2\n", "line 2: 3 numbers"),
         ("a.tns", b"1 1 2\n1 2 x\n", "line 2: '1 2 x'"),
         ("a.tns", b"1 1 2\n1 1 3\n", "lines 1 and 2"),
-        ("a.tns.gz", gzip.compress(b"1 1 2\n" * 99)[:-9], "truncated"),
+        ("a.tns.gz", gzip.compress(b"1 1 2\n" * 99, mtime=0)[:-9], "truncated"),
         *[(name, b"not that format" * 20, "") for name in ("a.npy", "a.npz", "a.mat", "a.xlsx", "a.parquet", "a.nc")],
         *[(name, b"", "") for name in ("a.npy", "a.npz", "a.mat", "a.tns")],
         ("a.json", b"{}", "unknown format"),
