@@ -120,7 +120,7 @@ def _best_law(prior: _Law, rows: np.ndarray, rng: np.random.Generator) -> _Law:
     errors = np.zeros(len(_TRUST) + 1)
     for fold in range(4 if len(rows) * width < 10_000 else 1):
         is_held = np.arange(len(rows)) % 4 == fold
-        held = np.tile(rows[is_held][:500], (2, 1))
+        held = np.tile(rows[is_held][:500], (8, 1))[:1000]  # few rows are each tried with many holes
         shown = np.where(rng.random(held.shape) < 0.15, np.nan, held)
         laws = [*(_corrected(prior, rows[~is_held], trust) for trust in _TRUST), prior]
         errors += [np.nansum((law.expected(shown) - held)[np.isnan(shown)] ** 2) for law in laws]
