@@ -9,8 +9,8 @@ import pandas as pd
 from tc.containers.labels import texts
 from tc.fit import Fit
 from tc.limits import shape_text
-from tc.models.extras import variables_of
 from tc.observations import coordinates_of, density, labels_of, locate
+from tc.observations.coordinates import group_numbers
 from tc.observations.parts import Tally
 
 MOST_VARIABLES, MOST_OUTLIERS = 20, 12  # that are listed
@@ -25,7 +25,7 @@ def scores_by_name(fit: Fit) -> pd.DataFrame:
     assert fit._extras is not None
     if not isinstance(obs, Tally):
         np.maximum.at(
-            sizes, variables_of(coordinates_of(obs).T, fit._extras.modes.tolist(), obs.shape), np.abs(obs.values)
+            sizes, group_numbers(coordinates_of(obs).T, fit._extras.modes.tolist(), obs.shape), np.abs(obs.values)
         )
     table["rmse_of_mean"] = table.rmse_of_mean.mask(table.rmse_of_mean < 1e-12 * sizes, 0)  # a constant's is rounding
     table["share"] = table.rmse / table.rmse_of_mean.where(table.rmse_of_mean > 0)

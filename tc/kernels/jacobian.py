@@ -1,5 +1,6 @@
 """Residuals of a CP model and products with its Jacobian J, in one pass over the rows of mode 0."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,12 @@ def _is_narrow(factors: Factors) -> bool:
     return len(factors.shape) == 3 and factors.rank <= QUAD * MOST_QUADS
 
 
+def _pieces(address: Value, quads: int) -> list[tuple[int, int]]:
+    return pieces(quads, LANES * (1 + address.points_to_singles))
+
+
 def _row(address: Value, quads: int) -> list[Value]:
-    return [(address + at).load(lanes) for at, lanes in pieces(quads)]
+    return [(address + at).load(lanes) for at, lanes in _pieces(address, quads)]
 
 
 @inner
@@ -114,11 +119,8 @@ def _row_product(code: Code, case: int, tables: Any, places: Any, run: Any) -> N
     quads, (x, dx, out), (i, second, third), (js, ks, y, weights, count) = abs(case), tables, places, run
     if x.points_to_singles and case != MOST_QUADS:
         return
-    width, parts = padded(QUAD * quads), list(enumerate(pieces(quads, LANES * (1 + x.points_to_singles))))
-
-    def row(address: Value) -> list[Value]:
-        return [(address + at).load(lanes) for _, (at, lanes) in parts]
-
+    width, parts = padded(QUAD * quads), list(enumerate(_pieces(x, quads)))
+    row = partial(_row, quads=quads)
     a, da, sum_a = row(x + i), row(dx + i), [code.variable(lanes, like=x) for _, (_, lanes) in parts]
     with code.loop(0, count) as t:
         j, k = js[t] * width, ks[t] * width

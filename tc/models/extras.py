@@ -6,16 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tc.models.base import Model
+from tc.observations.coordinates import group_numbers
 
 SCORES = ("observed", "held_out", "rmse", "mae", "rmse_of_mean")
-
-
-def variables_of(indices: np.ndarray, modes: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-    """The variable of each of (k, d) cells. There is one for each combination of the modes' slices."""
-    numbers = np.zeros(len(indices), np.intp)
-    for mode in modes:
-        numbers = numbers * shape[mode] + indices[:, mode].astype(np.intp)
-    return numbers
 
 
 @dataclass(eq=False)
@@ -31,7 +24,7 @@ class Extras:
     outliers: np.ndarray  # (k, d): the entries that the fit left out
 
     def clipped(self, values: np.ndarray, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-        return np.clip(values, *self.bounds[:, variables_of(indices, self.modes.tolist(), shape)])
+        return np.clip(values, *self.bounds[:, group_numbers(indices, self.modes.tolist(), shape)])
 
     def predict(self, model: Model, indices: np.ndarray) -> np.ndarray:
         values = self.local[tuple(indices.T)] if self.local.size else model.predict(indices)

@@ -10,7 +10,7 @@ from scipy import special
 
 from tc.models.base import Model
 from tc.models.cp import CP, from_root
-from tc.models.extras import variables_of
+from tc.observations.coordinates import group_numbers
 
 LEAST_RESIDUAL = 1e-14  # rounding error, for values of size 1
 
@@ -44,7 +44,7 @@ class Uncertainty:
         return replace(self, unit=self.unit * scale)
 
     def _deviation(self, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-        return self.deviations[variables_of(indices, self.modes.tolist(), shape)]
+        return self.deviations[group_numbers(indices, self.modes.tolist(), shape)]
 
     def spread(self, roots: np.ndarray, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
         """For predictions on the root scale."""

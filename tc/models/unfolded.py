@@ -30,7 +30,7 @@ class Unfolded(Model):
         return 1  # long chunks, because each pays for the keys of all fibres
 
     def _entries(self, indices: np.ndarray) -> np.ndarray:
-        at = find_rows(self.fibres, indices[:, 1:])
+        at = find_rows(self.fibres, indices[:, 1:], self.other_sizes)
         return np.einsum("tr,tr->t", self.left[indices[:, 0]], self.right[at]) * (at >= 0)
 
     def _scaled(self, scale: float) -> "Unfolded":

@@ -1,5 +1,6 @@
 """Checks of shapes and coordinates, shared by observations and by predictions."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,13 +49,24 @@ def check_indices(indices: Any, shape: Sequence[int]) -> np.ndarray:
     return array.astype(np.intp) if array.dtype.kind == "f" else array
 
 
-def _keys(rows: np.ndarray) -> np.ndarray:
-    """Rows of indices as byte strings that sort like them, since a cell number could overflow."""
+def group_numbers(indices: np.ndarray, modes: Sequence[int], shape: Sequence[int]) -> np.ndarray:
+    """For each of (k, d) cells, the number of its combination of these modes' slices, such as its variable."""
+    numbers = np.zeros(len(indices), np.intp)
+    for mode in modes:
+        numbers *= shape[mode]
+        np.add(numbers, indices[:, mode], out=numbers, dtype=np.intp, casting="unsafe")
+    return numbers
+
+
+def _keys(rows: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """What sorts like the rows of indices: their cells' numbers, or byte strings if those could overflow."""
+    if math.prod(shape) < 2**63:
+        return group_numbers(rows, range(len(shape)), shape)
     return np.ascontiguousarray(rows, dtype=">u4").view(f"S{4 * rows.shape[1]}").ravel()
 
 
-def find_rows(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
+def find_rows(known: np.ndarray, asked: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """The position of each asked row among known rows in lexical order, or -1."""
-    known, asked = _keys(known), _keys(asked)
+    known, asked = _keys(known, shape), _keys(asked, shape)
     at = np.minimum(np.searchsorted(known, asked), len(known) - 1)
     return np.where(known[at] == asked, at, -1)

@@ -14,7 +14,7 @@ from tc.containers.unpack import library_of, unpack
 from tc.errors import one_of
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
 from tc.limits import MAX_OBSERVATIONS, shape_text
-from tc.observations.coordinates import check_indices, check_shape, find_rows
+from tc.observations.coordinates import check_indices, check_shape, find_rows, group_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -193,7 +193,10 @@ def unchecked(coordinates: np.ndarray, values: np.ndarray, shape: tuple[int, ...
 
 def subset(obs: Observations, keep: np.ndarray) -> Observations:
     """The entries where the mask is True. There may be none."""
-    coordinates = np.empty((obs.order, np.count_nonzero(keep)), obs._coordinates.dtype)
+    if 2 * (count := np.count_nonzero(keep)) < len(obs):  # a mask is fast only where it has long runs
+        kept = np.flatnonzero(keep)
+        return unchecked(obs._coordinates.take(kept, axis=1), obs.values.take(kept), obs.shape)
+    coordinates = np.empty((obs.order, count), obs._coordinates.dtype)
     for source, target in zip(obs._coordinates, coordinates, strict=True):
         target[:] = source[keep]
     return unchecked(coordinates, obs.values[keep], obs.shape)
@@ -227,7 +230,7 @@ def slice_counts(obs: Observations, mode: int) -> np.ndarray:
 
 def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:
     """The entry that each of (k, d) cells is, or -1 where it is not observed."""
-    return find_rows(obs._coordinates.T, indices)
+    return find_rows(obs._coordinates.T, indices, obs.shape)
 
 
 def density(obs: Observations) -> float:
@@ -250,11 +253,7 @@ def group_counts(obs: Observations, modes: Sequence[int]) -> np.ndarray:
     """The entries in each group that `group_by` finds. Empty groups may be listed too."""
     if math.prod(obs.shape[mode] for mode in modes) > 2 * len(obs):
         return np.diff(np.flatnonzero(group_by(obs, modes)[1]), append=len(obs))
-    numbers = np.zeros(len(obs), np.intp)
-    for mode in modes:
-        numbers *= obs.shape[mode]
-        numbers += obs._coordinates[mode]
-    return np.bincount(numbers)
+    return np.bincount(group_numbers(obs._coordinates.T, modes, obs.shape))
 
 
 def other_modes(order: int, mode: int) -> list[int]:

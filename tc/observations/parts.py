@@ -86,9 +86,14 @@ class Tally(Observations):
         )
 
 
+def own_stream(obs: Observations, key: int) -> np.random.Generator:
+    """Random numbers that differ from part to part, and are the same if a lost part is made again."""
+    return np.random.default_rng([key, len(obs), *coordinates_of(obs)[:, :1].flat])
+
+
 def drawn(obs: Observations, share: float, key: int) -> np.ndarray:
-    """A mask of random entries, which is the same each time that it is drawn."""
-    rng, mask = np.random.default_rng([key, len(obs), *coordinates_of(obs)[:, :1].flat]), np.zeros(len(obs), bool)
+    """A mask of random entries."""
+    rng, mask = own_stream(obs, key), np.zeros(len(obs), bool)
     mask[rng.choice(len(obs), min(int(share * len(obs) + rng.random()), len(obs)), replace=False)] = True
     return mask
 
@@ -121,6 +126,14 @@ class Spread(Tally):
         tally = Tally(self.shape, len(self))
         tally.labels = self.labels
         return tally
+
+
+def chosen(obs: Observations, mask: Callable[..., np.ndarray], *arguments: Any) -> Observations:
+    """The entries where `mask(entries, *arguments)` is True, kept wherever they were."""
+    if not isinstance(obs, Spread):
+        return subset(obs, mask(obs, *arguments))
+    parts = obs.parts.map(lambda part: Entries(subset(part.obs, mask(part.obs, *arguments)), part.pool))
+    return Spread(parts, obs.shape, obs.unit)
 
 
 def parts_of(obs: Observations, pool: Pool) -> Parts[Entries]:

@@ -130,7 +130,7 @@ def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: 
     step = 8 * threads
     for at in range(0, len(parts), step):  # in turns, so that too much data is refused before all of it is read
         tasks = [dask.delayed(_extent)(part, name, plan) for part, name in named[at : at + step]]
-        extents += cluster.gather(cluster.client.compute(tasks))
+        extents += cluster.gather(cluster.submit(tasks))
         counts, sizes, spans = map(np.array, zip(*extents, strict=True))
         found, count = shape or tuple(spans.max(axis=0).tolist()), int(counts.sum())
         cluster.needed = count * bytes_an_entry(found)

@@ -9,6 +9,7 @@ import dask
 from tc.kernels.threads import thread_pool
 from tc.observations.parts import Part, Parts, Result
 from tc.sharded.cluster import Cluster
+from tc.sharded.sizes import LEAST_SHARDS
 
 
 @dataclass
@@ -59,12 +60,16 @@ class Shards(Parts[Part]):
 
     def _tasks(self, task: Callable[..., Any], function: Callable[..., Any], arguments: Sequence[Any]) -> list[Any]:
         call = _Call(function, arguments)
-        if len(self.futures) > 4:  # workers then pass it on. It is a task, since Dask cannot redo what was scattered
+        if (
+            len(self.futures) > LEAST_SHARDS
+        ):  # workers then pass it on. It is a task, since Dask cannot redo what was scattered
             call = dask.delayed(_shared)(call)
         return [dask.delayed(task)(future, call) for future in self.futures]
 
     def sum(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        terms = _in_pairs(self._tasks(_term, function, arguments), dask.delayed(_added), left=2)
+        terms = self._tasks(_term, function, arguments)
+        if len(terms) > LEAST_SHARDS:  # fewer come here sooner than they could be added there
+            terms = _in_pairs(terms, dask.delayed(_added), left=2)
         return _in_pairs(self.cluster.gather(self.cluster.submit(terms)))[0]
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> "Shards[Result]":

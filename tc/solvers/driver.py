@@ -15,7 +15,7 @@ from tc.models import Model
 from tc.models.extras import Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations
-from tc.observations.parts import Entries, Parts, parts_of
+from tc.observations.parts import Entries, Parts, Spread, parts_of
 
 DIVERGED = 1e30  # a relative residual from which no method returns
 
@@ -43,7 +43,7 @@ class Task:
 
     @cached_property
     def energy(self) -> float:
-        return float(self.parts().sum(lambda part: part.obs.values @ part.obs.values)) or 1.0
+        return float(self.obs.energy if isinstance(self.obs, Spread) else self.obs.values @ self.obs.values) or 1.0
 
     def relative(self, squared_error: float) -> float:
         """The relative residual, from a squared error over all observations."""

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from tc.models import CP
-from tc.models.extras import variables_of
 from tc.observations import Observations, coordinates_of, density, slice_counts
+from tc.observations.coordinates import group_numbers
 from tc.observations.parts import at_hand
 from tc.solvers.auto.bounds import extremes
 from tc.solvers.auto.calibration import Held
 from tc.solvers.auto.comparison import improves
 from tc.solvers.auto.holdout import SCARCE
 from tc.solvers.auto.local.layout import Layout
+from tc.solvers.auto.losses import SAMPLE
 from tc.solvers.auto.units import Variables
 from tc.solvers.driver import Task
 
 NEARLY_EXACT = 1e-4  # a held-out error that no choice could improve on
-PROBES = 20_000
 UNSTABLE = 2.0  # the disagreement between two fits, over the held-out error
 
 
@@ -27,7 +27,7 @@ def _disagreement(task: Task, model: CP, twin: CP) -> float:
     Predictions far outside the observed range count too, since both fits may share them.
     """
     seen = [np.flatnonzero(slice_counts(task.obs, mode)) for mode in range(task.obs.order)]
-    cells = np.column_stack([task.rng.choice(slices, min(PROBES, 4 * len(task.obs))) for slices in seen])
+    cells = np.column_stack([task.rng.choice(slices, min(SAMPLE, 4 * len(task.obs))) for slices in seen])
     values = at_hand(task.obs).values
     predictions, low, high = model.predict(cells), values.min(), values.max()
     wild = predictions - np.clip(predictions, 2 * low - high, 2 * high - low)
@@ -75,7 +75,7 @@ def unsupported_stretches(obs: Observations, layout: Layout) -> list[str]:
     if not layout.main:
         return []
     indices, sizes = coordinates_of(obs).T, [obs.shape[axis] for axis in layout.others]
-    series, steps = (variables_of(indices, axes, obs.shape) for axes in (layout.others, layout.main))
+    series, steps = (group_numbers(indices, axes, obs.shape) for axes in (layout.others, layout.main))
     length, counts = math.prod(obs.shape) // math.prod(sizes), np.bincount(series, minlength=math.prod(sizes))
     first, last = extremes(steps, series, len(counts))
     stretches = np.where(counts > 1, np.maximum(first, length - 1 - last), 0)

@@ -1,6 +1,7 @@
 """Weights for several predictions of the same cells, from their errors on held-out ones."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import nnls
@@ -14,6 +15,10 @@ def _on_simplex(gram: np.ndarray) -> np.ndarray:
     root = np.linalg.cholesky(gram / gram.trace()).T
     weights = nnls(np.vstack([root, np.ones(len(gram))]), np.append(np.zeros(len(gram)), 1))[0]
     return weights / weights.sum()
+
+
+def mixture(weights: np.ndarray, parts: Sequence[np.ndarray]) -> np.ndarray:
+    return reduce(np.add, map(np.multiply, weights, parts))
 
 
 class Blend:
@@ -35,7 +40,9 @@ class Blend:
             table, counts = np.tile(self.overall, (size, 1)), np.bincount(group, worth, size)
             for at in np.flatnonzero(counts > 1):
                 share = counts[at] / (counts[at] + PRIOR_BLOCKS)
-                table[at] += share * (_on_simplex(grams[at]) - self.overall)
+                # A part that is far off elsewhere may only have been spared here, so some of all errors are added.
+                level = (self.overall @ grams[at] @ self.overall) / (self.overall @ whole @ self.overall + 1e-300)
+                table[at] += share * (_on_simplex(grams[at] + (1 - share) * level * whole) - self.overall)
             self.tables.append(table)
 
     def mix(self, parts: Sequence[np.ndarray], groups: Sequence[np.ndarray]) -> np.ndarray:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tc.models.extras import variables_of
 from tc.observations import Observations, coordinates_of
+from tc.observations.coordinates import group_numbers
 from tc.solvers.auto.local.layout import Layout
 from tc.solvers.auto.units import PRIOR, Variables
 
@@ -38,7 +38,7 @@ def natural_bounds(obs: Observations, variables: Variables) -> np.ndarray:
 def keep_constant_series(values: np.ndarray, obs: Observations, layout: Layout) -> None:
     """In the dense `values`, give a series that never varies its one value."""
     shape = [1 if axis in layout.main else size for axis, size in enumerate(obs.shape)]
-    series, count = variables_of(coordinates_of(obs).T, layout.others, obs.shape), math.prod(shape)
+    series, count = group_numbers(coordinates_of(obs).T, layout.others, obs.shape), math.prod(shape)
     low, high = extremes(obs.values, series, count)
     is_constant = (low == high) & (np.bincount(series, minlength=count) > 4 * PRIOR)
     np.copyto(values, high.reshape(shape), where=is_constant.reshape(shape))

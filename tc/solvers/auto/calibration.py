@@ -10,10 +10,9 @@ from tc.models.uncertainty import LEAST_RESIDUAL, Uncertainty, count_scores
 from tc.observations import Observations, coordinates_of, slice_counts
 from tc.observations.parts import at_hand
 from tc.solvers.auto.blend import PRIOR_BLOCKS, factors_by_group
+from tc.solvers.auto.holdout import ENOUGH
 from tc.solvers.auto.losses import sample_of
 from tc.solvers.auto.units import PRIOR, Variables
-
-KEPT_PAIRS = 2_000
 
 
 class Held(NamedTuple):
@@ -35,7 +34,7 @@ def _noise_pattern(obs: Observations, model: CP, variables: Variables) -> tuple[
 
     Predictions in different units cannot be compared, and their variables' factors then say it all.
     """
-    indices = np.column_stack([sample_of(column, 50_000) for column in coordinates_of(obs)])
+    indices = sample_of(coordinates_of(obs), 50_000).T
     roots = model.predict(indices) ** (1 / model.power)
     sizes = np.abs(sample_of(obs.values, 50_000) ** (1 / model.power) - roots) + LEAST_RESIDUAL
     sizes /= _root_deviations(variables, model.power)[variables.at(indices)]
@@ -90,7 +89,7 @@ def calibrate_counts(held: Held, count: float) -> Uncertainty:
 
 
 def _pairs(held: Held) -> np.ndarray:
-    return np.array([held.values, held.predictions])[:, :: len(held.values) // KEPT_PAIRS + 1]
+    return np.array([held.values, held.predictions])[:, :: len(held.values) // ENOUGH + 1]
 
 
 def scores(variables: Variables, held: Held) -> np.ndarray:

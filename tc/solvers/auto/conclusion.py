@@ -95,14 +95,15 @@ class Conclusion:
             other = fitted if number == 0 else (yield from follow(fitted.recipe, fold.train, start, task, windows=4))
             errors.append(other.errors(fold))
             if stack:
-                parts.append(stack.held(stack.parts(fold.train, other.model, task.pool), fold.indices))
+                parts.append(stack.parts(fold.train, other.model, task.pool))
         held = self._held(np.concatenate(errors))
         result = Result(fitted, variables, held, twin=fitted.model, layout=layout)
         if stack:
             at = variables.at(held.indices)
             means, deviations = variables.means[at], variables.deviations[at]
             blocks = holdout.blocks[: len(at)]
-            misses, spreads = stack.judge(parts, (held.values - means) / deviations, blocks, held.worth)
+            misses, spreads = stack.judge(parts, held.indices, (held.values - means) / deviations, blocks, held.worth)
+            del parts
             if self.options.local or is_endless or improves_typically(misses, held.errors / deviations, WORTH / 2):
                 result = yield from self._refit_by_weight(result, start, stack.blend.overall[0])
                 local = Local(*stack.finish(stack.parts(obs, result.fitted.model, task.pool, is_last=True)))

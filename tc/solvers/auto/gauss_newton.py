@@ -137,7 +137,8 @@ def descend(
             break
         prior = per_error.at(point.error)
         for _ in range(MOST_REJECTIONS):
-            moved = _feasible(problem, start, point.factors.table + _step(problem, point, prior, damping))
+            step = 0 if to_beat and start.rank == 1 else _step(problem, point, prior, damping)  # one has no swamp
+            moved = _feasible(problem, start, point.factors.table + step)
             lower = _settle(problem, moved, prior, point.weights)
             if (fall := 1 - lower.objective(prior) / point.objective(prior)) > 0:
                 break

@@ -14,21 +14,18 @@ from tc.solvers.auto.comparison import SURE, charged
 from tc.solvers.auto.gauss_newton import descend
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.problem import Problem, Stage
-from tc.solvers.auto.seeking import with_new_components
+from tc.solvers.auto.seeking import REAL, with_new_components
 from tc.solvers.auto.thinning import thinned
 from tc.solvers.driver import cp_parameters
 from tc.subspaces import robust_independence
 
 GAIN = 0.03  # a fit that is only a stepping stone stops when its steps gain less
-PATIENCE = 2  # ranks that may bring nothing before growth stops; also how far it may overshoot
-SPLITS_TRIED = 2
+PATIENCE = 2  # moves that may bring nothing: splits at one rank, ranks in a row, or new rounds of growth
 ONE_AT_A_TIME = 12  # above this rank a quarter of the components split at once
-ROUNDS = 3
 BEYOND_NOISE = 4.0  # a component fitted to noise takes out about 2.7 variances a parameter
-CLEAR_MEAN = 5.0  # standard errors from zero, at which a constant is the first start
 RESTARTS = (0.5, 1.0, 0.25)  # how the values are tempered in each attempt at a first component
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
-ENDLESS = 24
+ENDLESS = 24  # a rank that growth does not wait for. Beside a field, an average needs no more
 
 
 class Candidate(NamedTuple):
@@ -64,7 +61,7 @@ class Growth:
         self.split_first, self.gave_up = True, False
         self.may_give_up: Callable[[Factors, bool], bool] = lambda factors, is_faded: False
         # Counts are too noisy to tell a second split from the first, so it would only cost time.
-        self.splits_tried = SPLITS_TRIED if problem.loss.is_symmetric else 1
+        self.splits_tried = PATIENCE if problem.loss.is_symmetric else 1
 
     def is_exact(self, candidate: Candidate) -> bool:
         return candidate.residual < self.goal
@@ -94,17 +91,35 @@ class Growth:
     def _first_starts(self) -> Iterator[Factors]:
         shape, count = self.problem.shape, self.problem.count
         mean, square = (total / count for total in self.problem.parts.sum(_moments))
-        if mean**2 * count > CLEAR_MEAN**2 * (square - mean**2):  # this needs far fewer entries than a spectrum
+        if mean**2 * count > REAL**2 * (square - mean**2):  # this needs far fewer entries than a spectrum
             flat = Factors.of([np.full((n, 1), abs(mean) ** (1 / len(shape))) for n in shape])
             flat[0][:] *= np.sign(mean)
             yield flat
         for exponent in RESTARTS:
             yield with_new_components(self.problem, None, self.fold, self.bound, self.rng, exponent)
 
+    def _piloted(self) -> Stage[Candidate | None]:
+        """What growth on a part of the entries finds, refitted to all. On exact data that leaves nothing to do."""
+        if (problem := self.problem.pilot(self.rng)) is None:
+            return None
+        pilot = Growth(self.fold, problem, self.bound, self.goal / 4, self.rng)
+        pilot.may_give_up = self.may_give_up
+        found = yield from pilot.search()
+        if not self._improves(found.errors, self.fold.values):
+            return None
+        self.gave_up = pilot.gave_up
+        del pilot, problem
+        return (yield from self._fit(found.factors))
+
+    def _to_beat(self, start: Factors, residual: float) -> float:
+        """A fit that is cut short may lead to a spare component, which is harmless only with plenty of entries."""
+        is_plenty = self.problem.count > 10 * cp_parameters(self.problem.shape, start.rank)
+        return residual * (is_plenty and start.rank < self.bound and not self.problem.is_weighted)
+
     def _first(self) -> Stage[Candidate]:
         attempts = []
         for start in self._first_starts():
-            attempts.append((yield from self._fit(start)))
+            attempts.append((yield from self._fit(start, to_beat=self._to_beat(start, 1.0))))
             if self.is_exact(attempts[-1]) or self._improves(attempts[-1].errors, self.fold.values):
                 return attempts[-1]
         return self._best_of(attempts)
@@ -113,18 +128,18 @@ class Growth:
         """Larger starts, and whether each is a split. The kind that worked last comes first."""
         count = 1 if factors.rank < ONE_AT_A_TIME else min(factors.rank // 4, self.ceiling - factors.rank)
         splits = moves.with_split_components(self.problem, factors, count, self.rng)
+        is_hard = self.problem.is_weighted or self.problem.is_scarce
+        if factors.rank == 1 and self.bound > 2 and not (is_hard or self.may_give_up(factors, False)):
+            splits = (moves.shattered(self.problem, factors, self.fold, self.bound, self.rng) for _ in range(1))
         tried = ((True, start) for start in itertools.islice(splits, self.splits_tried if count == 1 else 1))
         room = self.bound - factors.rank
         fresh = ((False, with_new_components(self.problem, factors, self.fold, room, self.rng)) for _ in range(1))
         return itertools.chain(tried, fresh) if self.split_first else itertools.chain(fresh, tried)
 
     def _enlarge(self, current: Candidate) -> Stage[Candidate]:
-        """A fit that is cut short may lead to a spare component, which is harmless only with plenty of entries."""
         attempts = []
         for is_split, start in self._starts(current.factors):
-            is_plenty = self.problem.count > 10 * cp_parameters(self.problem.shape, start.rank)
-            is_stone = is_plenty and start.rank < self.bound and not self.problem.is_weighted
-            attempts.append((yield from self._fit(start, to_beat=current.residual * is_stone)))
+            attempts.append((yield from self._fit(start, to_beat=self._to_beat(start, current.residual))))
             if self._better(attempts[-1], current):
                 self.split_first = is_split
                 return attempts[-1]
@@ -188,11 +203,11 @@ class Growth:
         return best
 
     def search(self) -> Stage[Candidate]:
-        best = first = yield from self._first()
+        best = first = (yield from self._piloted()) or (yield from self._first())
         # One component that explains half suggests correlation.
         self.split_first = best.residual < 0.7 and best.factors.rank == 1
-        for _ in range(ROUNDS):
-            grown = yield from self._grow(best)
+        for _ in range(1 + PATIENCE):
+            grown = best if self.gave_up else (yield from self._grow(best))
             if self.gave_up and grown.factors.rank <= self.bound:
                 return grown
             pruned = yield from self._prune(grown)

@@ -14,15 +14,13 @@ from tc.kernels.threads import SERIAL, Pool
 from tc.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
 from tc.solvers.auto.local.gaps import imitate
 from tc.solvers.auto.local.layout import Layout
+from tc.solvers.auto.losses import SAMPLE
 
-SHARE, SCARCE_SHARE = 0.1, 0.05
+PARTS = 10  # of which one is held out, or half of one if entries are scarce
 SCARCE = 40  # entries a slice, below which every entry is needed to find the structure at all
-MOST_HELD = 20_000
 ENOUGH = 2_000  # independent held-out entries or blocks: coverage is then known to about 1%
-MOST_FOLDS, MOST_BLOCK_FOLDS = 5, 10  # a few blocks can hold most of the error, so try nearly all
-LEAST_ENTRIES = 10
+MOST_FOLDS = 5  # but a few blocks can hold most of the error, so those may fill all parts
 CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes
-BORROWINGS = 12
 
 
 class Fold(NamedTuple):
@@ -51,7 +49,7 @@ def _block_modes(obs: Observations, sizes: list[int], pool: Pool) -> tuple[int, 
 
 def held_size(obs: Observations) -> int:
     scarce = ENOUGH < len(obs) < SCARCE * sum(obs.shape)
-    return min(round(len(obs) * (SCARCE_SHARE if scarce else SHARE)), MOST_HELD) * (len(obs) >= LEAST_ENTRIES)
+    return min(round(len(obs) / PARTS / (1 + scarce)), SAMPLE) * (len(obs) >= PARTS)
 
 
 class Holdout:
@@ -78,15 +76,13 @@ class Holdout:
         holes.flat[cells] = False
         queue, self.blocks = imitate(holes, layout, self.size, MOST_FOLDS, rng)
         few_gaps = min(ENOUGH / 20 / (self.blocks[self.size - 1] + 1), 3)
-        self.folds = min(
-            math.ceil(max(min(MOST_HELD / len(self.obs), 10 * MOST_HELD / holes.size), few_gaps)), MOST_FOLDS
-        )
+        self.folds = min(math.ceil(max(min(SAMPLE / len(self.obs), 10 * SAMPLE / holes.size), few_gaps)), MOST_FOLDS)
         self.queue = np.searchsorted(cells, queue)
 
     @property
     def choosing(self) -> int:
         """The folds on which a choice is judged. Only small data needs more than one."""
-        return min(self.folds, MOST_FOLDS, math.ceil(MOST_HELD / len(self.obs)))
+        return min(self.folds, MOST_FOLDS, math.ceil(SAMPLE / len(self.obs)))
 
     def worth(self, folds: int) -> np.ndarray:
         """Each held-out entry's share of an independent error. Those of one block err together, though not as one."""
@@ -94,13 +90,13 @@ class Holdout:
         return np.bincount(blocks)[blocks] ** -0.7
 
     def _borrow_holes(self, modes: tuple[int, ...], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        obs, wanted = self.obs, MOST_BLOCK_FOLDS * self.size
+        obs, wanted = self.obs, PARTS * self.size
         order, begins = group_by(obs, modes)
         firsts, block_of = order[begins], np.cumsum(begins) - 1
         count, cells = len(firsts), coordinates_of(obs).T
         present = count / math.prod(self.sizes[mode] for mode in modes)
         turn = np.full(len(obs), np.inf)
-        for borrowing in range(BORROWINGS):
+        for borrowing in range(PARTS):
             waiting = np.flatnonzero(np.isinf(turn))
             if len(obs) - len(waiting) >= wanted:
                 break

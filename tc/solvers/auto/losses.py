@@ -1,19 +1,25 @@
 """The losses. Each is served by least squares, through weights on the entries."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from tc.kernels.rows import Weights
 from tc.solvers.auto.comparison import improves, lowers
 
 FREEDOM = 4  # of Student's law: it bears a fifth of gross errors, and loses under a tenth on normal noise
-GOLDEN = 0x9E3779B9  # that ratio's fraction of 2³², at which products wrap
+SAMPLE = 20_000  # entries that stand for all in a statistic
 
 
-def sample_of(values: np.ndarray, size: int = 20_000) -> np.ndarray:
-    """Enough values for a quantile. Golden-ratio steps cannot fall in time with a mode, as even ones do."""
-    if len(values) <= size:
-        return values
-    return values.take((np.arange(size, dtype=np.uint32) * np.uint32(GOLDEN) * (len(values) / 2**32)).astype(np.intp))
+@lru_cache(4)
+def _places(length: int, size: int) -> np.ndarray:
+    """Steps of the golden ratio cannot fall in time with a mode, as even ones do. Products wrap at 2³²."""
+    return (np.arange(size, dtype=np.uint32) * np.uint32(0x9E3779B9) * (length / 2**32)).astype(np.intp)
+
+
+def sample_of(values: np.ndarray, size: int = SAMPLE) -> np.ndarray:
+    """Enough values for a quantile, along the last axis."""
+    return values if values.shape[-1] <= size else values.take(_places(values.shape[-1], size), axis=-1)
 
 
 def step_of(values: np.ndarray) -> float:

@@ -16,13 +16,12 @@ from tc.solvers.auto.growth import GAIN
 from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.losses import sample_of
 from tc.solvers.auto.problem import Problem, Stage
-from tc.solvers.auto.sampler import lag_correlation, padded_to, sample
+from tc.solvers.auto.sampler import WINDOW, lag_correlation, padded_to, sample
 from tc.solvers.auto.spread import SummedProblem
 from tc.solvers.auto.units import Frame
 from tc.solvers.driver import Task
 
 SETTLED = 1e-3  # the gain a step at which a least-squares fit stops
-WINDOW = 6  # sweeps of a chain whose mean is one member of an average
 MODEL_DOUBLES = 2_000_000  # an average keeps fewer members if it would exceed this and the data's size
 
 
@@ -87,7 +86,7 @@ def mean_of(members: list[Factors], recipe: Recipe, obs: Observations) -> Fitted
     model = recipe.frame.left(CP(np.full(factors[0].shape[1], 1 / len(members)), factors))
     if recipe.frame.power != 1 and not recipe.frame.steps:  # the power of a mean root is too low, so match the total
         total = sample_of(obs.values).sum()
-        predicted = model.predict(np.column_stack([*map(sample_of, coordinates_of(obs))])).sum()
+        predicted = model.predict(sample_of(coordinates_of(obs)).T).sum()
         model.weights *= (total / predicted if predicted else 1.0) ** (1 / model.power)
     return Fitted(recipe, model, members[-1])
 

@@ -14,8 +14,8 @@ from tc.kernels.khatri_rao import Factors, row_sums
 from tc.kernels.rows import Weights, lexical_order
 from tc.kernels.threads import Pool
 from tc.models import CP
-from tc.observations import Observations, SortedRows, coordinates_of, with_values
-from tc.observations.parts import Parts, Whole
+from tc.observations import Observations, SortedRows, coordinates_of
+from tc.observations.parts import Parts, Whole, chosen, own_stream
 from tc.solvers.auto.holdout import SCARCE
 from tc.solvers.auto.losses import LOSSES
 from tc.solvers.driver import Sweep
@@ -26,19 +26,19 @@ Result = TypeVar("Result")
 Stage = Generator[Sweep, None, Result]  # yields its sweeps to the driver, and returns its result
 
 
-class Problem:
-    """Observations whose `power`-th root is to be fitted under a loss. A Poisson rate has non-negative factors."""
+def _quarter(obs: Observations, key: int) -> np.ndarray:
+    return own_stream(obs, key).integers(4, size=len(obs), dtype=np.uint8) == 0
 
-    def __init__(
-        self, obs: Observations, pool: Pool, power: int = 1, loss: str = "squared", nonnegative: bool = False
-    ) -> None:
-        self.obs = obs if power == 1 else with_values(obs, obs.values ** (1 / power))
-        self.pool, self.power = pool, power
-        self.shape, self.count = obs.shape, len(obs)
+
+class Problem:
+    """Observations that are to be fitted under a loss. A Poisson rate has non-negative factors."""
+
+    def __init__(self, obs: Observations, pool: Pool, loss: str = "squared", nonnegative: bool = False) -> None:
+        self.obs, self.pool, self.shape, self.count = obs, pool, obs.shape, len(obs)
         self.size = len(obs)  # the entries that an error is summed over, or stands for
-        self.loss = LOSSES[one_of("loss", loss, LOSSES)](self.obs.values)
         self.is_weighted, self.nonnegative = loss != "squared", nonnegative or loss == "poisson"
-        self.rows = SortedRows(self.obs)
+        self.loss = LOSSES[one_of("loss", loss, LOSSES)](obs.values if self.is_weighted else np.empty(0))
+        self.rows = SortedRows(obs)
 
     @property
     def parts(self) -> Parts["Problem"]:
@@ -52,6 +52,14 @@ class Problem:
     def is_scarce(self) -> bool:
         """Whether entries are few enough to need searches of hundreds of sweeps, and to afford them."""
         return self.count < min(SCARCE * sum(self.shape), math.prod(self.shape) / SCARCE, 200_000)
+
+    def pilot(self, rng: np.random.Generator) -> "Problem | None":
+        """The problem on a quarter of the entries, if those are still far from scarce."""
+        if self.is_weighted or self.count < 10 * SCARCE * sum(self.shape):
+            return None
+        return type(self)(
+            chosen(self.obs, _quarter, int(rng.integers(1 << 62))), self.pool, nonnegative=self.nonnegative
+        )
 
     @cached_property
     def _orders(self) -> list[np.ndarray]:
@@ -73,7 +81,7 @@ class Problem:
 
     def sums(self, factors: Factors, mode: int, weights: Weights) -> np.ndarray:
         """`row_sums`, for weights in the order of the observations."""
-        if mode not in self.rows:  # the others will be needed next
+        if mode and mode not in self.rows:  # the others will be needed next
             self.pool.map(self.rows.__getitem__, range(len(self.shape)))
         if weights is not None and mode:
             weights = weights.take(self._orders[mode - 1])
@@ -103,7 +111,7 @@ class Problem:
         return float(np.maximum(everywhere - UNSEEN * observed, 0).sum())
 
     def model(self, factors: Factors) -> CP:
-        return CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices], power=self.power)
+        return CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
 
     def sweep(self, factors: Factors, error: float) -> Sweep:
         return Sweep(self.model(factors), self.relative(error), conclusive=False)

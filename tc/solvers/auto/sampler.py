@@ -4,12 +4,18 @@ Each column has its own mean and variance, so a component that the data does not
 away. Along a smooth mode a column is an AR(1) series with its own correlation.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from tc.kernels.cholesky import RowSystems
-from tc.kernels.khatri_rao import Factors, factorize, row_sums
+from tc.kernels.khatri_rao import Factors, factorize
+from tc.observations import coordinates_of, other_modes
+from tc.observations.parts import longest_mode
+from tc.solvers.auto.blend import PRIOR_BLOCKS, factors_by_group
 from tc.solvers.auto.problem import Problem, Stage, balance, columns_of, joined
 
+WINDOW = 6  # sweeps of a chain whose mean is one member of an average
 OVERSHOOT = 0.8
 MOST_CORRELATION = 0.99
 SEED_SIZE = 0.3  # of an added component's entries, relative to what would explain the whole residual
@@ -38,7 +44,7 @@ def overrelaxed(
 
 
 def _draw_factor(
-    problem: Problem, factors: Factors, mode: int, variance: float, smooth: bool, rng: np.random.Generator
+    sums: np.ndarray, factors: Factors, mode: int, variance: float, smooth: bool, rng: np.random.Generator
 ) -> None:
     """Draw the prior's parameters given the factor, then the factor given all else."""
     factor, rank = factors[mode], factors.rank
@@ -51,7 +57,6 @@ def _draw_factor(
     own = np.tile(precision * (1 + rho**2), (n, 1))
     own[[0, -1]] = precision
 
-    sums = row_sums(problem.rows[mode], factors, mode, problem.pool)
     sums[:, on_diagonal, on_diagonal] += own
     systems, right = factorize(sums, rank), sums[:, rank, :rank] + own * mean
     noise = np.sqrt(variance) * rng.standard_normal((n, rank))
@@ -65,6 +70,20 @@ def _draw_factor(
         factor[parity::2] = overrelaxed(systems, right + precision * rho * neighbours, noise, factor, OVERSHOOT)[
             parity::2
         ]
+
+
+def _precisions(problem: Problem, misses: np.ndarray) -> np.ndarray:
+    """Weights of mean 1, which are low in noisy slices. They go part of the way, since some noise is misfit.
+
+    The longest mode is left out: a loud day says more of the others than a quiet one does.
+    """
+    modes = other_modes(len(problem.shape), longest_mode(problem.shape))
+    columns, sizes = [coordinates_of(problem.obs)[mode] for mode in modes], [problem.shape[mode] for mode in modes]
+    noise = factors_by_group(misses**2, np.ones(problem.count), columns, sizes, PRIOR_BLOCKS)
+    weights = reduce(
+        np.multiply, ((each / each.max())[column] ** -0.8 for each, column in zip(noise, columns, strict=True))
+    )
+    return weights / weights.mean()
 
 
 def sample(
@@ -83,14 +102,16 @@ def sample(
     discarded, windows, length = plan
     factors, m = start.with_table(start.table), len(problem.obs)
     means = [Factors(factors.shape, factors.rank) for _ in range(windows)]
-    error = problem.error(factors)
+    misses = problem.pulls(factors)
     for sweep in range(-discarded, windows * length):
-        variance = shrinkage * error / rng.chisquare(m)
+        if (sweep + discarded) % WINDOW == 0:
+            weights = _precisions(problem, misses)
+        variance = shrinkage * (misses**2 @ weights) / rng.chisquare(m)
         for mode in range(problem.obs.order):
-            _draw_factor(problem, factors, mode, variance, mode in smooth, rng)
+            _draw_factor(problem.sums(factors, mode, weights), factors, mode, variance, mode in smooth, rng)
         balance(factors, per_entry=True)
-        error = problem.error(factors)
+        misses = problem.pulls(factors)
         if sweep >= 0:
             means[sweep // length].table += factors.table / length
-        yield problem.sweep(factors, error)
+        yield problem.sweep(factors, misses @ misses)
     return means

@@ -7,6 +7,7 @@ import numpy as np
 from tc.models import CP
 from tc.observations import Observations, coordinates_of, with_values
 from tc.solvers.auto.counts import is_sparse_count
+from tc.solvers.auto.growth import ENDLESS
 from tc.solvers.auto.local.layout import Layout
 from tc.solvers.auto.local.spikes import ALONE, departures_of, large_by_variable, lone_steps, spikes
 from tc.solvers.auto.low_rank import Fitted, in_units, residuals_of
@@ -15,8 +16,6 @@ from tc.solvers.auto.problem import Stage
 from tc.solvers.auto.selection import Grown, Selection
 from tc.solvers.auto.units import Variables, quantiles
 from tc.solvers.driver import Task, cp_parameters
-
-MOST_ROBUST_RANK = 8  # above the rank of the plain fit, which gross errors may have cut short
 
 
 def as_series(obs: Observations, layout: Layout) -> np.ndarray:
@@ -64,7 +63,7 @@ def against_low_rank(
         departures = np.abs(task.obs.values - medians[numbers])
         if not (suspects := departures > ALONE / 2 * large_by_variable(departures, numbers)).any():
             return suspects
-    bound = min(selection.bound, max(MOST_ROBUST_RANK, grown.fitted.rank))
+    bound = min(selection.bound, max(ENDLESS // 3, grown.fitted.rank))  # gross errors may have cut that short
     gross = yield from in_units(gross_errors(obs, frame.fold(fold), task.pool, bound, selection.goal, task.rng), frame)
     gross &= suspects
     if layout is None or not layout.main or not gross.any():

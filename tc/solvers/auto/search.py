@@ -7,6 +7,7 @@ from tc.solvers.auto import screening
 from tc.solvers.auto.assessment import NEARLY_EXACT
 from tc.solvers.auto.conclusion import Conclusion, Result
 from tc.solvers.auto.counts import is_sparse_count
+from tc.solvers.auto.growth import ENDLESS
 from tc.solvers.auto.local.layout import Layout, find_layout
 from tc.solvers.auto.local.stack import is_affordable, standardized
 from tc.solvers.auto.low_rank import Fitted, follow, residuals_of, smooth_modes
@@ -16,8 +17,6 @@ from tc.solvers.auto.selection import Grown, Selection
 from tc.solvers.auto.spread import holdout_of
 from tc.solvers.auto.units import JUMP, Frame, Variables, named_modes, unit_modes
 from tc.solvers.driver import Sweep, Task, cp_parameters
-
-BLENDED_RANK = 23  # of an average beside a field, which does the work of further components for less
 
 
 class Search:
@@ -122,7 +121,7 @@ class Search:
 
         fitted, start = grown.fitted, grown.fitted.factors
         if not is_poisson:
-            most = BLENDED_RANK if layout and options.local is not False else selection.bound
+            most = ENDLESS - 1 if layout and options.local is not False else selection.bound
             fitted, start = yield from selection.search(grown, variables, most)
         if grown.is_endless and selection.nears_exactness(fitted, grown.fitted, variables):
             whole = yield from selection.grow(grown.fitted.recipe, to_the_end=True)

@@ -25,7 +25,7 @@ from tc.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvecto
 
 STARTS = 8  # cost about as much as one
 ROUNDS = 12
-REAL = 4.0  # standard errors of a candidate's correlation with held-out residuals
+REAL = 4.0  # standard errors, from which a correlation or a mean is worth a component
 MESSAGE_BUDGET = 2e7  # entries times rounds
 
 
@@ -133,13 +133,18 @@ def _searches(
             yield _beliefs(parts.part, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), 8 * ROUNDS)
 
 
+def correlations(misses: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """Of each column with the misses, in standard errors."""
+    return misses @ candidates / np.sqrt(misses**2 @ candidates**2 + 1e-300)
+
+
 def _judged(searches: Iterator[Iterator[Factors]], cells: np.ndarray, misses: np.ndarray) -> tuple[Factors, np.ndarray]:
     """The best candidates and their scores, from the first search that finds a real one, or else from all."""
     best: tuple[Factors, np.ndarray] | None = None
     for search in searches:
         for candidates in search:
             products = reduce(np.multiply, (candidates.table.take(rows, axis=0) for rows in cells))
-            scores = (np.abs(misses @ products) / np.sqrt(misses**2 @ products**2 + 1e-300))[: candidates.rank]
+            scores = np.abs(correlations(misses, products))[: candidates.rank]
             if best and best[1].max() > REAL and (scores**2).sum() < 1.2 * (best[1] ** 2).sum():
                 return (candidates, scores) if scores.max() > REAL else best
             if not best or scores.max() >= best[1].max() or scores.max() > REAL:

@@ -9,10 +9,9 @@ from tc.kernels.jacobian import Jacobian
 from tc.kernels.khatri_rao import Factors
 from tc.kernels.rows import Weights
 from tc.kernels.threads import Pool
-from tc.observations import Observations, coordinates_of, subset
-from tc.observations.parts import Entries, Parts, Spread, drawn
+from tc.observations import Observations, coordinates_of
+from tc.observations.parts import Entries, Parts, Spread, chosen, drawn
 from tc.solvers.auto.holdout import Fold, Holdout, held_size
-from tc.solvers.auto.losses import Squared
 from tc.solvers.auto.options import Options
 from tc.solvers.auto.problem import Problem
 
@@ -26,7 +25,7 @@ LEFT_OUT = (
 
 def plain(options: Options) -> Options:
     for name, allowed in PLAIN.given.items():
-        if (value := getattr(options, name)) not in (None, allowed, allowed == [] and False):
+        if (value := getattr(options, name)) not in (None, allowed, False):
             raise ValueError(f"{name}={value!r} is not available on a cluster. Leave it out, or fit on one machine.")
     return options.with_defaults(**PLAIN.given)
 
@@ -52,8 +51,7 @@ class SummedProblem(Problem):
     """Least squares, as the sum of the parts' own problems."""
 
     def __init__(self, obs: Spread, pool: Pool, nonnegative: bool) -> None:
-        self.obs, self.pool, self.shape, self.count, self.size = obs, pool, obs.shape, len(obs), len(obs)
-        self.loss, self.power, self.is_weighted, self.nonnegative = Squared(np.empty(0)), 1, False, nonnegative
+        super().__init__(obs, pool, nonnegative=nonnegative)
         self.energy, self._parts = obs.energy or 1.0, obs.parts.map(_problem)
 
     @property
@@ -68,10 +66,6 @@ class SummedProblem(Problem):
 
     def jacobian(self, factors: Factors, weights: Weights) -> Jacobian:
         return _SummedJacobian(self.parts, factors)
-
-
-def _without(part: Entries, share: float, key: int) -> Entries:
-    return Entries(subset(part.obs, ~drawn(part.obs, share, key)), part.pool)
 
 
 class SpreadHoldout(Holdout):
@@ -90,7 +84,7 @@ class SpreadHoldout(Holdout):
 
     @cached_property
     def _train(self) -> Any:
-        return Spread(self.obs.parts.map(_without, *self.draw), self.obs.shape, self.obs.unit)
+        return chosen(self.obs, lambda obs, *draw: ~drawn(obs, *draw), *self.draw)
 
     def fold(self, number: int) -> Fold:
         return Fold(self._train, *self._entries(self.queue))

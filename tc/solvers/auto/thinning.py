@@ -17,7 +17,7 @@ class _Thinned(Problem):
 
     def __init__(self, whole: Problem, loss: Poisson, keep: np.ndarray, copies: np.ndarray) -> None:
         super().__init__(subset(whole.obs, keep), whole.pool, loss="poisson")
-        self.loss, self.copies, self.power, self.energy, self.size = loss, copies, whole.power, whole.energy, whole.size
+        self.loss, self.copies, self.energy, self.size = loss, copies, whole.energy, whole.size
 
     def _weigh(self, misses: np.ndarray) -> tuple[float, Weights]:
         return self.loss.measure(self.obs.values, misses, self.copies)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.models import CP, normalized
-from tc.models.extras import variables_of
 from tc.observations import Observations, coordinates_of, with_values
+from tc.observations.coordinates import group_numbers
 from tc.observations.parts import at_hand
 from tc.solvers.auto.holdout import Fold
-from tc.solvers.auto.losses import sample_of
+from tc.solvers.auto.losses import SAMPLE, sample_of
 
 JUMP = 0.5  # between the logarithms of neighbouring slices' deviations, beyond which they are not one profile
 PRIOR = 5  # entries, by which a slice's statistic is drawn toward that of all
@@ -23,13 +23,14 @@ def moments(values: np.ndarray, groups: np.ndarray, size: int) -> tuple[np.ndarr
         return np.array([len(values)]), values.mean(keepdims=True), values.std(keepdims=True)
     counts = np.bincount(groups, minlength=size)
     means = np.bincount(groups, values, size) / np.maximum(counts, 1)
-    means[counts == 0] = np.median(means[counts > 0])
+    if not counts.all():
+        means[counts == 0] = np.median(means[counts > 0])
     return counts, means, np.sqrt(np.bincount(groups, (values - means[groups]) ** 2, size) / np.maximum(counts, 1))
 
 
 def quantiles(values: np.ndarray, groups: np.ndarray, size: int, shares: Sequence[float]) -> list[np.ndarray]:
     """Each group's, from a sample. An empty group has 0."""
-    values, groups = (sample_of(array, 20_000 + 100 * size) for array in (values, groups))
+    values, groups = (sample_of(array, SAMPLE + 100 * size) for array in (values, groups))
     counts, ranked = np.bincount(groups, minlength=size), np.append(values[np.lexsort((values, groups))], 0)
     return [
         ranked[np.where(counts > 0, np.cumsum(counts) - counts + (counts * share).astype(int), -1)] for share in shares
@@ -67,11 +68,8 @@ def unit_modes(obs: Observations, residuals: np.ndarray | None = None, jump: flo
     The slices of a low-rank tensor differ in size too. But under one unit their noise does not, which a fit's
     `residuals` show.
     """
-    most = min(20_000 + 20 * max(obs.shape), 200_000)
-    values, columns = (
-        sample_of(obs.values, most),
-        [sample_of(column, most).astype(np.intp) for column in coordinates_of(obs)],
-    )
+    most = min(SAMPLE + 20 * max(obs.shape), 10 * SAMPLE)
+    values, columns = sample_of(obs.values, most), sample_of(coordinates_of(obs), most).astype(np.intp)
     modes: list[int] = []
     while len(modes) < obs.order - 1 and np.count_nonzero(values) > len(values) / 2:  # rare events have one unit
         gains, least = {}, max(jump, 4 * JUMP * bool(modes))
@@ -107,11 +105,13 @@ class Variables(NamedTuple):
     @classmethod
     def of(cls, obs: Observations, modes: Sequence[int]) -> "Variables":
         known, size = at_hand(obs), math.prod(obs.shape[k] for k in modes)
-        counts, means, deviations = moments(known.values, variables_of(coordinates_of(known).T, modes, obs.shape), size)
+        counts, means, deviations = moments(
+            known.values, group_numbers(coordinates_of(known).T, modes, obs.shape), size
+        )
         return cls(list(modes), obs.shape, counts * len(obs) // len(known), means, _usable(deviations, means, counts))
 
     def at(self, indices: np.ndarray) -> np.ndarray:
-        return variables_of(indices, self.modes, self.shape)
+        return group_numbers(indices, self.modes, self.shape)
 
     def spread_out(self, each: np.ndarray) -> np.ndarray:
         """One value a variable, shaped to broadcast against the dense array."""

@@ -175,3 +175,21 @@ def test_patches_follow_an_edge_that_a_first_fill_blurs():
     np.testing.assert_allclose(again[~holes], image[~holes], atol=1e-6)
     assert error(again, image) < 0.7 * error(first, image)
     assert patched(first, holes, Layout(image.shape, (2,), (2,)), np.random.default_rng(0)) == []
+
+
+def test_an_average_trusts_noisy_series_less():
+    rng = np.random.default_rng(0)
+    truth = np.einsum("ir,jr,kr->ijk", *(rng.standard_normal((n, 3)) for n in (12, 60, 30)))
+    noise = np.where(np.arange(12) % 2, 1.0, 0.05)[:, None, None] * rng.standard_normal(truth.shape)
+    data, plain = scattered(truth + noise, 0.7), {"scale": [], "local": False, "robust": False, "smooth": []}
+    averaged, single = (
+        rmse(tc.complete(data, average=average, **plain).fill()[::2], truth[::2], data[::2])
+        for average in (True, False)
+    )
+    assert averaged < 0.5 * single
+
+
+def test_a_part_that_is_far_off_elsewhere_gets_little_weight_where_it_was_spared():
+    rng, group = np.random.default_rng(0), np.arange(3000) < 15
+    errors = rng.standard_normal((2, 3000)) * [np.ones(3000), np.where(group, 0.5, 10)]
+    assert Blend(errors, np.ones(3000), [group.astype(int)], [2]).tables[0][1, 1] < 0.03  # by its own errors, 0.27

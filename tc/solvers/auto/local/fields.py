@@ -25,7 +25,6 @@ class Field(ABC):
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
         self.process: Process | None = None
-        self.filled: np.ndarray | None = None
 
     @abstractmethod
     def moments(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,9 +33,8 @@ class Field(ABC):
     def fill(self, data: np.ndarray, start: np.ndarray, is_last: bool) -> tuple[np.ndarray, np.ndarray]:
         """The data with its holes filled, and the typical error at each hole.
 
-        `start` is a first guess of them. The last fit, which nothing scores, goes on from the one before instead.
+        `start` is a first guess of them. The last fit, which nothing scores, keeps what the one before has learnt.
         """
-        start = self.filled if is_last and self.filled is not None else start
         steps, holes, (mean, deviation) = data.shape[-1], np.isnan(data), self.moments(data)
         whole = ((np.where(holes, start, data) - mean) / deviation).astype(np.float32)
         if padding := self.length - steps:
@@ -47,8 +45,7 @@ class Field(ABC):
             self.process = Process(Basis(self.shape, self.kinds, self.periods), whole.reshape(self.shape))
         results = self.process.run(whole.reshape(self.shape), np.flatnonzero(holes), ROUNDS // (1 + is_last), self.rng)
         filled, spread = (array.reshape(whole.shape)[..., :steps] * deviation for array in results)
-        self.filled = filled + mean
-        return self.filled, spread
+        return filled + mean, spread
 
 
 def _kind(size: int, cells: int, is_ordered: bool, fibres: float) -> Kind:

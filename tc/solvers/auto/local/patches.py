@@ -3,8 +3,6 @@
 A first fill shows each small patch's cosines. Their squares are the variances under which the holes are filled again.
 """
 
-import math
-
 import numpy as np
 from scipy import fft, ndimage
 
@@ -20,32 +18,28 @@ _BLUR = ndimage.uniform_filter1d(np.eye(SIDE, dtype=np.float32), 3, axis=0, mode
 
 
 def _in_patches(array: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """The matrix, applied within each patch along every axis but the first."""
-    for axis in range(1, array.ndim):
-        array = mode_product(array.reshape(-1, SIDE, math.prod(array.shape[axis + 1 :])), matrix, -2).reshape(
-            array.shape
-        )
-    return array
+    """The matrix, applied within each patch of (channels, rows, columns) along both of its axes."""
+    down = matrix @ array.reshape(-1, SIDE, array.shape[-1])
+    return (down.reshape(-1, SIDE) @ matrix.T).reshape(array.shape)
 
 
 def _precisions(coefficients: np.ndarray) -> np.ndarray:
     """A coefficient is judged beside its like in all patches, with its neighbours, and with the leading channel's."""
-    channels, *sizes = coefficients.shape
-    squares = coefficients.reshape(channels, *(part for size in sizes for part in (size // SIDE, SIDE))) ** 2
-    across, within = tuple(range(1, squares.ndim, 2)), tuple(range(2, squares.ndim, 2))
+    channels, rows, _ = coefficients.shape
+    squares, across, within = coefficients.reshape(channels, rows // SIDE, SIDE, -1, SIDE) ** 2, (1, 3), (2, 4)
     usual = squares.mean(across, keepdims=True)
     usual += 1e-7 * usual.mean() + 1e-20
-    shares, level = squares / usual, (slice(None), *(slice(None), slice(1)) * len(sizes))
+    shares, level = squares / usual, np.s_[:, :, :1, :, :1]
     shares[level] = 0  # a patch's level says nothing of its texture
     shares[level] = shares.mean(within, keepdims=True)
     busy = shares.mean((0, *within), keepdims=True)
     shares = _in_patches((shares + shares[-1]).reshape(coefficients.shape) / 2, _BLUR).reshape(squares.shape)
-    return (1 / (usual * (shares + 0.3 * busy + 0.003) ** 2)).reshape(coefficients.shape)
+    return (1 / (usual * (shares + 0.3 * busy + 0.003) ** 1.5)).reshape(coefficients.shape)
 
 
 def _refill(image: np.ndarray, holes: np.ndarray, turn: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """`turn` has the channels' basis for columns."""
-    axes, first = tuple(range(1, image.ndim)), -image.ndim
+    axes, first = (1, 2), -3
     shifts = np.array([rng.permutation(SIDE) for _ in axes]).T
     turned = mode_product(image, turn.T, first)
     grids = [(shift, _precisions(_in_patches(np.roll(turned, shift, axes), _COSINES))) for shift in shifts]

@@ -1,7 +1,6 @@
 """The fields, interpolation and the low-rank fit, blended into one dense array with a spread for each cell."""
 
 import math
-from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,14 +11,14 @@ from tc.limits import MAX_LOCAL_CELLS
 from tc.models import CP
 from tc.models.cp import dense
 from tc.observations import Observations, coordinates_of, other_modes, slice_counts
-from tc.solvers.auto.blend import PRIOR_BLOCKS, Blend, factors_by_group
+from tc.solvers.auto.blend import PRIOR_BLOCKS, Blend, factors_by_group, mixture
 from tc.solvers.auto.bounds import extremes
 from tc.solvers.auto.local.fields import Field, Folded, Series
 from tc.solvers.auto.local.layout import Layout, interpolated, neighbours
 from tc.solvers.auto.local.patches import patched
 from tc.solvers.auto.units import Variables, quantiles
 
-DEPTHS = np.array([1, 2, 3, 5, 9, 17, 33, 65, 129, 513])  # steps to the nearest entry, where classes of holes begin
+DEPTHS = np.array([0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513])  # steps to the nearest entry, where classes begin
 LEVELS = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])  # quantiles at which classes of predictions begin
 
 
@@ -37,6 +36,10 @@ class Parts(NamedTuple):
     fills: list[np.ndarray]  # the low-rank fit's comes first
     spread: np.ndarray  # the typical error there, as simulated
     groups: list[np.ndarray]  # its variable, the depth of its gap and its level; its slot of the period and its slices
+
+    @property
+    def holes(self) -> np.ndarray:
+        return self.groups[1] > 0
 
     def at(self, cells: np.ndarray) -> "Parts":
         def taken(array: np.ndarray) -> np.ndarray:
@@ -67,6 +70,7 @@ class Stack:
         centre, width = np.where(is_positive, low, middle), np.maximum((high - low) / 2, reach / 8)
         self.warp = centre[self.numbers], width[self.numbers]
         self.by_depth: list[np.ndarray] = []
+        self.pilots: list[np.ndarray] = []  # the weights of each blend that patches were fitted to
 
     def _fill(self, field: Field, data: np.ndarray, start: np.ndarray, is_last: bool) -> tuple[np.ndarray, np.ndarray]:
         """Real values have long tails, and noise that grows with them. So the second field sees them compressed."""
@@ -113,12 +117,10 @@ class Stack:
         steps = np.arange(data.shape[-1], dtype=np.int32)
         depth = np.digitize(np.minimum(steps - before, after - steps), DEPTHS[1:]).astype(np.int8)
         start = self._start(obs, data, low_rank)
-        results = pool.map(lambda field: self._fill(field, data, start, is_last), self.fields)
+        # The folded field stays nearer to its start, so in the end it gets the best guess that there is.
+        starts = dict.fromkeys(self.fields, start) | ({self.fields[-1]: self.guess} if is_last else {})
+        results = pool.map(lambda field: self._fill(field, data, starts[field], is_last), self.fields)
         fills = [low_rank, *(fill for fill, _ in results), *[interpolated(data, low_rank)] * bool(self.layout.main)]
-        if is_last and self.blend.overall[len(fills) :].sum() < 0.1:  # so little weight would not repay the time
-            fills += [fills[1]] * (len(self.blend.overall) - len(fills))
-        elif self.layout.main:
-            fills += patched(fills[1], holes, self.layout, self.fields[0].rng)
         groups = [
             self.numbers,
             depth,
@@ -128,17 +130,45 @@ class Stack:
         groups += [np.indices(data.shape, sparse=True)[k] for k in self.axes]
         return Parts(fills, self._spread(results[0][1], data, depth), groups)
 
-    def held(self, parts: Parts, indices: np.ndarray) -> Parts:
+    def _cells(self, indices: np.ndarray) -> np.ndarray:
         axes = (*self.layout.others, *self.layout.main)
-        return parts.at(np.ravel_multi_index(tuple(indices.T[list(axes)]), [self.layout.shape[axis] for axis in axes]))
+        return np.ravel_multi_index(tuple(indices.T[list(axes)]), [self.layout.shape[axis] for axis in axes])
+
+    def _refined(self, parts: Parts, weights: np.ndarray) -> Parts:
+        """With one more part: the field of patches that this blend of them suggests."""
+        pilot = np.where(parts.holes, mixture(weights, parts.fills), parts.fills[1])
+        patches = patched(pilot, parts.holes, self.layout, self.fields[0].rng)
+        return parts._replace(fills=parts.fills + patches)
+
+    def _refine(self, folds: list[Parts], cells: list[np.ndarray], truth: np.ndarray, worth: np.ndarray) -> list[Parts]:
+        """Each blend shows the edges better, so patches are fitted anew for as long as they get most of the weight."""
+
+        def weights_of(candidates: list[Parts]) -> np.ndarray:
+            fills = np.hstack([parts.at(own).fills for parts, own in zip(candidates, cells, strict=True)])
+            return Blend(truth - fills, worth, [], []).overall
+
+        weights = weights_of(folds)
+        while self.layout.main and len(self.pilots) < 3:
+            refined = [self._refined(parts, weights) for parts in folds]
+            shares = weights_of(refined)
+            if (newest := shares[len(weights) :].sum()) < 0.1:  # so little would not repay the last fit's time
+                break
+            self.pilots.append(weights)
+            folds, weights = refined, shares
+            if newest < 2 / 3:
+                break
+        self.guess = mixture(weights, folds[0].fills).astype(np.float32)
+        return folds
 
     def judge(
-        self, folds: Sequence[Parts], truth: np.ndarray, blocks: np.ndarray, worth: np.ndarray
+        self, folds: list[Parts], indices: np.ndarray, truth: np.ndarray, blocks: np.ndarray, worth: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Learn the weights and the spreads from held-out cells. Returns their errors and their spreads.
 
         Each half of the blocks is scored by what the other half would have learnt, so that neither flatters itself.
         """
+        cells = np.split(self._cells(indices), len(folds))
+        folds = [parts.at(own) for parts, own in zip(self._refine(folds, cells, truth, worth), cells, strict=True)]
         fills = np.hstack([fold.fills for fold in folds])
         groups = list(np.hstack([fold.groups for fold in folds]))
         simulated = np.hstack([fold.spread for fold in folds])
@@ -160,6 +190,8 @@ class Stack:
 
     def finish(self, parts: Parts) -> tuple[np.ndarray, np.ndarray]:
         """The predictions of all cells and their spreads, as the data is laid out and in its units."""
+        for weights in self.pilots:
+            parts = self._refined(parts, weights)
         predictions, spread = self._mixed(parts)
         return self.layout.restore(predictions * self.deviations + self.means), self.layout.restore(
             spread * self.deviations
