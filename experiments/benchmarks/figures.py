@@ -134,7 +134,12 @@ def sharded(results: Results) -> Figure:
         ax.barh([f"{row.problem}, {row.method}" for row in results.summary.itertuples()], results.summary.seconds)
         ax.set_xlabel("seconds")
         return figure
-    places = {"one_machine": "one thread, no cluster", "one_worker": "one worker", "two_workers": "two workers"}
+    places = {
+        "one_machine": "one thread, no cluster",
+        "two_threads": "two threads, no cluster",
+        "one_worker": "one worker",
+        "two_workers": "two workers",
+    }
     ax.barh([*places.values()], timed[[*places]].median(), color=COLOURS["kronecker"], label="median")
     for place, name in places.items():
         ax.plot(timed[place], [name] * len(timed), "k|", markersize=14, label="a trial")

@@ -1,6 +1,7 @@
 """One fit across Dask worker processes on loopback: agreement, scale, overhead, and what happens when things fail."""
 
 import contextlib
+import itertools
 import math
 import subprocess
 import sys
@@ -29,7 +30,8 @@ from tc.kernels.threads import thread_pool
 from tc.models import norm, relative_error
 from tc.solvers.kronecker import Kronecker
 
-MEASURED = ["error", "difference", "seconds", "client_mib", "worker_mib", "one_machine", "one_worker", "two_workers"]
+PLACES = ["one_machine", "two_threads", "one_worker", "two_workers"]
+MEASURED = ["error", "difference", "seconds", "client_mib", "worker_mib", *PLACES]
 SHOWN = ["problem", "method", "m", "trials", "failed", *MEASURED]
 SWEEPS = 10
 
@@ -92,25 +94,26 @@ def scale(row: Row) -> None:
 
 
 def overhead(row: Row) -> None:
-    """Sweeps on one thread here, on one worker and on two, taken in turn."""
+    """Sweeps in each of the `PLACES`, taken in turn. Two threads show how much the second core can give."""
     import psutil
 
     from tc.sharded.loading import spread_frame
 
+    def sweeps(obs: tc.Observations, threads: int = 1) -> Iterator[Any]:
+        task = api.task_of(obs, row["rank"], 0, np.random.default_rng(0), stack.enter_context(thread_pool(threads)))
+        return Kronecker(task, subsample=1.0).sweeps()
+
     with contextlib.ExitStack() as stack:
-        pool, places = stack.enter_context(thread_pool(1)), {"one_machine": _whole(row)}
-        for name, workers in (("one_worker", 1), ("two_workers", 2)):
+        whole, records = _whole(row), []
+        runs = [sweeps(whole), sweeps(whole, threads=2)]
+        for workers in (1, 2):
             stack.enter_context(_cluster(row, workers))
-            places[name] = spread_frame(_frame(row), Reading(), None)
-        tasks = {name: api.task_of(obs, row["rank"], 0, np.random.default_rng(0), pool) for name, obs in places.items()}
-        sweeps, records = {name: Kronecker(task, subsample=1.0).sweeps() for name, task in tasks.items()}, []
-        for turn in range(-2, SWEEPS):  # the first sort the entries
-            for name, each in sweeps.items():
-                began, sent = time.perf_counter(), psutil.net_io_counters().bytes_sent
-                next(each)
-                records += [(name, time.perf_counter() - began, psutil.net_io_counters().bytes_sent - sent)] * (
-                    turn >= 0
-                )
+            runs.append(sweeps(spread_frame(_frame(row), Reading(), None)))
+        for turn, (place, run) in itertools.product(range(-2, SWEEPS), zip(PLACES, runs, strict=True)):
+            began, sent = time.perf_counter(), psutil.net_io_counters().bytes_sent
+            next(run)
+            if turn >= 0:  # the first sort the entries
+                records.append((place, time.perf_counter() - began, psutil.net_io_counters().bytes_sent - sent))
     medians = pd.DataFrame(records, columns=["place", "seconds", "sent"]).groupby("place").median()
     row.update(medians.seconds, sweep_mib=medians.sent["two_workers"] / MIB, stop_reason="timed")
 
