@@ -112,7 +112,7 @@ def real_variants(load: Load) -> str:
     for row in _group(load, "variants").itertuples():
         plain = bare.loc[row.data, row.holes]
         form = {"rescaled": "other units", "matrix": "a matrix"}.get(row.variant, f"{row.cells:,.0f} cells")
-        ratios = f"{row.error / plain.error:.2f}", f"{row.seconds / plain.seconds:.1f}"
+        ratios = f"{row.error / plain.error:.2f}", f"{row.over_bare:.1f}"
         lines.append([_case(row), form, *ratios, f"{row.peak_mib:,.0f}"])
     return table(["case", "as", "error over the cube's", "time over the cube's", "peak MiB of the process"], lines)
 

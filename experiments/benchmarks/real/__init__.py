@@ -78,6 +78,14 @@ def _own_estimates(fit: tc.Fit, truth: np.ndarray, misses: np.ndarray, scored: n
     return row | {"choices": " ".join(f"{key}={value}" for key, value in fit.choices.items())}
 
 
+def _bare_seconds(row: Row, data_dir: str) -> float:
+    """A variant's own case is timed just before and after it."""
+    seed = row["seed"] + row["trial"]
+    data, began = hide(SETS[row["data"]].load(data_dir), row["holes"], seed, data_dir)[0], time.perf_counter()
+    complete_quietly(data, seed=seed, n_threads=1).fill()
+    return time.perf_counter() - began
+
+
 def trial(row: Row, curve: list[Row], *, data_dir: str, options: Row) -> None:
     about, seed = SETS[row["data"]], row["seed"] + row["trial"]
     truth = _varied(about.load(data_dir), row["variant"], about, np.random.default_rng(seed))
@@ -85,6 +93,7 @@ def trial(row: Row, curve: list[Row], *, data_dir: str, options: Row) -> None:
     row.update(n=max(data.shape), m=np.count_nonzero(~np.isnan(data)), cells=data.size, scored=scored.sum())
     fit: Any = None
     warm_up("auto")
+    bare = [_bare_seconds(row, data_dir)] if row["variant"] != "bare" else []
     reset_peak()
     began = time.perf_counter()
     if row["method"] == "auto":
@@ -95,6 +104,8 @@ def trial(row: Row, curve: list[Row], *, data_dir: str, options: Row) -> None:
         filled = IMPUTERS[row["method"]](data, about, **options)
     row.update(seconds=time.perf_counter() - began, stop_reason=fit.stop_reason if fit else "stationary")
     row["peak_mib"] = peak_bytes() / MIB  # of the whole process
+    if bare:
+        row["over_bare"] = row["seconds"] / np.mean([*bare, _bare_seconds(row, data_dir)])
     misses = filled - truth
     row["error"] = np.sqrt(np.mean((misses / moments(truth, about.unit)[1])[scored] ** 2))
     row["mae"] = np.abs(misses[scored]).mean()
@@ -133,6 +144,7 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
         "error",
         "mae",
         "psnr",
+        "over_bare",
         "seconds",
         "peak_mib",
         "cells",

@@ -66,10 +66,9 @@ class Conclusion:
 
     def _refit_by_weight(self, result: Result, start: Factors, weight: float) -> Stage[Result]:
         """Beside the fields, an average gets more components and more chains only if it has weight."""
-        recipe, chains = result.fitted.recipe, round(2.5 * weight)
-        if not chains:
+        recipe, cheapness = result.fitted.recipe, np.clip(300_000 / len(self.task.obs), 2.5, 7)
+        if not (chains := min(round(cheapness * weight), 4)):
             return self._refit(result, windows=2, chains=1)
-        chains = max(chains, min(4, round(150_000 * weight / len(self.task.obs))))  # they are cheap on few entries
         rank = min(2 * recipe.rank + 1, self.selection.room(recipe.frame))
         return self._refit(
             result._replace(fitted=result.fitted._replace(recipe=recipe._replace(rank=rank))), start, 6, chains
@@ -95,7 +94,7 @@ class Conclusion:
             other = fitted if number == 0 else (yield from follow(fitted.recipe, fold.train, start, task, windows=4))
             errors.append(other.errors(fold))
             if stack:
-                parts.append(stack.parts(fold.train, other.model, task.pool))
+                parts.append(stack.parts(fold.train, other.model, task.pool, fold))
         held = self._held(np.concatenate(errors))
         result = Result(fitted, variables, held, twin=fitted.model, layout=layout)
         if stack:
@@ -106,7 +105,7 @@ class Conclusion:
             del parts
             if self.options.local or is_endless or improves_typically(misses, held.errors / deviations, WORTH / 2):
                 result = yield from self._refit_by_weight(result, start, stack.blend.overall[0])
-                local = Local(*stack.finish(stack.parts(obs, result.fitted.model, task.pool, is_last=True)))
+                local = Local(*stack.finish(stack.parts(obs, result.fitted.model, task.pool)))
                 return result._replace(held=self._held(misses * deviations, spreads * deviations), local=local)
         return (yield from self._refit(result, start))
 

@@ -9,6 +9,7 @@ from scipy.interpolate import griddata
 import tc
 from tc.solvers.auto.blend import Blend
 from tc.solvers.auto.local.basis import Basis, Kind
+from tc.solvers.auto.local.gaps import imitate
 from tc.solvers.auto.local.layout import Layout
 from tc.solvers.auto.local.patches import patched
 from tc.solvers.auto.local.process import Process
@@ -193,3 +194,14 @@ def test_a_part_that_is_far_off_elsewhere_gets_little_weight_where_it_was_spared
     rng, group = np.random.default_rng(0), np.arange(3000) < 15
     errors = rng.standard_normal((2, 3000)) * [np.ones(3000), np.where(group, 0.5, 10)]
     assert Blend(errors, np.ones(3000), [group.astype(int)], [2]).tables[0][1, 1] < 0.03  # by its own errors, 0.27
+
+
+@pytest.mark.parametrize("blackouts", [0, 0.06])
+def test_steps_that_all_series_lack_are_held_out_in_their_share(blackouts):
+    rng = np.random.default_rng(0)
+    holes = (rng.random((20, 6000)) < 0.15) | (rng.random(2000) < blackouts).repeat(3)
+    queue, _ = imitate(holes, Layout(holes.shape, (1,), (1,)), 10_000, 1, rng)
+    held = np.isin(np.arange(holes.size), queue).reshape(holes.shape)
+    assert not (held & holes).any()
+    share = held[:, (held | holes).all(axis=0)].sum() / held.sum()
+    assert share == pytest.approx(holes[:, holes.all(axis=0)].sum() / holes.sum(), abs=0.04)

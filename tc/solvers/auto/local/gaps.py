@@ -33,6 +33,9 @@ def _outages(holes: np.ndarray, layout: Layout, most: float) -> tuple[np.ndarray
         if axis == holes.ndim - 1 or (layout.others[axis] in layout.ordered and not layout.periods and size > 1):
             touching[(1,) * axis + (slice(None),) + (1,) * (holes.ndim - axis - 1)] = True
     numbers = ndimage.label(in_run, touching)[0].astype(np.int64)
+    if holes.mean() ** (holes.size // holes.shape[-1]) < CHANCE:  # steps that all series lack are outages of them all
+        blackouts = ndimage.label(holes.all(tuple(range(holes.ndim - 1))))[0]
+        numbers, in_run = np.where(blackouts, numbers.max() + blackouts, numbers), in_run | (blackouts > 0)
     sizes = np.where(in_run, np.bincount(numbers.ravel())[numbers], 1)
     rare = sizes > max(most / 4, 4 * np.median(sizes[holes]))
     pieces = np.arange(holes.shape[-1]) // max(int(most), 1) * (sizes > most)

@@ -13,12 +13,14 @@ from tc.models.cp import dense
 from tc.observations import Observations, coordinates_of, other_modes, slice_counts
 from tc.solvers.auto.blend import PRIOR_BLOCKS, Blend, factors_by_group, mixture
 from tc.solvers.auto.bounds import extremes
+from tc.solvers.auto.holdout import Fold
 from tc.solvers.auto.local.fields import Field, Folded, Series
 from tc.solvers.auto.local.layout import Layout, interpolated, neighbours
 from tc.solvers.auto.local.patches import patched
 from tc.solvers.auto.units import Variables, quantiles
 
 DEPTHS = np.array([0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513])  # steps to the nearest entry, where classes begin
+COMPANIES = 4  # classes of steps, by the share of series that have an entry there. The first has none
 LEVELS = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99])  # quantiles at which classes of predictions begin
 
 
@@ -60,7 +62,8 @@ class Stack:
         at = variables.at(coordinates_of(obs).T)
         values = (obs.values - variables.means[at]) / variables.deviations[at]
         self.edges = np.quantile(values, LEVELS)
-        self.sizes = [len(variables.means), len(DEPTHS), len(LEVELS) + 1, (*layout.periods, 1)[0]]
+        self.period = (*layout.periods, 1)[0]
+        self.sizes = [2 * len(variables.means), len(DEPTHS), len(LEVELS) + 1, self.period]
         self.axes = [k for k, axis in enumerate(layout.others) if axis not in variables.modes]
         self.sizes += [self.numbers.shape[k] for k in self.axes]
         low, middle, high = quantiles(values, at, len(variables.means), (0.1, 0.5, 0.9))
@@ -82,53 +85,64 @@ class Stack:
         reach = np.arcsinh(2 * np.nanmax(np.abs(data - centre)) / width)
         return centre + width * np.sinh(np.clip(filled / width, -reach, reach)), spread
 
-    def _spread(self, simulated: np.ndarray, data: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    def _spread(self, simulated: np.ndarray, data: np.ndarray, depth: np.ndarray, company: np.ndarray) -> np.ndarray:
         """Simulated errors are noisy, so they are smoothed over holes as deep, with as many series for company."""
         holes, scale = np.isnan(data), self.fields[0].moments(data)[1]
-        company = np.ceil(3 * (~holes).mean(tuple(range(data.ndim - 1)), keepdims=True)).astype(np.int8)
-        groups = [4 * depth + company, 4 * self.numbers + company, self.numbers * len(DEPTHS) + depth]
-        sizes = [4 * len(DEPTHS), 4 * self.sizes[0], self.sizes[0] * len(DEPTHS)]
+        groups = [COMPANIES * depth + company, COMPANIES * self.numbers + company, self.numbers * len(DEPTHS) + depth]
+        count = len(self.variables.means)
+        sizes = [COMPANIES * len(DEPTHS), COMPANIES * count, count * len(DEPTHS)]
         if not self.by_depth:  # once, so that what held-out entries say of these spreads holds for the last fit's too
             errors, at = (simulated / scale)[holes], [group[holes] for group in groups]
             self.by_depth = factors_by_group(errors, np.ones(len(errors)), at, sizes, PRIOR_BLOCKS)
         return reduce(np.multiply, (factor[group] for factor, group in zip(self.by_depth, groups, strict=True)), scale)
 
-    def _start(self, obs: Observations, data: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
-        """A first guess: the low-rank fit, moved to meet the entries at either end of a gap.
+    def _guesses(self, obs: Observations, data: np.ndarray, low_rank: np.ndarray) -> list[np.ndarray]:
+        """The low-rank fit and its mean period, each moved to meet the entries at either end of a gap.
 
         That fit knows nothing of a step at which all is missing, where the mean period stands in for it.
         """
         is_seen = np.ones(obs.shape, bool)
         for axis in self.layout.main:
             is_seen &= np.expand_dims(slice_counts(obs, axis) > 0, other_modes(obs.order, axis))
-        known, period = np.where(self.layout.series(is_seen), low_rank, np.nan), self.sizes[3]
+        known, period = np.where(self.layout.series(is_seen), low_rank, np.nan), self.period
         cycles = np.pad(known, [*[(0, 0)] * (data.ndim - 1), (0, -data.shape[-1] % period)], constant_values=np.nan)
         cycles = np.ma.masked_invalid(cycles.reshape(*data.shape[:-1], -1, period))
         profile = interpolated(cycles.mean(axis=-2).filled(np.nan), 0.0)[..., np.arange(data.shape[-1]) % period]
-        guide = profile + interpolated(known - profile, 0.0)
-        return guide + interpolated(data - guide, 0.0)
+        guides = profile + interpolated(known - profile, 0.0), profile
+        return [guide + interpolated(data - guide, 0.0) for guide in guides]
 
-    def parts(self, obs: Observations, model: CP, pool: Pool, is_last: bool = False) -> Parts:
-        """The last call carries on from what the fields learnt in the one before."""
+    def _start(self, guesses: list[np.ndarray], company: np.ndarray, fold: Fold | None) -> np.ndarray:
+        """A field keeps the patterns of a wrong start, so held-out entries weigh the guesses."""
+        if fold is not None:
+            cells = self._cells(fold.indices)
+            truth = (fold.values - self.means.flat[cells]) / self.deviations.flat[cells]
+            errors, groups = truth - [guess.flat[cells] for guess in guesses], [company[cells % len(company)]]
+            self.trust = Blend(errors, np.ones(len(cells)), groups, [COMPANIES])
+        return self.trust.mix(guesses, [company])
+
+    def parts(self, obs: Observations, model: CP, pool: Pool, fold: Fold | None = None) -> Parts:
+        """From a fold's training entries, or in the end from all. Then the fields keep what they have learnt."""
+        is_last = fold is None
         data = self.layout.series(standardized(obs, self.variables))
         holes, low_rank = np.isnan(data), (self.layout.series(dense(model)) - self.means) / self.deviations
         low_rank = low_rank.clip(2 * np.nanmin(data) - np.nanmax(data), 2 * np.nanmax(data) - np.nanmin(data))
         before, after = neighbours(holes)
         steps = np.arange(data.shape[-1], dtype=np.int32)
         depth = np.digitize(np.minimum(steps - before, after - steps), DEPTHS[1:]).astype(np.int8)
-        start = self._start(obs, data, low_rank)
+        company = np.ceil((COMPANIES - 1) * (~holes).mean(tuple(range(data.ndim - 1)))).astype(np.int8)
+        start = self._start(self._guesses(obs, data, low_rank), company, fold)
         # The folded field stays nearer to its start, so in the end it gets the best guess that there is.
         starts = dict.fromkeys(self.fields, start) | ({self.fields[-1]: self.guess} if is_last else {})
         results = pool.map(lambda field: self._fill(field, data, starts[field], is_last), self.fields)
         fills = [low_rank, *(fill for fill, _ in results), *[interpolated(data, low_rank)] * bool(self.layout.main)]
         groups = [
-            self.numbers,
+            2 * self.numbers + (company == 0),  # a step that all series lack is unlike any other
             depth,
             np.digitize(np.median(fills[:3], axis=0), self.edges).astype(np.int8),
-            steps % self.sizes[3],
+            steps % self.period,
         ]
         groups += [np.indices(data.shape, sparse=True)[k] for k in self.axes]
-        return Parts(fills, self._spread(results[0][1], data, depth), groups)
+        return Parts(fills, self._spread(results[0][1], data, depth, company), groups)
 
     def _cells(self, indices: np.ndarray) -> np.ndarray:
         axes = (*self.layout.others, *self.layout.main)
