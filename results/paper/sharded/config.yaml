@@ -1,0 +1,90 @@
+format_version: 1
+budget:
+  name: paper
+about: One fit across worker processes on loopback. only=overhead runs one check.
+kind: sharded
+figure: sharded
+x: m
+tensor: correlated
+'n': 200
+order: 3
+rank: 4
+m: 400000
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- kronecker
+- standard
+- auto
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 2
+trials: 2
+seed: 0
+parts: 8
+worker_gib: 6
+only: null
+problems:
+  agreement:
+    noise: 0.1
+  scale:
+    'n': 10000
+    m: 100000000
+    parts: 50
+    methods:
+    - kronecker
+    - auto
+  overhead:
+    'n': 10000
+    m: 60000000
+    parts: 30
+    methods:
+    - kronecker
+  killed:
+    noise: 0.1
+    methods:
+    - kronecker
+    - auto
+  too_small:
+    'n': 10000
+    m: 100000000
+    parts: 50
+    worker_gib: 1
+    methods:
+    - auto
+  gone:
+    methods:
+    - kronecker
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
