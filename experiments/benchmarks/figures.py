@@ -143,6 +143,6 @@ def sharded(results: Results) -> Figure:
     ax.barh([*places.values()], timed[[*places]].median(), color=COLOURS["kronecker"], label="median")
     for place, name in places.items():
         ax.plot(timed[place], [name] * len(timed), "k|", markersize=14, label="a trial")
-    ax.set(xlabel=f"seconds a Kronecker sweep; {problem_title(timed)}")
+    ax.set(xlabel=f"seconds a Kronecker sweep\n{problem_title(timed)}")
     ax.invert_yaxis()
     return legend_below(figure)

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, table
-from tc.kernels.narrow import sums_length
 from tc.sharded.sizes import bytes_an_entry, shard_count
 
 ENTRIES, MACHINES, CORES, BYTES_A_SECOND = 5 * 10**9, 32, 16, 1.25e9  # of the estimate: 10 Gbit/s
@@ -65,7 +64,8 @@ def sharded(load: Load) -> str:
 def cluster_estimate(load: Load) -> str:
     trials = load("sharded").trials
     timed = trials[trials.problem == "overhead"].median(numeric_only=True)
-    per_entry, shards, row = timed.one_worker / timed.m, shard_count(ENTRIES), 8 * sums_length(int(timed["rank"]))
+    per_entry, shards, rank = timed.one_worker / timed.m, shard_count(ENTRIES), int(timed["rank"])
+    row = 8 * (math.comb(rank + 1, 2) ** 2 + rank**2)  # without the kernels' padding, which follows the processor
     lines = []
     for n in (10**4, 10**5, 10**6):
         sent = 3 * n * row  # by each shard
@@ -78,7 +78,7 @@ def cluster_estimate(load: Load) -> str:
                 rounded(sent * (math.log2(MACHINES) + 1) / BYTES_A_SECOND),
             ]
         )
-    note = f"""A sweep at rank {timed["rank"]:.0f} was measured at {rounded(1e9 * per_entry)} ns an entry on one worker.
+    note = f"""A sweep at rank {rank} was measured at {rounded(1e9 * per_entry)} ns an entry on one worker.
         Two workers sent {timed.sweep_mib:.0f} MiB a sweep, where one set of row sums from each is
         {3 * timed.n * row * 2 / 2**20:.0f} MiB. The table scales that to {ENTRIES:,} entries in {shards}
         shards, on {MACHINES} machines of {CORES} cores with links of {8 * BYTES_A_SECOND / 1e9:.0f} Gbit/s. It takes
