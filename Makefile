@@ -7,6 +7,9 @@ PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergen
 	sample_complexity sample_complexity_uncapped angles exact scaling $(basename $(notdir $(wildcard conf/exp/ablation_*)))
 BENCHMARKS := real traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion rivals sharded peers kernels
 
+# Most of the development packages' modules are never imported, so each is compiled on first use, and kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint reproduce benchmark figures
 
 run: .venv/.core
@@ -42,5 +45,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[dev]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[dev]"
 	touch $@ .venv/.core

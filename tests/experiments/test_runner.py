@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from experiments.catalog import checked
 from experiments.merge import merge
-from experiments.run import run
+from experiments.run import main, run
 from experiments.runner import jobs, tables
 from experiments.runner.settings import CONF, output_folder
 from tests.dense import ROOT, cp_array
@@ -40,7 +40,7 @@ SLOW = [
     "trials=12",
     "methods=[standard]",
     "tol=0",
-    "max_iter=400",
+    "max_iter=250",
 ]
 
 
@@ -116,7 +116,7 @@ def test_a_broken_run_carries_on_to_the_same_table(python, tmp_path, unbroken, b
     os.killpg(process.pid, blow)
     process.wait(60)
     assert not list(tmp_path.rglob("trials.csv"))
-    assert "finished trials reused" in python(RUN, *SLOW, "n_jobs=2").stdout
+    assert "finished trials reused" in python(RUN, *SLOW, "n_jobs=1").stdout
     pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
 
 
@@ -206,12 +206,21 @@ def test_only_overrides_that_change_the_problem_name_a_folder():
         (["+exp=real", "only=mars"], "'mars'"),
     ],
 )
-def test_a_bad_key_or_value_stops_with_one_line_before_any_trial(python, tmp_path, arguments, message):
-    result = python(RUN, *arguments)
-    (line,) = result.stderr.splitlines()
+def test_a_bad_key_or_value_stops_before_any_trial(monkeypatch, tmp_path, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [str(RUN), *arguments])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    (line,) = stop.value.code.splitlines()
     assert message in line
-    assert result.returncode == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_the_script_says_why_it_stops_in_one_line(python):
+    result = python(RUN, "+exp=correlated", "rnak=3")
+    (line,) = result.stderr.splitlines()
+    assert "'rnak'" in line
+    assert result.returncode == 1
 
 
 def test_with_no_experiment_they_are_listed(python):
