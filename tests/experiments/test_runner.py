@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hydra import compose, initialize_config_dir
+from matplotlib.figure import Figure
 from scipy.io import savemat
 
 from experiments.catalog import checked
@@ -62,6 +63,12 @@ def wait_for_trials(folder, process, count):
         time.sleep(0.02)
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """The figure takes longer than a toy's trials."""
+    monkeypatch.setattr("experiments.run.draw", lambda results: Figure((1, 1)))
+
+
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
@@ -101,7 +108,7 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp):
     assert str(tmp_path) not in (tmp_path / "out/config.yaml").read_text()
 
 
-def test_a_trial_does_not_depend_on_jobs_trials_or_other_methods(tmp_path):
+def test_a_trial_does_not_depend_on_jobs_trials_or_other_methods(tmp_path, undrawn):
     run(settings_of("correlated", *TOY, "trials=3", "n_jobs=2"), tmp_path / "a")
     run(settings_of("correlated", *TOY, "trials=2", "methods=[standard]"), tmp_path / "b")
     many, few = untimed(tmp_path / "a"), untimed(tmp_path / "b")
@@ -120,7 +127,7 @@ def test_a_broken_run_carries_on_to_the_same_table(python, tmp_path, unbroken, b
     pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
 
 
-def test_changed_config_or_code_reuses_nothing(tmp_path, capsys, monkeypatch):
+def test_changed_config_or_code_reuses_nothing(tmp_path, capsys, monkeypatch, undrawn):
     def reused(*overrides):
         run(settings_of("correlated", *TOY, *overrides), tmp_path)
         return "reused" in capsys.readouterr().out
