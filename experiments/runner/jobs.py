@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +86,13 @@ def _backend(settings: Settings) -> Iterator[None]:
     except OSError:
         raise ValueError(f"No Dask scheduler answers at {address}.") from None
     with client, parallel_config("dask", wait_for_workers_timeout=60):
+        for place, call in (("scheduler", client.run_on_scheduler), ("worker", client.run)):
+            try:  # joblib would wait for ever on trials that the scheduler cannot unpickle
+                call(lambda: import_module("experiments.runner").__name__)
+            except ImportError:
+                raise ValueError(
+                    f"A Dask {place} cannot import the experiments. Start it in a checkout, with PYTHONPATH=. set."
+                ) from None
         yield
 
 

@@ -43,6 +43,7 @@ SLOW = [
     "tol=0",
     "max_iter=250",
 ]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 def settings_of(exp, *overrides):
@@ -61,6 +62,13 @@ def wait_for_trials(folder, process, count):
         assert process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def start_scheduler(python, env=None):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    return f"tcp://127.0.0.1:{port}", python("-m", "dask", "scheduler", "--port", port, *LOOPBACK, env=env, wait=False)
 
 
 @pytest.fixture
@@ -155,17 +163,12 @@ def test_the_digest_follows_the_solvers_source(python, tmp_path):
 
 def test_dask_gives_the_same_table_though_a_worker_is_killed(python, tmp_path, unbroken):
     distributed = pytest.importorskip("distributed")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, local = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    processes = [python("-m", "dask", "scheduler", "--port", port, *local, wait=False)]
+    address, scheduler = start_scheduler(python)
+    processes = [scheduler]
     try:
         processes += [
-            python("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local, wait=False) for _ in range(2)
+            python("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK, wait=False)
+            for _ in range(2)
         ]
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
@@ -179,6 +182,19 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(python, tmp_path, u
             process.kill()
             process.wait()
     pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
+
+
+def test_a_scheduler_without_the_checkout_is_refused_before_any_trial(python):
+    distributed = pytest.importorskip("distributed")
+    address, scheduler = start_scheduler(python, {"PYTHONPATH": ""})
+    try:
+        distributed.Client(address, timeout=60).close()
+        settings = settings_of("correlated", "backend=dask", f"backend.address={address}")
+        with pytest.raises(ValueError, match=r"scheduler cannot import.*PYTHONPATH"), jobs._backend(settings):
+            pass
+    finally:
+        scheduler.kill()
+        scheduler.wait()
 
 
 def test_a_sweeps_jobs_get_folders_and_merge(python, tmp_path):
