@@ -36,6 +36,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
@@ -54,6 +55,4 @@ versions:
   pandas: 3.1.2
   joblib: 1.6.0
   hydra-core: 1.3.8
-  teneva: 0.14.11
-  tensorly: 0.10.0
-  pyttb: 1.8.6
+  scikit-learn: 1.9.1
