@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 
-ORDERS = range(2, 7)
+ALL_ORDERS = range(2, 101)  # of a list of entries
+ORDERS = range(2, 7)  # of wide tables, of clusters, and of the methods whose cost is exponential in the order
 MAX_MODE_SIZE = 20_000_000
 MAX_OBSERVATIONS = 2**32 - 1
 MAX_RANK = 256
@@ -22,16 +24,25 @@ def size_text(n_bytes: float) -> str:
 
 
 def shape_text(shape: Sequence[int]) -> str:
-    return " x ".join(f"{size:,}" for size in shape)
+    sizes = [f"{size:,}" for size in shape]
+    if len(sizes) > 2 * ORDERS[-1]:
+        return f"{' x '.join(sizes[:3])} x ... x {sizes[-1]} ({len(sizes)} modes)"
+    return " x ".join(sizes)
+
+
+def check_low_order(method: str, shape: Sequence[int]) -> None:
+    if len(shape) not in ORDERS:
+        raise ValueError(
+            f"Method {method!r} goes up to order {ORDERS[-1]}, and the data has order {len(shape)}. "
+            "Use method='auto', 'tt' or 'standard'."
+        )
 
 
 def check_dense(shape: Sequence[int], way_round: str, limit: int = MAX_DENSE_CELLS) -> None:
     cells = math.prod(shape)
     if cells > limit:
-        raise ValueError(
-            f"All of a {shape_text(shape)} tensor is {cells:,} cells ({size_text(8 * cells)} of "
-            f"values), and the limit is {limit:,}. {way_round}"
-        )
+        size = f"{cells:,} cells ({size_text(8 * cells)} of values)" if cells < 2**63 else f"{Decimal(cells):.1e} cells"
+        raise ValueError(f"All of a {shape_text(shape)} tensor is {size}, and the limit is {limit:,}. {way_round}")
 
 
 def check_workspace(n_bytes: int, rank: int) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from tc.errors import whole_number
-from tc.limits import MAX_MODE_SIZE, ORDERS
+from tc.limits import ALL_ORDERS, MAX_MODE_SIZE, shape_text
 
 
 def check_shape(shape: Any) -> tuple[int, ...]:
     if not np.iterable(shape):
         raise ValueError(f"shape must be a sequence of mode sizes, not {shape!r}.")
     sizes = tuple(whole_number(f"The size of mode {k}", size, 1) for k, size in enumerate(shape))
-    if len(sizes) not in ORDERS:
+    if len(sizes) not in ALL_ORDERS:
         raise ValueError(
-            f"Shape {sizes} has order {len(sizes)}, and orders {ORDERS[0]} to {ORDERS[-1]} are "
+            f"Shape ({shape_text(sizes)}) has order {len(sizes)}, and orders {ALL_ORDERS[0]} to {ALL_ORDERS[-1]} are "
             "supported. Reshape the data, merging or splitting modes."
         )
     if max(sizes) > MAX_MODE_SIZE:

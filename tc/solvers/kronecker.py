@@ -13,7 +13,7 @@ from tc.kernels.cholesky import RIDGE, SINGULAR
 from tc.kernels.simd import aligned_zeros
 from tc.kernels.subsample import EVERYTHING, Subsample
 from tc.kernels.threads import Pool
-from tc.limits import MAX_CORE, check_workspace
+from tc.limits import MAX_CORE, check_low_order, check_workspace
 from tc.models import Tucker
 from tc.observations.parts import Parts, Sorted
 from tc.solvers.driver import Outcome, Solver, Sweep, Task
@@ -95,6 +95,7 @@ class Kronecker(Solver):
     def __init__(
         self, task: Task, *, subsample: float = 0.5, init: str = "random", mode_order: str = "sequential"
     ) -> None:
+        check_low_order("kronecker", task.obs.shape)
         self.task = task
         self.subsample = number("subsample", subsample, 0, 1, ends="(]")
         self.sequential = one_of("mode_order", mode_order, MODE_ORDERS) == "sequential"

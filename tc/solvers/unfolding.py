@@ -11,7 +11,7 @@ from tc.kernels.khatri_rao import Factors, fit_rows, row_sums
 from tc.kernels.rows import ModeRows, index_type, mode_rows
 from tc.kernels.simd import padded
 from tc.kernels.subsample import Subsample
-from tc.limits import check_workspace
+from tc.limits import check_low_order, check_workspace
 from tc.models import Unfolded
 from tc.observations import coordinates_of, group_by, other_modes
 from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
@@ -22,6 +22,7 @@ class Unfolding(Solver):
     max_iter = 100
 
     def __init__(self, task: Task, *, subsample: float = 1.0) -> None:
+        check_low_order("unfolding", task.obs.shape)
         obs, self.task, self.rank = task.obs, task, task.required_rank()
         self.subsample = number("subsample", subsample, 0, 1, ends="(]")
         self.matrix_shape = obs.shape[0], math.prod(obs.shape[1:])
