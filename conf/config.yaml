@@ -22,14 +22,14 @@ correlation: 0.88
 decay: 0.5
 
 # The solvers.
-fit_rank: null # null: the true rank; find: none is given (auto only)
+fit_rank: null # null: the true rank; find: none is given (auto, or a function of your own)
 subsample: 0.5 # kronecker and standard
 init: random # kronecker and standard
 mode_order: sequential # kronecker
 split: true # exact
 k: null # exact
 
-methods: [kronecker, standard]
+methods: [kronecker, standard] # or a function of your own, such as mine.solve
 max_iter: null # for every method; null takes each method's own from `sweeps`
 sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null}
 patience: {} # by method: a trial has stalled after this many sweeps in which its residual fell by under 5%

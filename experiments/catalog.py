@@ -17,12 +17,14 @@ from experiments.benchmarks.real.figure import real
 from experiments.paper.figures import curves, outcomes
 from experiments.runner.settings import plain_settings
 from experiments.runner.tables import Results, Settings
+from experiments.runner.user_code import is_user_method
 from tc.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
     **dict.fromkeys(("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real", "sharded"), "benchmarks"),
 }
+KINDS_WITH_USER_METHODS = ("trials", "threshold", "rivals")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
     "convergence": curves.convergence,
     "noisy_convergence": curves.noisy_convergence,
@@ -48,6 +50,11 @@ def kind_of(name: str) -> ModuleType:
 def checked(config: DictConfig) -> Settings:
     settings = plain_settings(config)
     one_of("figure", settings["figure"], FIGURES)
+    if settings["kind"] not in KINDS_WITH_USER_METHODS and any(map(is_user_method, settings["methods"])):
+        raise ValueError(
+            "This experiment runs built-in methods only. Your own can run in those on convergence, noise and "
+            "sample complexity, in the ablations, and in rivals."
+        )
     kind_of(settings["kind"]).check(settings)
     return settings
 

@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 if not __package__:  # run as a script: import from the checkout, not from this folder
@@ -78,6 +79,8 @@ def job(config: DictConfig) -> None:
         run(settings, folder)
     except (ValueError, OSError) as error:
         sys.exit(f"error: {error}")
+    except BrokenExecutor:
+        sys.exit("error: A worker process crashed or ran out of memory. Finished trials are kept; try n_jobs=1.")
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ from experiments.runner.style import (
     KEYS,
     MARKERS,
     band,
+    colours_of,
     legend_below,
     name_of,
     panels,
@@ -28,9 +29,10 @@ ROUND_SIZES = [digit * 10**power for power in range(9) for digit in (1, 2, 5)]
 
 
 def _race(ax: Axes, results: Results, lanes: list[pd.DataFrame], x: str, target: float) -> None:
+    colours = colours_of(results.trials.method)
     for rows in lanes:
         method = rows.method.iloc[0]
-        median_curve(ax, results.curves, rows, x, color=COLOURS[method], label=name_of(method))
+        median_curve(ax, results.curves, rows, x, color=colours[method], label=name_of(method))
     ax.axhline(target, linestyle=":", label="target", **GUIDE)
     ax.set(xscale="log", yscale="log", xlabel="sweeps" if x == "iteration" else x, ylabel=ERROR)
 
@@ -62,7 +64,7 @@ def peers(results: Results) -> Figure:
 def rivals(results: Results) -> Figure:
     """A column a problem: error against sweeps, against seconds, and success against entries."""
     problems = results.trials.groupby("problem", sort=False)
-    title = "Rank given, one thread; median and 20–80% band"
+    title, colours = "Rank given, one thread; median and 20–80% band", colours_of(results.trials.method)
     figure, axes = panels(3, len(problems), title, (4.8, 2.9))
     for (sweeps, seconds, entries), (problem, trials) in zip(axes.T, problems, strict=True):
         target, lowest = results.summary[results.summary.problem == problem][["target", "error"]].min()
@@ -72,7 +74,7 @@ def rivals(results: Results) -> Figure:
             ax.set_ylim(max(min(target, lowest), 1e-15) / (1.5 if raced.noise.any() else 10), 3)
         sweeps.set_title(problem_title(raced), fontsize="medium")
         for method, rows in searched.groupby("method", sort=False):
-            entries.plot((rows.error < target).groupby(rows.m).mean(), marker=".", color=COLOURS[method])
+            entries.plot((rows.error < target).groupby(rows.m).mean(), marker=".", color=colours[method])
         entries.set(xscale="log", xlabel=KEYS["m"], ylabel=f"share of trials below {target:g}", ylim=(-0.04, 1.04))
         ticks_at(entries, [m for m in ROUND_SIZES if searched.m.min() / 1.2 <= m <= searched.m.max() * 1.2])
     return legend_below(figure, 4 if len(problems) > 1 else 2)

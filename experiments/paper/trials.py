@@ -1,8 +1,10 @@
 """Each method on each problem of a grid, over several trials."""
 
 import math
+import os
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,13 @@ from scipy.optimize import linear_sum_assignment
 import tc
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import GRID_KEYS, OPTIONS, complete_quietly, grid, make_problem, noise_floor, warm_up
+from experiments.runner.settings import limit_of
 from experiments.runner.tables import Settings
+from experiments.runner.user_code import function_of, is_user_method
+from experiments.runner.user_methods import Scorer, UserFit, fit_user_method
 from tc.errors import number, one_of, whole_number
 from tc.kernels.compiler import announce_compilation
-from tc.models import Model, distance, norm
+from tc.models import Model, norm, relative_error
 from tc.observations.coordinates import check_shape
 from tc.solvers import METHODS
 from tc.solvers.kronecker import MODE_ORDERS
@@ -24,6 +29,7 @@ from tc.subspaces import incoherence, principal_angle
 SHOWN = ["method", "m", "trials", "failed", "success", "error", "iterations", "seconds"]
 EVERY_SWEEP_UNTIL, THEN_EVERY = 200, 5  # which sweeps a curve keeps
 PROBES = 20_000  # fresh measurements against which intervals are scored
+FIND_THE_RANK = ("auto",)
 GAIN, WATCH_EVERY = 0.95, 50  # a fall of the residual to this share is progress; sweeps between looks at it
 
 
@@ -49,12 +55,14 @@ def check_problem(point: Row) -> None:
 
 
 def check(settings: Settings) -> None:
-    for method in settings["methods"]:
-        one_of("methods", method, METHODS)
+    built_in = [method for method in settings["methods"] if not is_user_method(method)]
+    for method in built_in:
+        if method not in list(METHODS):
+            raise ValueError(f"methods takes {', '.join(METHODS)}, or a function such as mine.solve, not {method!r}.")
     for point in grid(settings):
         check_problem(point)
-        if point["fit_rank"] == "find" and settings["methods"] != ["auto"]:
-            raise ValueError("fit_rank=find needs methods=[auto]: the other methods must be given a rank.")
+        if point["fit_rank"] == "find" and (needy := [name for name in built_in if name not in FIND_THE_RANK]):
+            raise ValueError(f"With fit_rank=find no rank is given, and {needy[0]} needs one. Try methods=[auto].")
 
 
 def factor_error(model: tc.CP, truth: tc.CP) -> float:
@@ -102,6 +110,20 @@ def stall_watch(obs: tc.Observations, patience: int) -> Callable[[int, Model], b
     return stalled
 
 
+def _timed(score: Callable[[int, Model, float], bool]) -> Callable[[int, Model], bool]:
+    """A callback that also passes on the seconds from now, with the clock stopped while scoring."""
+    began = time.perf_counter()
+
+    def callback(iteration: int, model: Model) -> bool:
+        nonlocal began
+        now = time.perf_counter()
+        stop = score(iteration, model, now - began)
+        began += time.perf_counter() - now
+        return stop
+
+    return callback
+
+
 def trial(
     row: Row,
     curve: list[Row],
@@ -112,44 +134,49 @@ def trial(
     target: float,
     curves: bool,
     subspaces: bool,
+    source: dict[str, str] | None = None,
 ) -> None:
+    """`source` is for a user's method: the folder that it is imported from, and its files' digest."""
     method = row["method"]
-    warm_up(method, row["order"])
     truth, obs, seed = make_problem(row)
-    size = norm(truth)
+    error_of: Callable[[Any], float] = Scorer(method, truth, seed) if source else partial(relative_error, truth=truth)
     row["sweeps_to_target"] = None
     stalled = stall_watch(obs, patience) if patience else None
-    began = time.perf_counter()
 
-    def score(iteration: int, model: Model) -> bool:
-        nonlocal began
-        now = time.perf_counter()
-        if iteration <= EVERY_SWEEP_UNTIL or iteration % THEN_EVERY == 0:
-            point = {"iteration": iteration, "error": distance(model, truth) / size, "seconds": now - began}
+    def score(iteration: int, model: Model, seconds: float) -> bool:
+        if curves and (iteration <= EVERY_SWEEP_UNTIL or iteration % THEN_EVERY == 0):
+            point = {"iteration": iteration, "error": error_of(model), "seconds": seconds}
             if point["error"] < target and row["sweeps_to_target"] is None:
                 row["sweeps_to_target"] = iteration
             if subspaces and isinstance(model, tc.Tucker):
                 point["angle"] = max(map(principal_angle, truth.factors, model.factors))
                 point["incoherence"] = max(map(incoherence, model.factors))
             curve.append(point)
-        stop = stalled is not None and stalled(iteration, model)
-        began += time.perf_counter() - now
-        return stop
+        return stalled is not None and stalled(iteration, model)
 
     rank = {None: row["rank"], "find": None}.get(row["fit_rank"], row["fit_rank"])
-    options = {key: row[key] for key in OPTIONS.get(method, ())}
-    callback = score if curves else stalled
-    fit = complete_quietly(
-        obs, rank, method=method, seed=seed, max_iter=max_iter, tol=tol, callback=callback, n_threads=1, **options
-    )
-    error = distance(fit.model, truth) / size
+    fit: tc.Fit | UserFit
+    if source:
+        solve = function_of(method, **source)
+        fit = fit_user_method(method, solve, obs, rank, seed=seed, max_iter=max_iter, tol=tol, callback=score)
+    else:
+        warm_up(method, row["order"])
+        options = {key: row[key] for key in OPTIONS.get(method, ())}
+        callback = _timed(score) if curves else stalled
+        fit = complete_quietly(
+            obs, rank, method=method, seed=seed, max_iter=max_iter, tol=tol, callback=callback, n_threads=1, **options
+        )
+    error = error_of(fit.model)
     reason = "stalled" if fit.stop_reason == tc.StopReason.CALLBACK else fit.stop_reason
     row.update(error=error, iterations=fit.iterations, seconds=fit.seconds, stop_reason=reason)
-    row.update(found_rank=fit.rank, warnings=len(fit.warnings))
     if curves and (not curve or curve[-1]["iteration"] != fit.iterations):
         curve.append({"iteration": fit.iterations, "error": error, "seconds": fit.seconds})
     if error < target and row["sweeps_to_target"] is None and curves:
         row["sweeps_to_target"] = fit.iterations
+    if isinstance(fit, UserFit):
+        row["found_rank"] = fit.model.rank if isinstance(fit.model, Model | tc.Fit) else None
+        return
+    row.update(found_rank=fit.rank, warnings=len(fit.warnings))
     if method == "exact" and isinstance(fit.model, tc.CP):
         row["factor_error"] = factor_error(fit.model, truth)
     if method == "auto" and row["noise"]:
@@ -158,8 +185,10 @@ def trial(
 
 def jobs_at(point: Row, method: str, settings: Settings) -> list[Job]:
     arguments = {key: settings[key] for key in ("tol", "target", "curves", "subspaces")}
-    arguments["max_iter"] = settings["max_iter"] or settings["sweeps"].get(method)
-    arguments["patience"] = settings.get("patience", {}).get(method)  # older tables' configs lack the key
+    arguments["max_iter"] = settings["max_iter"] or limit_of(settings, "sweeps", method)
+    arguments["patience"] = limit_of(settings, "patience", method)
+    if is_user_method(method):
+        arguments["source"] = {"folder": os.getcwd(), "digest": settings["methods_digests"][method]}
     return [
         Job(trial, {"method": method, **point, "seed": settings["seed"], "trial": number}, arguments)
         for number in range(settings["trials"])
@@ -170,7 +199,8 @@ def compile_first(settings: Settings) -> None:
     """Fill the kernel cache here, or every worker would compile the same kernels."""
     with announce_compilation():
         for method, order in {(m, point["order"]) for m in settings["methods"] for point in grid(settings)}:
-            warm_up(method, order)
+            if not is_user_method(method):
+                warm_up(method, order)
 
 
 def run(settings: Settings, runner: Runner) -> None:

@@ -24,6 +24,10 @@ Row = dict[str, Any]
 Record = dict[str, Any]  # "row", and "curve": a list of rows
 
 
+class RunError(ValueError):
+    """A fault that every trial would repeat. It stops the run, where other exceptions fail one trial."""
+
+
 @dataclass(frozen=True)
 class Job:
     """`function(row, curve, **arguments)` fills in a row that starts as `identity`, and a curve."""
@@ -59,8 +63,11 @@ def execute(job: Job) -> Record:
     try:
         with threadpool_limits(1):
             job.function(row, curve, **job.arguments)
+    except RunError:
+        raise
     except Exception as error:
-        row.update(stop_reason="error", message=f"{type(error).__name__}: {error}")
+        message = " ".join([f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())])
+        row.update(stop_reason="error", message=message)
     return {"row": row, "curve": curve}
 
 
@@ -109,7 +116,7 @@ class Runner:
         done = {i: record for i, path in enumerate(paths) if (record := self._finished(path))}
         self.reused += len(done)
         calls = [delayed(_execute_numbered)(i, job, code_digest()) for i, job in enumerate(jobs) if i not in done]
-        with tqdm(total=len(jobs), initial=len(done), unit="trial", leave=False, mininterval=0.5) as bar:
+        with tqdm(total=len(jobs), initial=len(done), unit="trial", leave=False, mininterval=0.5, disable=None) as bar:
             for number, record in self._dispatch(calls, alone):
                 text = json.dumps(record, default=lambda scalar: scalar.item())
                 done[number] = json.loads(text)  # exactly what a resumed run would read

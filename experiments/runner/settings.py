@@ -10,6 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from experiments.runner.problems import GRID_KEYS, as_list
 from experiments.runner.tables import Settings
+from experiments.runner.user_code import digest_of, is_user_method
 from tc.errors import number, one_of, whole_number
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
@@ -29,6 +30,22 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _by_method(counts: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Hydra reads +sweeps.mine.solve=50 as nested keys, and the method's name is mine.solve."""
+    flat = {}
+    for key, value in counts.items():
+        flat |= _by_method(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+def limit_of(settings: Settings, key: str, method: str) -> int | None:
+    """A method's entry in `sweeps` or `patience`. A user's method with none gets the experiment's most generous."""
+    limits = settings.get(key, {})  # older tables' configs lack `patience`
+    if method in limits or not is_user_method(method):
+        return limits.get(method)
+    return max(filter(None, limits.values()), default=None)
+
+
 def plain_settings(config: DictConfig) -> Settings:
     """With the keys that all experiments share checked."""
     settings: Any = OmegaConf.to_container(config, resolve=True)
@@ -44,6 +61,7 @@ def plain_settings(config: DictConfig) -> Settings:
     for key, hint in (("sweeps", "max_iter sets them all."), ("patience", "Write +patience.standard=2000.")):
         if not isinstance(settings[key], dict):
             raise ValueError(f"{key} holds a count for each method, not {settings[key]!r}. {hint}")
+    settings |= {key: _by_method(settings[key]) for key in ("sweeps", "patience", "largest_n") if key in settings}
     counts = {f"{key}.{method}": count for key in ("sweeps", "patience") for method, count in settings[key].items()}
     for key, count in {**counts, "max_iter": settings["max_iter"]}.items():
         if count is not None:
@@ -55,6 +73,8 @@ def plain_settings(config: DictConfig) -> Settings:
     one_of("x", settings["x"], GRID_KEYS)
     if settings["backend"]["name"] == "dask" and not settings["backend"]["address"]:
         raise ValueError("backend=dask needs a scheduler: add backend.address=tcp://HOST:8786")
+    if digests := {method: digest_of(method) for method in settings["methods"] if is_user_method(method)}:
+        settings["methods_digests"] = digests
     return settings
 
 
@@ -69,6 +89,8 @@ def output_folder(settings: Settings, exp: str, overrides: Sequence[str], swept:
     if settings["out"] is None and budget == "paper":
         same -= {"trials"}  # a partial run must not replace the committed tables
     named = sorted(item.lstrip("+") for item in overrides if key_of(item).split(".")[0] not in same)
+    if "methods_digests" in settings and "methods" not in map(key_of, named):  # named in a config file instead
+        named = sorted([*named, f"methods={','.join(settings['methods'])}"])  # it must not replace them either
     name = re.sub(r"[^\w.,=+-]+", "_", ",".join(re.sub(r"[\[\]'\" ]", "", item).replace(",", "+") for item in named))
     if len(name) > 150:
         name = f"{name[:140]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,12 +1,14 @@
 """What all figures share: one colour a method (Okabe and Ito's palette), and legends off the curves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -29,6 +31,7 @@ COLOURS = {
     "tensorly": "#000000",
     "pyttb": "#888888",
 }
+USER_COLOURS = ("#5D3A9B", "#222222", "#8C510A", "#E7298A", "#004D40")  # unlike those of the paper's methods
 NAMES = {
     "kronecker": "Kronecker",
     "auto": "auto (ours)",
@@ -61,7 +64,14 @@ KEYS = {
 
 
 def name_of(method: str) -> str:
-    return NAMES.get(method, method)
+    return NAMES.get(method, f" {method}" if method.startswith("_") else method)  # a legend hides a label like _this
+
+
+def colours_of(methods: Iterable[str]) -> dict[str, str]:
+    """The built-in methods' colours, and one for each other method, in the order of their names."""
+    others = sorted(set(methods) - set(COLOURS))
+    more = colormaps["turbo"](np.linspace(0.1, 0.9, max(0, len(others) - len(USER_COLOURS))))
+    return COLOURS | dict(zip(others, [*USER_COLOURS, *map(to_hex, more)], strict=False))
 
 
 def panels(rows: int, columns: int, title: str, size: tuple[float, float] = (4.6, 3.5)) -> tuple[Figure, Any]:
@@ -95,10 +105,11 @@ def series(
     """The rows of each line, and its style: colour by method, dashes by whatever else varies."""
     varied = [key for key in keys if key != along and table[key].nunique(dropna=False) > 1]
     variants: dict[str, int] = {}
+    colours = colours_of(table.method)
     for (method, *values), rows in table.groupby(["method", *varied], dropna=False, sort=False):
         variant = "".join(f", {key} = {value_text(value)}" for key, value in zip(varied, values, strict=True))
         dashes = DASHES[variants.setdefault(variant, len(variants)) % len(DASHES)]
-        yield (rows, {"color": COLOURS[method], "linestyle": dashes, "label": name_of(method) + variant})
+        yield (rows, {"color": colours[method], "linestyle": dashes, "label": name_of(method) + variant})
 
 
 def band(ax: Axes, x: Any, low: Any, middle: Any, high: Any, **style: Any) -> None:

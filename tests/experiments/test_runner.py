@@ -1,25 +1,21 @@
 import os
 import shutil
 import signal
-import socket
 import time
 
 import numpy as np
 import pandas as pd
 import pytest
-from hydra import compose, initialize_config_dir
-from matplotlib.figure import Figure
 from scipy.io import savemat
 
-from experiments.catalog import checked
 from experiments.merge import merge
 from experiments.run import main, run
 from experiments.runner import jobs, tables
 from experiments.runner.settings import CONF, output_folder
 from tests.dense import ROOT, cp_array
+from tests.experiments.running import TOY, settings_of, start_scheduler, start_worker
 
 RUN = ROOT / "experiments/run.py"
-TOY = ["n=16", "m=2500", "rank=2", "trials=1", "max_iter=12", "n_jobs=1"]
 TOY_SIZES = {
     "angles": ["n=30", "m=[20000,25000]", "k=3"],
     "exact": ["n=30", "m=[1000,20000]"],
@@ -43,12 +39,6 @@ SLOW = [
     "tol=0",
     "max_iter=250",
 ]
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def settings_of(exp, *overrides):
-    with initialize_config_dir(str(CONF), version_base="1.3"):
-        return checked(compose("config", [f"+exp={exp}", *overrides]))
 
 
 def untimed(folder):
@@ -62,19 +52,6 @@ def wait_for_trials(folder, process, count):
         assert process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.02)
-
-
-def start_scheduler(python, env=None):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    return f"tcp://127.0.0.1:{port}", python("-m", "dask", "scheduler", "--port", port, *LOOPBACK, env=env, wait=False)
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """The figure takes longer than a toy's trials."""
-    monkeypatch.setattr("experiments.run.draw", lambda results: Figure((1, 1)))
 
 
 @pytest.fixture(scope="module")
@@ -166,10 +143,7 @@ def test_dask_gives_the_same_table_though_a_worker_is_killed(python, tmp_path, u
     address, scheduler = start_scheduler(python)
     processes = [scheduler]
     try:
-        processes += [
-            python("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK, wait=False)
-            for _ in range(2)
-        ]
+        processes += [start_worker(python, address) for _ in range(2)]
         with distributed.Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
         processes.append(python(RUN, *SLOW, "backend=dask", f"backend.address={address}", wait=False))

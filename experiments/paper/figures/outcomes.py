@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from experiments.paper.threshold import SERIES, exponent
 from experiments.runner.problems import GRID_KEYS, noise_floor
+from experiments.runner.settings import limit_of
 from experiments.runner.style import (
     COLOURS,
     CUT_OFF,
@@ -20,6 +21,7 @@ from experiments.runner.style import (
     KEYS,
     MARKERS,
     band,
+    colours_of,
     describe,
     legend_below,
     name_of,
@@ -29,6 +31,7 @@ from experiments.runner.style import (
     value_text,
 )
 from experiments.runner.tables import Results
+from experiments.runner.user_code import is_user_method
 from tc.solvers.driver import cp_parameters
 
 _ERRORS = ["error_q20", "error", "error_q80"]
@@ -85,9 +88,11 @@ def sample_complexity(results: Results) -> Figure:
     figure, ((ax,),) = panels(1, 1, f"{title}\n{describe(results.trials)} a point", (7.4, 5.2))
     for rows, style in series(summary, "n", SERIES[1:]):
         first = rows.iloc[0]
-        if settings.get("patience", {}).get(first.method):
+        sweeps = results.trials.iterations[results.trials.method == first.method]
+        iterates = not is_user_method(first.method) or (sweeps > 1).any()  # no limit binds a function that returns
+        if iterates and limit_of(settings, "patience", first.method):
             style["label"] += ", until it stalls"
-        elif cap := settings["max_iter"] or settings["sweeps"].get(first.method):
+        elif iterates and (cap := settings["max_iter"] or limit_of(settings, "sweeps", first.method)):
             style["label"] += f", cut off at {cap:,} sweeps"
         if np.isfinite(first.exponent):
             style["label"] += f": exponent {first.exponent:.2f} [{first.exponent_low:.2f}, {first.exponent_high:.2f}]"
@@ -105,8 +110,9 @@ def overview(results: Results) -> Figure:
     measures = ("m_50", "seconds_to_target", "share", "ns_per_observation", "rmse")
     measure = next(name for name in measures if name in summary)
     figure, ((ax,),) = panels(1, 1, "A point for each row of each job's summary", (7.4, 4.2))
+    colours = colours_of(summary.method)
     for method, rows in summary.groupby("method", sort=False):
-        ax.plot(rows[x].astype(str), rows[measure], "o", color=COLOURS.get(method), label=name_of(method))
+        ax.plot(rows[x].astype(str), rows[measure], "o", color=colours[method], label=name_of(method))
     ax.set(xlabel=x, ylabel=measure, yscale="log")
     return legend_below(figure)
 
