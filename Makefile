@@ -10,7 +10,7 @@ BENCHMARKS := real traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*)
 # Most of the development packages' modules are never imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint reproduce benchmark figures
+.PHONY: run test lint reproduce benchmark figures lock
 
 run: .venv/.core
 	$(RUN) +exp=correlated
@@ -23,7 +23,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-reproduce: .venv/.core
+# The committed tables were made with the locked versions, so these replace whatever .venv holds.
+reproduce: | $(BIN)/python
+	$(BIN)/python -m pip install -q -r requirements.lock
 	for exp in $(PAPER); do $(RUN) +exp=$$exp budget=paper || exit; done
 	$(BIN)/python experiments/claims.py
 	$(BIN)/python paper_plots.py
@@ -36,6 +38,13 @@ benchmark: .venv/.dev
 figures: .venv/.core
 	$(BIN)/python experiments/claims.py
 	$(BIN)/python paper_plots.py
+
+# The newest versions that pyproject.toml allows. Run `make reproduce` afterwards, and commit both.
+lock:
+	$(PYTHON) -m venv --clear build/lock
+	build/lock/bin/python -m pip install -q -e .
+	build/lock/bin/python -m pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > build/lock/pins
+	mv build/lock/pins requirements.lock
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

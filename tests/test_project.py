@@ -1,10 +1,12 @@
-"""The docs' examples run."""
+"""The docs' examples run, and the project's files agree."""
 
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 
 from tc.api import options_of
 from tc.cli import main
@@ -25,6 +27,14 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
             assert main(shlex.split(line, comments=True)) == 0
             ran += 1
     assert ran
+
+
+def test_the_lock_pins_every_dependency_to_a_version_that_is_allowed():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+    pins = dict(line.lower().split("==") for line in lines)
+    needed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    assert [str(need) for need in needed if pins.get(need.name.lower(), "0") not in need.specifier] == []
 
 
 def test_the_reference_lists_every_option():
