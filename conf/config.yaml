@@ -22,7 +22,7 @@ correlation: 0.88
 decay: 0.5
 
 # The solvers.
-fit_rank: null # null: the true rank; find: none is given (auto, or a function of your own)
+fit_rank: null # null: the true rank; find: none is given (auto, tt, or a function of your own)
 subsample: 0.5 # kronecker and standard
 init: random # kronecker and standard
 mode_order: sequential # kronecker
@@ -31,7 +31,7 @@ k: null # exact
 
 methods: [kronecker, standard] # or a function of your own, such as mine.solve
 max_iter: null # for every method; null takes each method's own from `sweeps`
-sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null}
+sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null, tt: null}
 patience: {} # by method: a trial has stalled after this many sweeps in which its residual fell by under 5%
 tol: 1.0e-14
 target: 1.0e-12 # the error that counts as success

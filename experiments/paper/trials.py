@@ -29,14 +29,14 @@ from tc.subspaces import incoherence, principal_angle
 SHOWN = ["method", "m", "trials", "failed", "success", "error", "iterations", "seconds"]
 EVERY_SWEEP_UNTIL, THEN_EVERY = 200, 5  # which sweeps a curve keeps
 PROBES = 20_000  # fresh measurements against which intervals are scored
-FIND_THE_RANK = ("auto",)
+FIND_THE_RANK = ("auto", "tt")
 GAIN, WATCH_EVERY = 0.95, 50  # a fall of the residual to this share is progress; sweeps between looks at it
 
 
 def check_problem(point: Row) -> None:
     one_of("tensor", point["tensor"], ("correlated", "uncorrelated"))
     n, order = whole_number("n", point["n"], 2), whole_number("order", point["order"], 2)
-    cells = math.prod(check_shape((n,) * min(order, 7)))
+    cells = math.prod(check_shape((n,) * min(order, 101)))
     if whole_number("m", point["m"], 1) > cells:
         raise ValueError(f"m is {point['m']}, but a tensor with n={n} has only {cells} cells.")
     if whole_number("rank", point["rank"], 1) > n:

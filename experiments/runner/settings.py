@@ -32,7 +32,7 @@ def _whole(value: Any) -> Any:
 
 def _by_method(counts: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Hydra reads +sweeps.mine.solve=50 as nested keys, and the method's name is mine.solve."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in counts.items():
         flat |= _by_method(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
     return flat

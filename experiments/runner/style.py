@@ -21,6 +21,7 @@ COLOURS = {
     "unfolding": "#CC79A7",
     "exact": "#56B4E9",
     "auto": "#009E73",
+    "tt": "#117733",
     "scaled_gd": "#B8860B",
     "riemannian_gn": "#882255",
     "interpolation": "#332288",
@@ -35,6 +36,7 @@ USER_COLOURS = ("#5D3A9B", "#222222", "#8C510A", "#E7298A", "#004D40")  # unlike
 NAMES = {
     "kronecker": "Kronecker",
     "auto": "auto (ours)",
+    "tt": "tt (ours)",
     "tensorly": "TensorLy",
     "scaled_gd": "ScaledGD",
     "riemannian_gn": "Riemannian Gauss-Newton",

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -70,9 +70,9 @@ class Scorer:
 def _models(solve: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
     """What the function yields, and then what it returns."""
     try:
-        result = solve(*arguments)
+        result: Any = solve(*arguments)
         if isinstance(result, Iterator) and not hasattr(result, "predict"):
-            result = yield from result
+            result = yield from cast(Generator[Any, None, Any], result)
         if result is not None:
             yield result
     except SystemExit as stop:  # it would end the worker, and with it the run
