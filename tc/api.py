@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
+from tc.containers.adapters import unpack
 from tc.containers.grid import Grid, Reading, listed
-from tc.containers.unpack import unpack
 from tc.errors import CompletionWarning, number, one_of, whole_number
 from tc.fit import Fit, filled_values, fit_of
 from tc.kernels.compiler import announce_compilation

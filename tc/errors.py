@@ -1,13 +1,40 @@
-"""The warning of an untrustworthy fit, and the checks of plain arguments."""
+"""The warning of an untrustworthy fit, the checks of plain arguments, and how messages name an argument."""
 
 import math
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
+
+_IN_COMMAND = ContextVar("in_command", default=False)
 
 
 class CompletionWarning(UserWarning):
     """The fit should not be trusted as it stands. The message says why, and what to do."""
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Within the block, messages name the command's flags in place of Python's arguments."""
+    token = _IN_COMMAND.set(True)
+    try:
+        yield
+    finally:
+        _IN_COMMAND.reset(token)
+
+
+def phrase(*, python: str, command: str) -> str:
+    """The wording that suits the caller."""
+    return command if _IN_COMMAND.get() else python
+
+
+def argument(name: str, value: Any = None) -> str:
+    """An argument as the caller would type it: `missing=[-999]` in Python, and `--missing -999` in the command."""
+    flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
+    words = [] if value is None or isinstance(value, bool) else value if isinstance(value, list | tuple) else [value]
+    return phrase(python=f"{name}={'' if value is None else repr(value)}", command=shlex.join([flag, *map(str, words)]))
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

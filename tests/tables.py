@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tc.containers.adapters import unpack
 from tc.containers.grid import Reading
-from tc.containers.unpack import unpack
 
 QUICK = {"rank": 2, "method": "standard", "subsample": 1.0, "max_iter": 300}  # exact on these tables
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from tc.cli.arguments import parse
+from tc.errors import naming_flags
 
 
 @contextmanager
@@ -32,7 +33,7 @@ def _unwinding_on_signals() -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(argv)
     try:
-        with _unwinding_on_signals():
+        with _unwinding_on_signals(), naming_flags():
             import_module(f"tc.cli.{arguments.command}").run(arguments)
     except KeyboardInterrupt:
         return 130

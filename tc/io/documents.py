@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from tc.containers import arrays
+from tc.containers.adapters import arrays
 from tc.containers.grid import Grid, Reading, as_type
 from tc.io.arrays import chosen_array, rewrite_array, write_array
 from tc.io.formats import ARRAYS, TABLES, format_of
@@ -17,7 +17,7 @@ from tc.io.formats import ARRAYS, TABLES, format_of
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tc.containers.tables import Arranged
+    from tc.containers.schema.tables import Arranged
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _sheet(path: Path, reading: Reading, dialect: Dialect) -> Document:
 
 
 def _parquet(path: Path, reading: Reading) -> Document:
-    from tc.containers import arrow
+    from tc.containers.adapters import arrow
     from tc.io import parquet
 
     table = parquet.read_table(path)
@@ -125,7 +125,7 @@ def _array(path: Path, reading: Reading, variable: str | None) -> Document:
 
 
 def _netcdf(path: Path, reading: Reading, variable: str | None) -> Document:
-    from tc.containers.cubes import by_variable
+    from tc.containers.schema.variables import by_variable
     from tc.io import netcdf
 
     reading.value = reading.value or ([variable] if variable else None)

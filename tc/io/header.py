@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tc.containers.numbers import is_missing, is_number
+from tc.containers.parsing.numbers import is_missing, is_number
 
 LOOKED_AT = 200  # rows in which the header is sought
 _MOST_UNIT_ROWS = 3

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.cubes import Variable, arrange
 from tc.containers.grid import Grid, Reading, as_type
 from tc.containers.labels import Labels, texts
+from tc.containers.schema.variables import Variable, arrange
 from tc.io.source import check_unpacked, require
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tc.containers.grid import Reading
-from tc.containers.numbers import Spelling, is_number
-from tc.containers.tables import arrange
+from tc.containers.parsing.numbers import Spelling, is_number
+from tc.containers.schema.tables import arrange
 from tc.io.table import Edits, Sheet, table_of
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.columns import Column, from_text
 from tc.containers.labels import Labels, unused
 from tc.containers.long import indices_of
-from tc.containers.numbers import is_number
+from tc.containers.parsing.numbers import is_number
+from tc.containers.schema.columns import Column, from_text
 from tc.errors import one_of
 from tc.io.header import LOOKED_AT, header_row, is_data, repeat_labels, rows_in_use, unit_rows
 

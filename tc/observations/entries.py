@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tc.containers.arrays import real
+from tc.containers.adapters import library_of, unpack
+from tc.containers.adapters.arrays import real
 from tc.containers.grid import Grid, Reading
 from tc.containers.rows import Rows
-from tc.containers.unpack import library_of, unpack
 from tc.errors import one_of
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
 from tc.limits import MAX_OBSERVATIONS, shape_text

@@ -14,7 +14,7 @@ import dask
 import numpy as np
 import pandas as pd
 
-from tc.containers.arrays import real
+from tc.containers.adapters.arrays import real
 from tc.containers.grid import Reading, listed
 from tc.containers.labels import Labels
 from tc.kernels.rows import index_type

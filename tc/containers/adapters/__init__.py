@@ -5,7 +5,7 @@ from typing import Any
 
 from tc.containers.grid import Contents, Reading
 
-_ADAPTERS = {"pandas": "frames", "polars": "arrow", "pyarrow": "arrow", "narwhals": "arrow", "xarray": "cubes"}
+_ADAPTERS = {"pandas": "frames", "polars": "arrow", "pyarrow": "arrow", "narwhals": "arrow", "xarray": "datasets"}
 
 
 def library_of(data: Any) -> str | None:
@@ -24,4 +24,4 @@ def unpack(data: Any, reading: Reading) -> Contents:
         )
     if library is None and any(hasattr(kind, name) for name in ("columns", "__dataframe__", "__arrow_c_stream__")):
         raise ValueError(f"A {kind.__module__}.{kind.__name__} is not read. Convert it to pandas, polars or Arrow.")
-    return import_module(f"tc.containers.{_ADAPTERS.get(library or '', 'arrays')}").contents(data, reading)
+    return import_module(f"tc.containers.adapters.{_ADAPTERS.get(library or '', 'arrays')}").contents(data, reading)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.columns import Column, from_series
 from tc.containers.grid import Contents, Reading, as_type
 from tc.containers.labels import unused
 from tc.containers.long import row_names
-from tc.containers.tables import arrange
+from tc.containers.schema.columns import Column, from_series
+from tc.containers.schema.tables import arrange
 
 
 def _index_columns(frame: pd.DataFrame, reading: Reading) -> list[Column]:

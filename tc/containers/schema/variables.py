@@ -1,4 +1,4 @@
-"""Arrays with named dimensions: xarray objects, and the variables of a NetCDF file."""
+"""Arrays with named dimensions: which of them are measurements, and the tensors that they make."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tc.containers.arrays import doubles, patched
-from tc.containers.grid import Contents, Grid, Reading, listed
+from tc.containers.adapters.arrays import doubles
+from tc.containers.grid import Grid, Reading, listed
 from tc.containers.labels import Labels, unused
-from tc.containers.stamps import TIME_WORD, instants
-from tc.containers.steps import stepped
+from tc.containers.schema.time_axis import stepped
+from tc.containers.schema.time_columns import TIME_WORD, instants
 from tc.limits import ORDERS, check_dense
 
 
@@ -100,25 +100,3 @@ def by_variable(groups: Sequence[Sequence[Variable]], fills: Sequence[np.ndarray
             if not np.isnan(stacked[..., k]).all():
                 found[each.name] = stacked[..., k].transpose([group[0].dims.index(dim) for dim in each.dims])
     return found
-
-
-def contents(data: Any, reading: Reading) -> Contents:
-    import xarray as xr
-
-    if not isinstance(data, xr.DataArray | xr.Dataset):
-        raise ValueError(f"An xarray DataArray or Dataset is needed, not {type(data).__name__}.")
-    is_array = isinstance(data, xr.DataArray)
-    held = {data.name or "value": data} if is_array else dict(data.data_vars)
-    for each in held.values():
-        check_dense(each.shape, "Select a part of it.")
-    variables = [Variable(name, tuple(each.dims), each.to_numpy()) for name, each in held.items()]
-    described = [about.get("bounds") for each in data.coords.values() for about in (each.attrs, each.encoding)]
-    grids, groups = arrange(variables, dict(data.indexes), described, reading)
-
-    def refilled(fills: list[np.ndarray]) -> Any:
-        result, arrays = data.copy(deep=True), {variable.name: variable.array for variable in variables}
-        for name, fill in by_variable(groups, fills).items():
-            (result if is_array else result[name]).variable.data = patched(arrays[name], fill)
-        return result
-
-    return Contents(grids, refilled)

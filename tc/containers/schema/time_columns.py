@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tc.containers.columns import Column, determines
 from tc.containers.labels import MONTHS, WORDED
+from tc.containers.schema.columns import Column, determines
 
 _CLOCK = re.compile(
     r"(?i)(\d{1,2})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|\.(\d\d)\.(\d\d)|(?= ?[ap])) ?(?:([ap])\.?m\.?)?"

@@ -7,9 +7,9 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from tc.containers.columns import Column, from_series
 from tc.containers.grid import Contents, Reading, as_type
-from tc.containers.tables import Arranged, arrange
+from tc.containers.schema.columns import Column, from_series
+from tc.containers.schema.tables import Arranged, arrange
 
 
 def _where(*rows: int) -> str:

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tc.containers.columns import Column
 from tc.containers.labels import are_calendar_names
-from tc.containers.stamps import CALENDAR_WORD, Time
-from tc.containers.steps import elapsed, even_steps, neighbours
+from tc.containers.schema.columns import Column
+from tc.containers.schema.time_axis import elapsed, even_steps, neighbours
+from tc.containers.schema.time_columns import CALENDAR_WORD, Time
 
 ID_WORD = re.compile(r"(.*_)?(id|idx|index|code|key|no|nr)|unnamed_\d+|row|index_level_\d+")
 _LABEL_WORD = re.compile(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.numbers import Spelling, is_missing, is_number, parse_numbers
+from tc.containers.parsing.numbers import Spelling, is_missing, is_number, parse_numbers
 from tc.containers.rows import Where
 
 _IDENTIFIER = re.compile(r"0\d+|\d{17,}")  # 007, or more digits than a double has

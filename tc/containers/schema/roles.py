@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from tc.containers import keys
-from tc.containers.columns import Column, determines
 from tc.containers.grid import Reading, listed
-from tc.containers.stamps import CALENDAR_WORD, Time, find_time
-from tc.containers.steps import elapsed
+from tc.containers.schema import keys
+from tc.containers.schema.columns import Column, determines
+from tc.containers.schema.time_axis import elapsed
+from tc.containers.schema.time_columns import CALENDAR_WORD, Time, find_time
 
 _REMARK_WORD = re.compile(r"(.*_)?(remarks?|notes?|comments?|flags?|status|description|memo|unnamed)(_.*)?|")
 _MOST_UNLABELLED = 0.1  # of the rows

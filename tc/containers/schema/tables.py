@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tc.containers import keys
-from tc.containers.columns import Column
 from tc.containers.grid import Grid, Note, Reading, listed
 from tc.containers.labels import Labels, unused
 from tc.containers.long import labelled, mode_of
-from tc.containers.roles import Layout, chosen, find_layout, is_remark
 from tc.containers.rows import Where
-from tc.containers.stamps import instants
-from tc.containers.steps import stepped
+from tc.containers.schema import keys
+from tc.containers.schema.columns import Column
+from tc.containers.schema.roles import Layout, chosen, find_layout, is_remark
+from tc.containers.schema.time_axis import stepped
+from tc.containers.schema.time_columns import instants
 from tc.errors import CompletionWarning
 from tc.limits import ORDERS
 
