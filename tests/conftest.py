@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # numba's cache is not safe for two writers
-    os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / worker)
+if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on the core of another worker
 gc.set_threshold(50_000)  # compiling makes millions of objects, and each full collection visits them all
 

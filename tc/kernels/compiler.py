@@ -13,6 +13,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from tc.kernels.disk_cache import DiskCache
+
 _njit: Any = numba.njit  # its stubs lack the options that skip unused wrappers, which compiles sooner
 _HERE = Path(__file__).parent
 
@@ -47,13 +49,15 @@ def cache_folder() -> str | None:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, release the GIL while running, and cache on disk where possible."""
-    config: Any = numba.config
-    folder, previous = cache_folder(), config.CACHE_DIR
-    config.CACHE_DIR = folder or previous  # numba reads it once, while decorating
-    try:
-        return _njit(function, cache=folder is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    finally:
-        config.CACHE_DIR = previous
+    compiled = _njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    if folder := cache_folder():
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, folder  # numba reads it once, as a cache is made
+        try:
+            compiled._cache = DiskCache(function)  # in place of the one that cache=True sets
+        finally:
+            config.CACHE_DIR = previous
+    return compiled
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
