@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
     from tc.io.entries import read, write
-    from tc.models import CP, Tucker
+    from tc.models import CP, TT, Tucker
     from tc.observations import Observations
     from tc.solvers.driver import StopReason
 
 __all__ = [
     "CP",
+    "TT",
     "CompletionWarning",
     "Fit",
     "Observations",
@@ -38,6 +39,7 @@ _HOMES = {
     "Imputer": "imputer",
     "Observations": "observations",
     "StopReason": "solvers.driver",
+    "TT": "models",
     "Tucker": "models",
     "complete": "api",
     "fill": "api",

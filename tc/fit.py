@@ -87,16 +87,16 @@ class Fit:
         """(low, high): where a new measurement at each index falls, with probability `level`."""
         level = number("level", level, 0, 1, ends="()")
         if self._uncertainty is None:
-            raise ValueError(f"Intervals come with method='auto', and this fit is {self.method!r}.")
+            raise ValueError(f"Intervals come with method='auto' or 'tt', and this fit of {self.method!r} has none.")
         if is_dask_frame(indices):
             return self._on_cluster(indices, Fit.interval, ["low", "high"], level)
         indices = check_indices(indices, self.model.shape)
-        low, high = self._uncertainty.interval(self.model, self.predict(indices), indices, level)
-        if self._extras is None:
+        extras, shape = self._extras, self.model.shape
+        predictor = (extras and extras.train) or self.model
+        low, high = self._uncertainty.interval(predictor, self.predict(indices), indices, level)
+        if extras is None:
             return low, high
-        return self._extras.clipped(low, indices, self.model.shape), self._extras.clipped(
-            high, indices, self.model.shape
-        )
+        return extras.clipped(low, indices, shape), extras.clipped(high, indices, shape)
 
     def scores(self) -> "pd.DataFrame":
         """The held-out error of each variable in its own units, beside that of its mean. One unit gives one row."""

@@ -11,6 +11,7 @@ MAX_OBSERVATIONS = 2**32 - 1
 MAX_RANK = 256
 MAX_CORE = 10_000  # entries of a Tucker core, whose normal equations are dense
 MAX_WORKSPACE_BYTES = 8 * 2**30  # the row Gram matrices of a solver
+MAX_AXES = 64  # of a numpy array
 MAX_DENSE_CELLS = 500_000_000
 MAX_LOCAL_CELLS = 30_000_000  # of a tensor that gets a local field, at about 300 bytes each
 MAX_TABLE_ROWS = 50_000_000
@@ -40,6 +41,8 @@ def check_low_order(method: str, shape: Sequence[int]) -> None:
 
 def check_dense(shape: Sequence[int], way_round: str, limit: int = MAX_DENSE_CELLS) -> None:
     cells = math.prod(shape)
+    if cells <= limit and len(shape) >= MAX_AXES:
+        raise ValueError(f"The tensor has {len(shape)} modes, which is too many for an array. {way_round}")
     if cells > limit:
         size = f"{cells:,} cells ({size_text(8 * cells)} of values)" if cells < 2**63 else f"{Decimal(cells):.1e} cells"
         raise ValueError(f"All of a {shape_text(shape)} tensor is {size}, and the limit is {limit:,}. {way_round}")

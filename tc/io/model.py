@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from tc.io.arrays import MODEL_HEADER, npz_shapes
 from tc.io.atomic import replacing
 from tc.io.source import blamed_on
 from tc.io.stored_labels import restore_labels, store_labels
-from tc.models import CP, Model, Tucker, Unfolded
+from tc.models import CP, TT, Model, Tucker, Unfolded
 from tc.models.extras import Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations, coordinates_of
@@ -23,12 +23,38 @@ from tc.observations.parts import Tally
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 3  # a model that has its entries is written as 2, which more releases read
+FORMAT_VERSION = 4
 _RECORDS: dict[str, tuple[str, Any]] = {"_uncertainty": ("interval_", Uncertainty), "_extras": ("auto_", Extras)}
 _PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
 
 
+def _train_arrays(train: TT, prefix: str) -> dict[str, np.ndarray]:
+    return {f"{prefix}core_{mode}": core for mode, core in enumerate(train.cores)}
+
+
+def _restore_train(arrays: Any, prefix: str, shape: tuple[int, ...]) -> TT | None:
+    if f"{prefix}core_0" not in arrays:
+        return None
+    train = TT([arrays[f"{prefix}core_{mode}"] for mode in range(len(shape))])
+    if train.shape != shape:
+        raise ValueError("the model is damaged: its parts have different shapes.")
+    return train
+
+
+def _array_fields(kind: Any) -> list[str]:
+    return [item.name for item in fields(kind) if item.name != "train"]
+
+
+def _oldest_version(parts: Mapping[str, Any]) -> int:
+    """The oldest format that can hold a fit, so that as many releases as possible read it."""
+    if isinstance(parts["model"], TT) or (parts["_extras"] and parts["_extras"].train):
+        return 4
+    return 3 if isinstance(parts["observations"], Tally) else 2
+
+
 def _model_arrays(model: Model) -> dict[str, np.ndarray]:
+    if isinstance(model, TT):
+        return _train_arrays(model, "")
     if isinstance(model, Unfolded):
         return {"left": model.left, "right": model.right, "fibres": model.fibres}
     assert isinstance(model, CP | Tucker)
@@ -37,6 +63,8 @@ def _model_arrays(model: Model) -> dict[str, np.ndarray]:
 
 
 def _restore_model(arrays: Any, shape: tuple[int, ...]) -> Model:
+    if train := _restore_train(arrays, "", shape):
+        return train
     if "left" in arrays:
         return Unfolded(arrays["left"], arrays["right"], arrays["fibres"], shape[1:])
     factors = [arrays[f"factor_{mode}"] for mode in range(len(shape))]
@@ -56,7 +84,7 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         else {"coordinates": coordinates_of(obs), "values": obs.values}
     )
     header = {
-        "format_version": FORMAT_VERSION if isinstance(obs, Tally) else 2,
+        "format_version": _oldest_version(parts),
         "written_by": __version__,
         "shape": obs.shape,
         "stop_reason": parts["stop_reason"],
@@ -71,7 +99,9 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
     }
     for name, (prefix, kind) in _RECORDS.items():
         if parts[name] is not None:
-            arrays |= {prefix + item.name: getattr(parts[name], item.name) for item in fields(kind)}
+            arrays |= {prefix + field: getattr(parts[name], field) for field in _array_fields(kind)}
+    if parts["_extras"] and parts["_extras"].train:
+        arrays |= _train_arrays(parts["_extras"].train, "auto_")
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
         file.flush()
@@ -95,11 +125,13 @@ def _restore(arrays: Any, build: Callable[..., Built]) -> Built:
         raise ValueError("the model is damaged: its parts have different shapes.")
     records = {}
     for name, (prefix, kind) in _RECORDS.items():
-        names = [item.name for item in fields(kind)]
+        names = _array_fields(kind)
         if header["format_version"] == 1:  # it has no extras, and what it lacks of the intervals has a default
             names = [field for field in names if prefix + field in arrays]
         if names and header["holdout_error"] is not None and any(prefix + field in arrays for field in names):
             records[name] = kind(**{field: arrays[prefix + field] for field in names})
+    if "_extras" in records:
+        records["_extras"] = replace(records["_extras"], train=_restore_train(arrays, "auto_", obs.shape))
     for dense in ("auto_local", "interval_cells"):
         if dense in arrays and arrays[dense].shape not in (obs.shape, (0,)):
             raise ValueError("the model is damaged: its parts have different shapes.")

@@ -6,10 +6,13 @@ from functools import reduce
 
 import numpy as np
 
+from tc.limits import ORDERS
 from tc.models.base import Model
 from tc.models.cp import CP, require_linear
+from tc.models.tt import TT, as_train, difference, orthogonalized
 from tc.models.tucker import Tucker
 from tc.models.unfolded import Unfolded
+from tc.observations import root_mean_square
 
 
 def _triangle(matrix: np.ndarray) -> np.ndarray:
@@ -30,9 +33,25 @@ def _core_over(model: CP | Tucker, factors: Sequence[np.ndarray]) -> np.ndarray:
     return core.reshape([len(factor) for factor in factors])
 
 
+def _root_of_cells(model: Model) -> float:
+    """The count of cells itself may be past the largest float."""
+    return math.prod(map(math.sqrt, model.shape))
+
+
+def cell_rms(model: Model) -> float:
+    """The root mean square of all cells, which stays in range at any order."""
+    require_linear(model)
+    if isinstance(model, TT):
+        last = orthogonalized(model).cores[-1]
+        return root_mean_square(last) * math.sqrt(len(last))
+    return norm(model) / _root_of_cells(model)
+
+
 def norm(model: Model) -> float:
     """The Frobenius norm of the whole tensor."""
     require_linear(model)
+    if isinstance(model, TT):
+        return cell_rms(model) * _root_of_cells(model)
     if isinstance(model, Unfolded):
         return norm(CP(np.ones(model.rank), [model.left, model.right]))
     if isinstance(model, CP):
@@ -66,8 +85,10 @@ def distance(a: Model, b: Model) -> float:
         a, b = b, a
     if isinstance(a, Unfolded) and isinstance(b, CP):
         return _unfolded_distance(a, b)
-    if not (isinstance(a, CP | Tucker) and isinstance(b, CP | Tucker)):
+    if not (isinstance(a, CP | Tucker | TT) and isinstance(b, CP | Tucker | TT)):
         raise ValueError("An unfolded model can be compared with a CP model only.")
+    if isinstance(a, TT) or isinstance(b, TT) or len(a.shape) not in ORDERS:  # a shared core would be too large
+        return norm(difference(as_train(a), as_train(b)))
     # Subtract the cores in a shared orthonormal basis: expanding the square would lose half of the digits.
     joint = [_triangle(np.hstack(pair)) for pair in zip(a.factors, b.factors, strict=True)]
     cuts = [factor.shape[1] for factor in a.factors]

@@ -1,4 +1,4 @@
-"""What `auto` adds to a low-rank model: the local field, bounds, each variable's score, and the gross errors."""
+"""What `auto` adds to a low-rank model: other predictors, bounds, each variable's score, and the gross errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tc.models.base import Model
+from tc.models.tt import TT
 from tc.observations.coordinates import group_numbers
 
 SCORES = ("observed", "held_out", "rmse", "mae", "rmse_of_mean")
@@ -22,10 +23,11 @@ class Extras:
     bounds: np.ndarray  # (2, variables): the least and the greatest prediction
     scores: np.ndarray  # (variables, SCORES)
     outliers: np.ndarray  # (k, d): the entries that the fit left out
+    train: TT | None = None  # predicts in the low-rank model's place
 
     def clipped(self, values: np.ndarray, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
         return np.clip(values, *self.bounds[:, group_numbers(indices, self.modes.tolist(), shape)])
 
     def predict(self, model: Model, indices: np.ndarray) -> np.ndarray:
-        values = self.local[tuple(indices.T)] if self.local.size else model.predict(indices)
+        values = self.local[tuple(indices.T)] if self.local.size else (self.train or model).predict(indices)
         return self.clipped(values, indices, model.shape)

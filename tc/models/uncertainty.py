@@ -65,8 +65,7 @@ class Uncertainty:
     def interval(
         self, model: Model, predictions: np.ndarray, indices: np.ndarray, level: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        assert isinstance(model, CP)
-        quantile = self._quantile(level)
+        quantile, power = self._quantile(level), model.power if isinstance(model, CP) else 1
         if self.cells.size:
             half = quantile * self.cells[tuple(indices.T)].astype(float) * self.unit
             return predictions - half, predictions + half
@@ -74,14 +73,28 @@ class Uncertainty:
             tail = max(special.ndtr(-quantile), 1e-15)
             low, high = (np.ceil(np.nan_to_num(special.pdtrik(p, predictions + 1e-12))) for p in (tail, 1 - tail))
         else:
-            roots = (predictions / self.unit) ** (1 / model.power)
+            roots = (predictions / self.unit) ** (1 / power)
             unknown = np.sqrt(self.unknown[_slices(indices, model.shape)].sum(axis=1))
             unknown *= _normal(level) * self._deviation(indices, model.shape)
             half = np.hypot(quantile * self.spread(roots, indices, model.shape), unknown)
-            low, high = (from_root(roots + sign * half, model.power) * self.unit for sign in (-1, 1))
+            low, high = (from_root(roots + sign * half, power) * self.unit for sign in (-1, 1))
         return np.minimum(np.maximum(low, self.floor), predictions), np.maximum(
             high, np.maximum(self.floor, predictions)
         )
+
+
+def uniform_uncertainty(values: np.ndarray, predictions: np.ndarray, shape: Sequence[int]) -> Uncertainty:
+    """Intervals of one width for all cells, from held-out values and their predictions."""
+    slices = sum(shape)
+    return Uncertainty(
+        scores=np.sort(np.maximum(np.abs(values - predictions), LEAST_RESIDUAL)),
+        held_out=np.array([values, predictions]),
+        knots=np.zeros(1),
+        levels=np.ones(1),
+        noise=np.ones(slices),
+        thinness=np.zeros(slices),
+        unknown=np.zeros(slices),
+    )
 
 
 def count_scores(counts: np.ndarray, rates: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from tc.solvers.kronecker import Kronecker
 from tc.solvers.rivals.riemannian_gn import RiemannianGN
 from tc.solvers.rivals.scaled_gd import ScaledGD
 from tc.solvers.standard import Standard
+from tc.solvers.tt import TensorTrain
 from tc.solvers.unfolding import Unfolding
 
 METHODS: dict[str, type[Solver]] = {
@@ -15,6 +16,7 @@ METHODS: dict[str, type[Solver]] = {
     "standard": Standard,
     "unfolding": Unfolding,
     "exact": Exact,
+    "tt": TensorTrain,
     "scaled_gd": ScaledGD,
     "riemannian_gn": RiemannianGN,
 }

@@ -1,11 +1,10 @@
 """Reasons not to trust a fit that hold for every method."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tc.models import CP, norm
+from tc.models import CP, cell_rms
 from tc.observations import slice_counts
 from tc.observations.parts import at_hand
 from tc.solvers.driver import Outcome, StopReason, Task
@@ -46,7 +45,7 @@ def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[f
             "model. Observe more entries, or lower the rank."
         )
     linear = not isinstance(model, CP) or model.power == 1
-    growth = norm(model) / math.sqrt(math.prod(obs.shape)) if linear else 1.0
+    growth = cell_rms(model) if linear else 1.0
     recent = history[-max(2, len(history) // 4) :]
     if not growth < BLOW_UP and not judged_on_holdout:
         yield f"The predictions are {growth:.2g} times as large as the observed values, a sign of overfitting. {advice}"
