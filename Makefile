@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 DATA_DIR ?= data
+OLDEST := build/oldest
+PYTEST_FLAGS ?= -n auto --maxprocesses 4 --dist loadscope
 RUN := $(BIN)/python experiments/run.py
 
 PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergence \
@@ -10,13 +12,20 @@ BENCHMARKS := real traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*)
 # Most of the development packages' modules are never imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint reproduce benchmark figures lock
+.PHONY: run test test-oldest lint reproduce benchmark figures lock
 
 run: .venv/.core
 	$(RUN) +exp=correlated
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadscope
+	$(BIN)/python -m pytest -q $(PYTEST_FLAGS)
+
+# The tests on the lowest version of each dependency that pyproject.toml allows. Run it whenever one changes.
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install -q uv
+	$(OLDEST)/bin/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[dev]"
+	$(OLDEST)/bin/python -m pytest -q $(PYTEST_FLAGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
