@@ -8,10 +8,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from experiments.catalog import draw
-from experiments.paper.figures.curves import convergence_grid
+from experiments.paper.figures.curves import convergence_grid, headline
 from experiments.runner import style, tables
 
 ROOT = Path(__file__).resolve().parent
+COMMITTED = ROOT / "results/paper"
 GRID = {"uncorrelated": "uncorrelated", "correlated": "correlated", "no_subsampling": "correlated, no subsampling"}
 
 
@@ -19,6 +20,8 @@ def drawn(folder: Path) -> Iterator[tuple[str, Figure]]:
     found = {path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))}
     if not found:
         raise ValueError(f"{folder} has no experiment's folder in it. Pass one such as results/quick.")
+    if folder.resolve() == COMMITTED and "correlated" in found:
+        yield "headline", headline(found["correlated"])
     if columns := {
         title: found.pop(name) for name, title in GRID.items() if name in found and not found[name].curves.empty
     }:
@@ -29,10 +32,10 @@ def drawn(folder: Path) -> Iterator[tuple[str, Figure]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", nargs="?", type=Path, default=ROOT / "results/paper")
+    parser.add_argument("results", nargs="?", type=Path, default=COMMITTED)
     parser.add_argument("-o", "--out", type=Path, help="default: figures/ for results/paper, else RESULTS/figures")
     arguments = parser.parse_args()
-    committed = arguments.results.resolve() == ROOT / "results/paper"
+    committed = arguments.results.resolve() == COMMITTED
     out = arguments.out or (ROOT if committed else arguments.results) / "figures"
     try:
         for name, figure in drawn(arguments.results):

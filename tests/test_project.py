@@ -37,6 +37,20 @@ def test_the_lock_pins_every_dependency_to_a_version_that_is_allowed():
     assert [str(need) for need in needed if pins.get(need.name.lower(), "0") not in need.specifier] == []
 
 
+def test_every_link_in_the_docs_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+        return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+    broken = []
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, path, anchor))
+    assert broken == []
+
+
 def test_the_reference_lists_every_option():
     page = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [name for method in METHODS for name in options_of(method) if f"`{name}`" not in page] == []

@@ -2,10 +2,26 @@
 
 from experiments.paper.rules import RULES, interval, judge
 from experiments.paper.threshold import exponent
-from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
+from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, table
 from experiments.runner.style import name_of
 
 COMPARED = ("kronecker", "standard")
+
+
+@block
+def verdict(load: Load) -> str:
+    """The README's summary."""
+    claims, results = judge(load), load("correlated")
+    counts = claims.verdict.value_counts()
+    ours, theirs = (results.summary.sort_values("m").query(f"method == '{method}'").iloc[0] for method in COMPARED)
+    partly = f", and {counts.get('partly')} partly" * ("partly" in counts)
+    failed = listed(f'"{text}"' for text in claims.claim[claims.verdict == "not reproduced"])
+    return paragraph(
+        f"""**Of the paper's {len(claims)} [claims](docs/reproduction.md#claims), {counts.get("reproduced", 0)}
+        reproduce{partly}.** From {ours.m:,} entries, Kronecker reaches an error of
+        {error_text(results.settings["target"])} in a median of {ours.sweeps_to_target:g} sweeps, while standard is at
+        {error_text(theirs.error, 1)} after {theirs.iterations:,.0f}. Not reproduced: {failed}."""
+    )
 
 
 @block
@@ -13,8 +29,8 @@ def claims(load: Load) -> str:
     lines = []
     for number, (row, (_, _, rule)) in enumerate(zip(judge(load).itertuples(), RULES, strict=True), start=1):
         mark = row.verdict if row.verdict == "reproduced" else f"**{row.verdict}**"
-        lines.append([number, row.claim, mark, row.measured, " ".join(str(rule.__doc__).split())])
-    return table(["", "claim", "verdict", "measured", "rule"], lines)
+        lines.append([f"{number}. {row.claim}", mark, row.measured, " ".join(str(rule.__doc__).split())])
+    return table(["claim", "verdict", "measured", "rule"], lines)
 
 
 def _sweeps_near_threshold(load: Load, method: str, n: int, m: float) -> float:
@@ -44,14 +60,10 @@ def samples_or_speed(load: Load) -> str:
     smaller = [exponent(m.index.to_numpy()[:-1], m.to_numpy()[:-1]) for m in (ours, theirs)]
     large = capped.trials[(capped.trials.method == "standard") & (capped.trials.n >= 400)]
     failures = large[~(large.error < capped.settings["target"])]
-    fewer = listed(f"{size:,}" for size in ours.index[theirs < ours])
-    text = f"""Under the caps, {(failures.stop_reason == "max_iter").sum()} of standard's {len(failures)} failures at
-        n ≥ 400 were cut off. In the control, {(free.trials.stop_reason == "max_iter").sum()} of {len(free.trials):,}
-        trials were. There standard needs fewer entries than Kronecker at n = {fewer}. At n = {n:,} it needs
-        {rounded(theirs[n] / ours[n], 3)} times Kronecker's entries, against
-        {rounded(needs["standard", False][n] / needs["kronecker", False][n], 3)} times under the caps. At their own
-        thresholds there, a success takes standard a median of {slow[1]:,.0f} sweeps, and Kronecker {slow[0]:,.0f}.
-        Without that size, the control's exponents are {smaller[1]:.2f} for standard and {smaller[0]:.2f} for
-        Kronecker."""
+    text = f"""The cap cut off {(failures.stop_reason == "max_iter").sum()} of standard's {len(failures)} failures at
+        n ≥ 400, and {(free.trials.stop_reason == "max_iter").sum()} of the control's {len(free.trials):,} trials. In
+        the control, a success near the threshold at n = {n:,} takes standard a median of {slow[1]:,.0f} sweeps, and
+        Kronecker {slow[0]:,.0f}. Without that size, the exponents are {smaller[1]:.2f} for standard and
+        {smaller[0]:.2f} for Kronecker."""
     header = ["entries for 1% error in half of the trials", *(f"n = {size:,}" for size in ours.index), "exponent"]
     return f"{table(header, lines)}\n\n{paragraph(text)}"

@@ -67,7 +67,7 @@ def _(load: Load) -> Checks:
 
 @claim("A Kronecker sweep costs about r standard sweeps", "about 4 times, at r = 4")
 def _(load: Load) -> Checks:
-    """For each m, the ratio of seconds a sweep is between r/2 and 2r, where both run every sweep."""
+    """For each m, the ratio of seconds per sweep is between r/2 and 2r, in the noisy runs."""
     pairs = zip(*(_rows(load, "noisy_convergence", method=method) for method in ("kronecker", "standard")), strict=True)
     ratios = [(a.seconds_per_sweep / b.seconds_per_sweep, a) for a, b in pairs]
     return [(f"{ratio:.3f} times at {r.m:,}", r.rank / 2 <= ratio <= 2 * r.rank) for ratio, r in ratios]
@@ -75,12 +75,12 @@ def _(load: Load) -> Checks:
 
 @claim("Kronecker is faster with more observations", "faster at 200,000")
 def _(load: Load) -> Checks:
-    """The median of sweeps to 1e-12 is lower at the larger m."""
+    """The median trial reaches 1e-12 in fewer sweeps at the larger m."""
     few, many = (r.sweeps_to_target for r in _rows(load, "correlated", method="kronecker"))
     return [(f"{many:g} sweeps against {few:g}", many < few)]
 
 
-@claim("Standard is slower at 200,000 than at 50,000", "slower at 200,000")
+@claim("Standard is slower from 200,000 entries than from 50,000", "slower at 200,000")
 def _(load: Load) -> Checks:
     """After the paper's 1,000 sweeps, the median error is higher at the larger m. Aside: at sweeps 100 and 400."""
     results, checks = load("correlated"), []
@@ -91,7 +91,7 @@ def _(load: Load) -> Checks:
     return [checks[0], *(Aside(*check) for check in checks[1:])]
 
 
-@claim("Without subsampling, standard oscillates at 50,000", "large oscillations; very different behaviour")
+@claim("Without subsampling, standard oscillates at 50,000 entries", "large oscillations; very different behaviour")
 def _(load: Load) -> Checks:
     """In half of the trials the error doubles and then halves after sweep 10.
     Aside: the median final error is 100 times that with subsampling."""
@@ -176,7 +176,7 @@ def _(load: Load) -> Checks:
 
 @claim("Neither initialization nor post-processing is needed in practice", "neither seems needed")
 def _(load: Load) -> Checks:
-    """At each of the paper's sample sizes, Kronecker from a random start reaches 1e-12 in 90% of trials."""
+    """For each m, Kronecker from a random start reaches 1e-12 in 90% of trials."""
     return [
         (f"{r.success:.0%} of trials at {r.m:,}", r.success >= 0.9)
         for r in _rows(load, "correlated", method="kronecker")
@@ -185,14 +185,14 @@ def _(load: Load) -> Checks:
 
 @claim("Time is nearly linear in the observations", "nearly linear")
 def _(load: Load) -> Checks:
-    """For a sweep and for each phase, the time an observation grows at most 1.5 times when m grows 10 times."""
+    """For a sweep and for each phase, the time per entry grows at most 1.5 times when m grows 10 times."""
     summary = load("scaling").summary
     return [(f"{r.method} {r.growth:.2f}", r.growth <= 1.5) for r in summary[summary.m == summary.m.max()].itertuples()]
 
 
 @claim("Angles contract geometrically", "by 0.2 a step, given enough samples")
 def _(load: Load) -> Checks:
-    """The median factor a step, from angles below 0.1, is under 0.9 at each m.
+    """Once below 0.1, the angle shrinks each step by a median factor under 0.9, at each m.
     Aside: it is at most the theorem's 0.2 at the largest."""
     results, checks = load("angles"), []
     for m in sorted(results.trials.m.unique()):

@@ -14,7 +14,7 @@ def _ratio(value: float) -> str:
 
 
 def _span(values: Any, write: Any = rounded) -> str:
-    return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+    return "–".join(dict.fromkeys(map(write, (values.min(), values.max()))))
 
 
 @block
@@ -48,10 +48,10 @@ def sharded(load: Load) -> str:
         ),
         [
             f"a Kronecker sweep, {timed.m.max():,} entries",
-            f"One worker takes {_span(timed.one_worker / timed.one_machine, _ratio)} times the "
-            f"{_span(timed.one_machine)} seconds of one thread without Dask. Two are "
-            f"{_span(timed.one_worker / timed.two_workers, _ratio)} times as fast as one, where a second "
-            f"thread without Dask gives {_span(timed.one_machine / timed.two_threads, _ratio)}.",
+            f"Without Dask, one thread takes {_span(timed.one_machine)} seconds, and two are "
+            f"{_span(timed.one_machine / timed.two_threads, _ratio)} times as fast. One worker takes "
+            f"{_span(timed.one_worker / timed.one_machine, _ratio)} times as long as one thread, and two workers are "
+            f"{_span(timed.one_worker / timed.two_workers, _ratio)} times as fast as one.",
         ],
         ["a worker killed in mid-fit", f"an identical result in {same(of['killed'])}"],
         [f"{of['too_small'].m.max():,} entries on two workers of 1 GiB", refused(of["too_small"])],
@@ -78,11 +78,10 @@ def cluster_estimate(load: Load) -> str:
                 rounded(sent * (math.log2(MACHINES) + 1) / BYTES_A_SECOND),
             ]
         )
-    note = f"""A sweep at rank {rank} was measured at {rounded(1e9 * per_entry)} ns an entry on one worker.
-        Two workers sent {timed.sweep_mib:.0f} MiB a sweep, where one set of row sums from each is
-        {3 * timed.n * row * 2 / 2**20:.0f} MiB. The table scales that to {ENTRIES:,} entries in {shards}
-        shards, on {MACHINES} machines of {CORES} cores with links of {8 * BYTES_A_SECOND / 1e9:.0f} Gbit/s. It takes
-        neighbouring shards to share a machine, and the levels of the tree of sums
-        between machines to follow one another."""
-    header = ["n", "GiB a machine", "seconds of compute a sweep", "GB sent a sweep", "seconds of network a sweep"]
+    note = f"""A sweep at rank {rank} took {rounded(1e9 * per_entry)} ns per entry on one worker. Two workers sent
+        {timed.sweep_mib:.0f} MiB per sweep, against {3 * timed.n * row * 2 / 2**20:.0f} MiB if each sent its sums once.
+        The table estimates one sweep over {shards} shards, on {MACHINES} machines of {CORES} cores with
+        {8 * BYTES_A_SECOND / 1e9:.0f} Gbit/s links. It assumes that each machine adds its own shards' sums, and that
+        machines then add theirs in pairs, one round after another."""
+    header = ["n", "GiB per machine", "compute, seconds", "GB sent", "network, seconds"]
     return f"{paragraph(note)}\n\n{table(header, lines)}"

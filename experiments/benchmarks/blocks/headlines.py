@@ -3,7 +3,7 @@
 from typing import Any
 
 from experiments.benchmarks.blocks.races import RIVALS, fastest, name, rival_leads
-from experiments.paper.rules import judge
+from experiments.benchmarks.blocks.real_data import geometric_mean
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, successes
 from tc.solvers import METHODS
 
@@ -12,11 +12,13 @@ def _source(exp: str) -> str:
     return f"([`{exp}`](results/paper/{exp}/summary.csv))"
 
 
-def _paper(load: Load) -> str:
-    verdicts = list(judge(load).verdict)
-    whole, partly, failed = map(verdicts.count, ("reproduced", "partly", "not reproduced"))
-    return f"""- **The paper.** Of its {len(verdicts)} [claims](docs/reproduction.md), {whole} reproduce and {failed} do
-        not{f", with {partly} partly reproduced" * bool(partly)}."""
+def _real(load: Load) -> str:
+    ours = load("real").summary.query("group == 'benchmark' and method == 'auto'")
+    return f"""- **Real data.** On {len(ours)} cases from {ours.data.nunique()} public data sets, with default settings,
+        `auto` has {geometric_mean(ours.over_best_peer):.2f} times the error of the best of four common imputers
+        (geometric mean), and leads in {(ours.over_best_peer < 1).sum()}. This is not a blind test: it was developed on
+        these sets. A case takes {rounded(ours.seconds.min())} to {rounded(ours.seconds.max())} seconds on one thread
+        {_source("real")}."""
 
 
 def _samples(load: Load) -> str:
@@ -26,12 +28,13 @@ def _samples(load: Load) -> str:
     count = results.trials[results.trials.stage == "search"].trial.nunique()
 
     def entries(*methods: str) -> str:
-        return " and ".join(rounded(needed[kind][list(methods)].min()) for kind in ("correlated", "uncorrelated"))
+        correlated, other = (rounded(needed[kind][list(methods)].min()) for kind in ("correlated", "uncorrelated"))
+        return f"{correlated} ({other})"
 
-    return f"""- **Entries needed.** At n = {settings["n"]}, with rank {settings["rank"]} given and no noise, half of
-        the trials recover correlated and uncorrelated tensors from {entries("auto")} entries with the default method,
-        `auto`. The paper's Kronecker method needs {entries("kronecker")}, and the better of ScaledGD and Riemannian
-        Gauss-Newton {entries(*RIVALS)}, from {count} trials at each size of sample {_source("rivals")}."""
+    return f"""- **Entries needed.** To recover a correlated (or uncorrelated) {settings["n"]}³ tensor to
+        {error_text(settings["target"])} in half of {count} trials, with rank {settings["rank"]} given and no noise,
+        `auto` needs {entries("auto")} entries. Kronecker needs {entries("kronecker")}, and the better of ScaledGD and
+        Riemannian Gauss-Newton {entries(*RIVALS)} {_source("rivals")}."""
 
 
 def _speed(load: Load) -> str:
@@ -39,17 +42,17 @@ def _speed(load: Load) -> str:
     settings, rows = results.settings, results.summary[results.summary.problem == "correlated"]
 
     def took(row: Any) -> str:
-        return f"{name(row.method)} {rounded(row.seconds_to_target)} ({successes(row)})"
+        return f"{name(row.method)} {rounded(row.seconds_to_target)} s ({successes(row)} trials)"
 
     ours = map(took, rows[rows.method.isin(["kronecker", "auto"])].itertuples())
     peer = fastest(rows[~rows.method.isin(list(METHODS))])
-    library = f"the fastest library, {took(peer)}" if peer else "no library succeeds in half of its trials"
+    library = f"The fastest of three other libraries: {took(peer)}" if peer else "No other library mostly succeeds"
     faster = [problem for problem, leads in rival_leads(load, "auto").items() if any("fast" in x for x in leads)]
     rivals = f"A later algorithm is faster than `auto` on {listed(faster)} tensors {_source('rivals')}." * bool(faster)
     target = error_text(settings["target"])
-    return f"""- **Speed.** Median seconds (and successes) to an error of {target} on the correlated problem, from
-        {settings["m"]:,} entries, with the rank given, on one thread: {", ".join(ours)};
-        {library} {_source("peers")}. {rivals}"""
+    return f"""- **Speed.** Median time to an error of {target} on the paper's correlated tensors, from
+        {settings["m"]:,} entries, with the rank given, on one thread: {", ".join(ours)}. {library}. These are CP
+        tensors (sums of rank-one terms), while teneva is built for tensor trains {_source("peers")}. {rivals}"""
 
 
 def _size(load: Load) -> str:
@@ -61,4 +64,4 @@ def _size(load: Load) -> str:
 
 @block
 def headlines(load: Load) -> str:
-    return "\n".join(paragraph(line(load)) for line in (_paper, _samples, _speed, _size))
+    return "\n".join(paragraph(line(load)) for line in (_real, _speed, _samples, _size))

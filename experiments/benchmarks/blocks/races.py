@@ -53,7 +53,7 @@ def peers(load: Load) -> str:
     first = summary[summary.problem == summary.problem.iloc[0]]
     lines.append(["peak MiB added, first problem", "", "", *(f"{peak:.0f}" for peak in first.peak_mib)])
     verdict = " ".join(notes) or "No peer that succeeds in half of its trials reaches a target before `auto`."
-    header = ["problem", "target", "limit", *map(name, first.method)]
+    header = ["problem", "target", "limit, seconds", *map(name, first.method)]
     return f"{table(header, lines)}\n\n{paragraph(' '.join([verdict, *overfits]))}"
 
 
@@ -62,7 +62,7 @@ def _leads(rows: pd.DataFrame, ours: Any) -> list[str]:
     rivals, leads = rows[rows.method.isin(RIVALS)], defaultdict(list)
     if (first := fastest(rivals)) and not ours.seconds_to_target <= TIE * first.seconds_to_target:
         lead = ours.seconds_to_target / first.seconds_to_target
-        leads[first.method].append(f"is {rounded(lead)} times as fast" if ours.success else "gets there")
+        leads[first.method].append(f"is {rounded(lead)} times as fast" if ours.success else "reaches the target")
     for measure, words in (("m_50", "needs {:.0%} fewer entries"), ("error", "has {:.0%} less error")):
         best = next(rivals.sort_values(measure).itertuples())
         mine, theirs = getattr(ours, measure), getattr(best, measure)
@@ -85,7 +85,7 @@ def rivals(load: Load) -> str:
         for number, row in enumerate(rows.itertuples()):
             title = f"{problem}, to {error_text(row.target)}" * (number == 0)
             sweeps = f"{row.sweeps_to_target:.0f}" if row.success else "–"
-            entries = f"{rounded(row.m_50)} ({rounded(row.m_20)} to {rounded(row.m_80)})"
+            entries = f"{rounded(row.m_50)} ({rounded(row.m_20)}–{rounded(row.m_80)})"
             lines.append([title, name(row.method), sweeps, _seconds(row, rows), error_text(row.error), entries])
     header = ["problem", "method", "sweeps", "seconds", "final error", "entries needed"]
     searched = results.trials[results.trials.stage == "search"].trial.nunique()
@@ -94,5 +94,8 @@ def rivals(load: Load) -> str:
         leads = [f"On {problem} tensors, {'; '.join(found)}." for problem, found in rival_leads(load, method).items()]
         nothing = f"Neither rival leads by {TIE - 1:.0%} in seconds, in entries or in the error under noise."
         verdicts.append(paragraph(f"- **Against {name(method)}.** {' '.join(leads) or nothing}"))
-    note = f"Entries needed are for success in 50% (20% to 80%) of the trials, from {searched} at each m."
+    note = paragraph(
+        f"""Entries needed are for success in 50% (20–80%) of {searched} trials. Kronecker's differ from
+        [the reproduction's](reproduction.md#samples-or-speed), which have a target of 1% and other limits on sweeps."""
+    )
     return "\n\n".join([table(header, lines), note, "\n".join(verdicts)])

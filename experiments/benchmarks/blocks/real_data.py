@@ -1,4 +1,4 @@
-"""The tables of docs/real-data.md, and the README's lead."""
+"""The tables of docs/real-data.md."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.benchmarks.real.figure import holes_text
-from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
+from experiments.runner.blocks import Load, block, listed, rounded, table
 from experiments.runner.style import name_of
 
 # Mean absolute errors that others report: docs/real-data.md says where from.
@@ -36,19 +36,8 @@ def _figure(value: float) -> str:
     return "diverges" if value > 1e4 else rounded(value, 4)
 
 
-def _mean(values: pd.Series) -> float:
+def geometric_mean(values: pd.Series) -> float:
     return math.exp(np.log(values).mean())
-
-
-@block
-def real_headline(load: Load) -> str:
-    ours = _ours(_group(load, "benchmark"))
-    return paragraph(
-        f"""On {len(ours)} cases from {ours.data.nunique()} public data sets, given the bare array and default settings,
-        `tc` has {_mean(ours.over_best_peer):.2f} times the error of the best of four common imputers (geometric mean),
-        and leads in {(ours.over_best_peer < 1).sum()}. A case takes {rounded(ours.seconds.min())} to
-        {rounded(ours.seconds.max())} seconds on one thread ([`real`](results/paper/real/summary.csv))."""
-    )
 
 
 @block
@@ -60,27 +49,25 @@ def real_cases(load: Load) -> str:
         errors = rounded(row.error, 3), f"{name_of(best.method)} {rounded(best.error, 3)}", f"{row.over_best_peer:.2f}"
         lines.append([_case(row), *errors, rounded(row.seconds), f"{row.over_lrtc_tnn:.1f}", f"{row.coverage:.1%}"])
     means = (
-        f"**{_mean(ours.over_best_peer):.2f}**",
-        rounded(_mean(ours.seconds)),
-        f"**{_mean(ours.over_lrtc_tnn):.1f}**",
+        f"**{geometric_mean(ours.over_best_peer):.2f}**",
+        rounded(geometric_mean(ours.seconds)),
+        f"**{geometric_mean(ours.over_lrtc_tnn):.1f}**",
     )
-    header = ["case", "`auto`", "best peer", "ratio", "seconds", "over LRTC-TNN's", "90% interval covers"]
+    header = ["case", "`auto`", "best other", "ratio", "seconds", "time / LRTC-TNN's", "90% interval covers"]
     return table(header, [*lines, ["geometric mean", "", "", *means, ""]])
 
 
 @block
 def real_variables(load: Load) -> str:
-    header = ["case", "variables", "covered 80 to 97%", "range", "score 0.6 to 1.6 of the true error", "range"]
+    header = ["case", "variables", "with coverage of 80–97% (range)", "with estimate / true error of 0.6–1.6 (range)"]
     return table(
         header,
         (
             [
                 _case(row),
                 f"{row.variables:.0f}",
-                f"{row.covered_variables:.0f}",
-                f"{row.coverage_low:.0%} to {row.coverage_high:.0%}",
-                f"{row.scored_variables:.0f}",
-                f"{row.score_low:.2f} to {row.score_high:.2f}",
+                f"{row.covered_variables:.0f} ({100 * row.coverage_low:.0f}–{row.coverage_high:.0%})",
+                f"{row.scored_variables:.0f} ({row.score_low:.2f}–{row.score_high:.2f})",
             ]
             for row in _ours(_group(load, "benchmark")).dropna(subset="variables").itertuples()
         ),
@@ -114,7 +101,7 @@ def real_variants(load: Load) -> str:
         form = {"rescaled": "other units", "matrix": "a matrix"}.get(row.variant, f"{row.cells:,.0f} cells")
         ratios = f"{row.error / plain.error:.2f}", f"{row.over_bare:.1f}"
         lines.append([_case(row), form, *ratios, f"{row.peak_mib:,.0f}"])
-    return table(["case", "as", "error over the cube's", "time over the cube's", "peak MiB of the process"], lines)
+    return table(["case", "as", "error ratio", "time ratio", "peak MiB"], lines)
 
 
 @block
@@ -134,7 +121,7 @@ def traffic(load: Load) -> str:
         )
         own = f"{ours.worst_over_best:.2f}", f"{ours.coverage:.1%}", f"{ours.holdout_ratio:.2f}"
         lines.append([f"{data}, {rate:.0%}{patterns[pattern]}", pair(ours), published, pair(kronecker), *own])
-    header = ["data, hidden", "`auto`", "published", "Kronecker, rank 5", "RMSE, worst seed over best"]
+    header = ["data, hidden", "`auto`", "published", "Kronecker, rank 5", "RMSE, worst / best seed"]
     return table([*header, "90% interval covers", "`holdout_error` / true"], lines)
 
 
@@ -149,7 +136,7 @@ def dirty(load: Load) -> str:
         [
             *([f"`{name}`", *(rounded(x, 3) for x in errors.loc[name])] for name in ("auto", "robust=False", "pyttb")),
             ["gross errors that `auto` lists", *("–" if math.isnan(x) else f"{x:.1%}" for x in ours.found)],
-            ["sound readings that it lists too", *(f"{x:.0f}" for x in ours["false"])],
+            ["good readings listed by mistake", *(f"{x:.0f}" for x in ours["false"])],
         ],
     )
     lines = []
@@ -158,4 +145,4 @@ def dirty(load: Load) -> str:
         found = f"{(own.found_rank == own['rank']).sum()}/{len(own)}" if own.found_rank.notna().any() else "given"
         times = listed(rounded(x) for x in (row.seconds, own.seconds_to_stop.median()) if math.isfinite(x))
         lines.append([row.study, f"`{row.method}`", rounded(row.error, 3), found, times, f"{row.time_over_auto:.1f}"])
-    return f"{gross}\n\n{table(['study', 'method', 'error', 'true rank', 'seconds', 'over the first'], lines)}"
+    return f"{gross}\n\n{table(['study', 'method', 'error', 'rank found', 'seconds', 'time ratio'], lines)}"

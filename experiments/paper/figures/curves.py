@@ -1,5 +1,6 @@
 """Figures of the course of a fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,18 @@ def convergence_grid(columns: dict[str, Results]) -> Figure:
         top.set_title(title)
     for ax in axes.flat:
         ax.set_ylim(1e-15, 1e3)
+    return legend_below(figure)
+
+
+def headline(results: Results) -> Figure:
+    """The README's figure: the central result at the smallest m."""
+    trials = results.trials[results.trials.m == results.trials.m.min()]
+    figure, axes = panels(1, 2, "", (3.7, 2.0))
+    figure.suptitle(f"{describe(trials)}; {BAND}", fontsize="medium")
+    for ax, x in zip(axes[0], ("iteration", "seconds"), strict=True):
+        _lines(ax, replace(results, trials=trials), x)
+        ax.set(xscale="log", ylim=(1e-15, 1e1), yticks=[1, 1e-4, 1e-8, 1e-12])
+    axes[0, 1].set(ylabel="", xlabel="seconds, on one thread")
     return legend_below(figure)
 
 
