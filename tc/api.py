@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +15,7 @@ from tqdm import tqdm
 
 from tc.containers.adapters import unpack
 from tc.containers.grid import Grid, Reading, listed
-from tc.errors import CompletionWarning, number, one_of, whole_number
+from tc.errors import CompletionWarning, argument, number, one_of, whole_number
 from tc.fit import Fit, filled_values, fit_of
 from tc.kernels.compiler import announce_compilation
 from tc.kernels.threads import Pool, thread_pool
@@ -29,7 +30,7 @@ from tc.solvers.diagnosis import doubts
 from tc.solvers.driver import Sweep, Task, drive
 
 _CHUNK = 1 << 21  # holes that are predicted at once
-_GUESSED = "Their values are guesses. Pass --keep-empty (in Python, keep_empty=True) to leave them empty."
+_PROGRESS_DELAY = 0.2  # seconds; a shorter fit would only make the line flicker
 
 Callback = Callable[[int, Model], Any]
 
@@ -71,7 +72,7 @@ def _mode_number(option: str, mode: Any, obs: Observations) -> Any:
         return int(mode)
     if obs.labels and mode in map(str, obs.labels.levels[-1]):
         return obs.order - 1
-    raise ValueError(f"{option} names {mode!r}, and the modes are {listed(names or range(obs.order))}.")
+    raise ValueError(f"{argument(option)} names {mode!r}, and the modes are {listed(names or range(obs.order))}.")
 
 
 def _plain_options(options: dict[str, Any], obs: Observations) -> dict[str, Any]:
@@ -120,6 +121,11 @@ def _check_options(method: str, names: Iterable[str]) -> None:
         raise ValueError(f"Unknown option {unknown[0]!r} for method {method!r}, which takes {', '.join(known)}.")
 
 
+def _can_redraw(stream: Any) -> bool:
+    """Whether a carriage return redraws the line, as on a terminal or in a notebook. A log would fill with them."""
+    return type(stream).__module__.startswith("ipykernel") or (hasattr(stream, "isatty") and stream.isatty())
+
+
 def complete(
     data: Any,
     rank: int | None = None,
@@ -128,6 +134,8 @@ def complete(
     missing: Sequence[float | str] | None = None,
     index: Any = None,
     value: Any = None,
+    duplicates: str = "error",
+    dates: str | None = None,
     shape: Sequence[int] | None = None,
     seed: int = 0,
     max_iter: int | None = None,
@@ -143,24 +151,25 @@ def complete(
         data: Observations; an array in which NaN or masked entries are missing; a scipy sparse
             array, whose stored entries are the observed ones; or a table or xarray object, as for `fill`.
             A Dask DataFrame of integer coordinates and then a value is fitted on the current Client's cluster.
-        rank: the rank to fit. For "auto" it is an upper bound, and None sets no bound.
-        method: "auto", or the paper's "kronecker", "standard", "unfolding" or "exact".
+        rank: the rank to fit. For "auto" and "tt" it is an upper bound, and None sets no bound.
+        method: "auto"; "tt" for a tensor train; or the paper's "kronecker", "standard", "unfolding" or "exact".
         missing: numbers or words that mean a value is missing.
         index, value: a table's label and value columns. None works them out.
+        duplicates, dates: as for `fill`.
         shape: of a Dask DataFrame's tensor. None takes the least that holds its coordinates.
         seed: the same seed gives the same result.
         max_iter: the most sweeps. None is the method's own limit.
         tol: stop below this relative residual on the observed entries. 0 never does.
         callback: `callback(iteration, model)` after each sweep, off the clock. True stops the fit.
         n_threads: None uses every core. The result does not depend on it.
-        progress: show a progress line on standard error.
+        progress: show a progress line on standard error, if that is a terminal or a notebook.
         **options: the method's own, listed in docs/reference.md.
 
     Bad input raises ValueError. A fit that should not be trusted warns with CompletionWarning.
     """
     began = time.perf_counter()
     _check_options(method, options)
-    reading = Reading(index, value, missing, every_cell=True)
+    reading = Reading(index, value, missing, duplicates, dates, every_cell=True, high_order=method == "tt")
     # A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start.
     rng = np.random.default_rng([whole_number("seed", seed, 0), *b"tc.complete"])
     max_iter = METHODS[method].max_iter if max_iter is None else whole_number("max_iter", max_iter, 1)
@@ -175,7 +184,12 @@ def complete(
         obs = _as_observations(data, reading, shape, method)
         task = task_of(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
         solver = METHODS[method](task, **_plain_options(options, obs))
-        bar = stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=0.2)) if progress else None
+        is_drawn = progress and _can_redraw(sys.stderr)
+        bar = (
+            stack.enter_context(tqdm(desc="Fitting", unit=" sweeps", leave=False, delay=_PROGRESS_DELAY))
+            if is_drawn
+            else None
+        )
         history: list[float] = []
 
         def report(sweep: Sweep) -> bool:
@@ -210,7 +224,7 @@ def complete(
 
 
 def can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
-    """Whether it has holes. Among several, a tensor that is nothing but holes is passed over."""
+    """Whether the grid has holes. One with no observation at all is skipped with a warning, if another has some."""
     holes = np.isnan(grid.values)
     if holes.all() and grid.labels and not all(np.isnan(other.values).all() for other in grids):
         warnings.warn(f"{grid.labels.value} has no observation, and stays empty.", CompletionWarning, stacklevel=3)
@@ -221,13 +235,13 @@ def can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
 def fill_grid(
     grid: Grid, obs: Observations | None, keep_empty: bool, arguments: dict[str, Any]
 ) -> tuple[Fit | None, np.ndarray]:
-    """The fit of a grid's observations, if there are any to fit, and its values at the holes, with NaN elsewhere."""
+    """The fit and the fill: predictions at the grid's holes, and NaN elsewhere. With `obs` None, nothing is fitted."""
     values = np.full(grid.values.shape, np.nan)
     if obs is None:
         own = inspect.signature(complete).parameters
         _check_options(arguments.get("method", "auto"), [name for name in arguments if name not in own])
         return None, values
-    if arguments.get("rank") is not None and arguments.get("method", "auto") == "auto":
+    if arguments.get("rank") is not None and arguments.get("method", "auto") in ("auto", "tt"):
         # It is an upper bound, on a tensor whose shape the caller did not choose.
         highest = math.prod(obs.shape) // max(obs.shape)
         arguments = arguments | {"rank": min(whole_number("rank", arguments["rank"], 1), highest)}
@@ -235,7 +249,11 @@ def fill_grid(
     holes = grid.placed(np.isnan(grid.values))
     is_unobserved, count, examples = unobserved_series(grid, obs, holes)
     if count:
-        fate = "They stay empty." if keep_empty else _GUESSED
+        fate = (
+            "They stay empty."
+            if keep_empty
+            else f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
+        )
         message = f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
         fit.warnings.append(message)
         warnings.warn(message, CompletionWarning, stacklevel=3)

@@ -2,11 +2,13 @@
 
 import math
 import shlex
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
+
+Where = Callable[..., str]  # names the rows at some positions, for a message: "lines 7 and 9"
 
 _IN_COMMAND = ContextVar("in_command", default=False)
 

@@ -13,6 +13,7 @@ FILL_EXAMPLES = """\
   tensor-completion fill sensors.xlsx -o filled.xlsx --missing -999 --filled cells.csv
   tensor-completion fill visits.parquet -o filled.parquet --index site date --value temp humidity
   tensor-completion fill sea.nc -o filled.nc --keep-empty
+  gunzip -c log.dat.gz | tensor-completion fill - -o - > filled.dat
 """
 COMPLETE_EXAMPLES = """\
   tensor-completion complete readings.csv -o filled.csv
@@ -34,6 +35,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
 
 
+def path(word: str) -> Path:
+    """A file that is named - can be given as ./-, which pathlib would shorten."""
+    return Path(word).absolute() if Path(word) == Path("-") and word != "-" else Path(word)
+
+
 def bound(word: str) -> float | None:
     return None if word.lower() == "none" else float(word)
 
@@ -41,11 +47,11 @@ def bound(word: str) -> float | None:
 def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     group = verb.add_argument_group("the model (all are chosen from the data by default)")
     add, switch = group.add_argument, argparse.BooleanOptionalAction
-    add("--rank", type=int, help="for auto, an upper bound")
+    add("--rank", type=int, help="for auto and tt, an upper bound")
     add(
         "--method",
         default="auto",
-        help="auto (default), kronecker, standard, unfolding, exact, scaled_gd or riemannian_gn",
+        help="auto (default), tt, kronecker, standard, unfolding, exact, scaled_gd or riemannian_gn",
     )
     add("--seed", type=int, default=0)
     add("--scale", nargs="+", metavar="MODE", help="the modes, by column name or number, whose slices have own units")
@@ -70,7 +76,7 @@ def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
         add("--dates", choices=("dmy", "mdy"), help="how to read dates such as 01/02/2024")
         add("--variable", help="the array to read from .npz, .mat or .nc")
     add("--encoding", help="such as cp1251")
-    add("--delimiter", help="one character, or tab")
+    add("--delimiter", help="one character, tab, or spaces")
     add("--sheet", help="the sheet to read from .xlsx")
 
 
@@ -96,36 +102,40 @@ def parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
-    files = "a table (.csv, .tsv, .xlsx, .parquet), an array (.npy, .npz, .mat), or NetCDF (.nc)"
+    files = "a table (text, .xlsx, .parquet), an array (.npy, .npz, .mat), NetCDF (.nc), or - for standard input"
     fill = command("fill", "Write the same file with its holes filled, and all else as it was.", FILL_EXAMPLES)
-    fill.add_argument("input", type=Path, help=files).required = False  # see `parse`
+    fill.add_argument("input", type=path, help=files).required = False  # see `parse`
     complete = command("complete", "Fit a model to a file, and write every cell of its tensor.", COMPLETE_EXAMPLES)
     complete.add_argument(
-        "input", type=Path, help=f"a .tns listing, {files}; or a folder of Parquet parts"
+        "input", type=path, help=f"a .tns listing, {files}; or a folder of Parquet parts"
     ).required = False
     predict = command("predict", "Answer a query from a saved model.", PREDICT_EXAMPLES)
-    predict.add_argument("model", type=Path, help="written by complete --save")
+    predict.add_argument("model", type=path, help="written by complete --save")
     predict.add_argument(
-        "query", type=Path, help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices"
+        "query", type=path, help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices"
     )
     for each in (fill, complete, predict):
         each.add_argument(
-            "-o", "--output", type=Path, required=each is not complete, help="its ending picks the format"
+            "-o",
+            "--output",
+            type=path,
+            required=each is not complete,
+            help="its ending picks the format; - is standard output",
         )
         each.add_argument("--level", type=float, default=0.9, help="coverage of low to high (default 0.9)")
         each.add_argument("-q", "--quiet", action="store_true", help="print warnings and errors only")
 
-    fill.add_argument("--filled", type=Path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
+    fill.add_argument("--filled", type=path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
     fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
-    complete.add_argument("--at", type=Path, metavar="QUERY", help="write only the rows of this query")
+    complete.add_argument("--at", type=path, metavar="QUERY", help="write only the rows of this query")
     cluster = complete.add_argument_group("a folder of Parquet parts is fitted on a Dask cluster").add_argument
     cluster("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786; by default, workers start here")
     cluster("--shape", nargs="+", type=int, metavar="SIZE", help="by default, the least that holds the coordinates")
     for each in (complete, predict):
         each.add_argument("--query-base", type=int, choices=(0, 1), help="the first index in a query of indices")
     for each in (fill, complete):
-        each.add_argument("--save", type=Path, metavar="MODEL", help="keep the model, for predict")
-        each.add_argument("--plot", type=Path, metavar="REPORT.png", help="draw a report of the fit")
+        each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict")
+        each.add_argument("--plot", type=path, metavar="REPORT.png", help="draw a report of the fit")
         _add_model_flags(each)
     for each in (fill, complete, predict):
         _add_reading_flags(each, reads_data=each is not predict)
@@ -133,15 +143,21 @@ def parser() -> argparse.ArgumentParser:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    """A flag that takes several words also takes the input, if that comes next. It is given back."""
+    """A flag with several values swallows an input that follows it, so its last value may be moved there."""
     top = parser()
     arguments = top.parse_args(argv)
     if getattr(arguments, "input", "") is None:
-        lists = (getattr(arguments, name) or [] for name in ("value", "missing", "index", "scale"))
+        lists = [getattr(arguments, name) or [] for name in ("value", "missing", "index", "scale")]
         ending = [words for words in lists if len(words) > 1 and Path(words[-1]).suffix[1:2].isalpha()]
+        ending = ending or [words for words in lists if len(words) > 1 and words[-1] == "-"]
         if not ending:
             top.error("the following arguments are required: input")
         arguments.input = Path(ending[0].pop())
     if arguments.output is None and (arguments.at or not arguments.save):
         top.error("the following arguments are required: -o/--output")
+    given = {name for name, value in vars(arguments).items() if value == Path("-")}
+    if given & {"model", "save", "plot"}:
+        top.error("a model or a plot needs a file's name, not -")
+    if given >= {"input", "at"} or given >= {"output", "filled"}:
+        top.error("- can stand for only one input and one output")
     return arguments

@@ -5,16 +5,16 @@ from contextlib import ExitStack
 
 from tc import api
 from tc.cli.files import check_output, check_paths, load_query, write_answers
-from tc.cli.options import collecting_doubts, decisions, fit_arguments, line, marks, reading_of
-from tc.cli.summary import report, summary
+from tc.cli.options import collecting_warnings, decisions, fit_arguments, marks, reading_of
+from tc.cli.streams import STANDARD, readable, writable, writing
+from tc.cli.summary import report, summary, wrote
 from tc.containers.grid import Reading
-from tc.io.atomic import replacing
 from tc.io.entries import read_tensor
 from tc.io.formats import check_writable
 from tc.observations import Observations
 
 
-def _spread(arguments: Namespace, reading: Reading, stack: ExitStack) -> Observations:
+def _distributed(arguments: Namespace, reading: Reading, stack: ExitStack) -> Observations:
     """A folder's entries, on a cluster that stays connected as long as the stack."""
     api.check_sums(arguments.method)
     if arguments.plot or (arguments.output and not arguments.at):
@@ -34,29 +34,31 @@ def _spread(arguments: Namespace, reading: Reading, stack: ExitStack) -> Observa
 def run(arguments: Namespace) -> None:
     source, outputs = arguments.input, [arguments.output, arguments.save, arguments.plot]
     check_paths([source, arguments.at], outputs)
-    if arguments.output:
+    if arguments.output and arguments.output != STANDARD:
         check_writable(arguments.output)
-    if not source.is_dir() and (arguments.scheduler or arguments.shape):
+    is_folder = source != STANDARD and source.is_dir()
+    if not is_folder and (arguments.scheduler or arguments.shape):
         raise ValueError(f"--scheduler and --shape are for a folder of Parquet parts, and {source} is none.")
     reading, dialect = reading_of(arguments, every_cell=True)
 
     with ExitStack() as stack:
-        output, model, plot = (path and stack.enter_context(replacing(path)) for path in outputs)
-        doubts = stack.enter_context(collecting_doubts(arguments.quiet))
+        output, model, plot = (path and stack.enter_context(writable(path)) for path in outputs)
+        warnings = stack.enter_context(collecting_warnings(arguments.quiet))
+        source = stack.enter_context(readable(source))
         obs, grid = (
-            (_spread(arguments, reading, stack), None) if source.is_dir() else read_tensor(source, reading, dialect)
+            (_distributed(arguments, reading, stack), None) if is_folder else read_tensor(source, reading, dialect)
         )
         query = arguments.at and load_query(arguments.at, obs, arguments, sheet=None)
         if output:
             check_output(arguments.output, obs.shape, query)
         fit = api.complete(obs, **fit_arguments(arguments))
         if output:
-            write_answers(fit, query, output, arguments.level, like=source)
+            with writing(arguments.output):
+                write_answers(fit, query, output, arguments.level, like=source)
         if model:
             fit.save(model)
         if plot:
             from tc.cli.plot import save_report
 
             save_report(fit, plot, arguments.level)
-    wrote = line("Wrote", ", ".join(str(path) for path in outputs if path))
-    report([*decisions(grid), *marks(reading), *summary(fit), wrote], doubts, arguments.quiet)
+    report([*decisions(grid), *marks(reading), *summary(fit), wrote(outputs)], warnings, arguments.quiet, outputs)

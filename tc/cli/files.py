@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tc.cli.streams import STANDARD, input_name, output_name, readable
 from tc.containers.labels import Labels
 from tc.containers.long import every_cell
 from tc.errors import CompletionWarning
 from tc.fit import Fit, answers, filled_values
 from tc.io import tns
 from tc.io.arrays import chosen_array, write_array
-from tc.io.documents import table_format
-from tc.io.entries import write_dense
+from tc.io.documents import table_format, write_table
+from tc.io.entries import write_dense, write_listing
 from tc.io.formats import ARRAYS, DENSE, TABLES, format_of
 from tc.io.source import blamed_on
 from tc.io.table import query_of, table_of
@@ -34,8 +35,8 @@ class Query(NamedTuple):
 
 
 def check_paths(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> None:
-    taken = [(path, "an input") for path in inputs if path]
-    for path in filter(None, outputs):
+    taken = [(path, "an input") for path in inputs if path and path != STANDARD]
+    for path in (path for path in outputs if path and path != STANDARD):
         for other, role in taken:
             if os.path.realpath(path) == os.path.realpath(other) or (
                 path.exists() and other.exists() and path.samefile(other)
@@ -59,10 +60,11 @@ def _table_query(path: Path, labels: Labels, arguments: Namespace, sheet: str | 
     return Query(query_of(table.names, words, labels, table.where), typed)
 
 
-def load_query(path: Path, obs: Observations, arguments: Namespace, sheet: str | None) -> Query:
-    kind, labels, told = format_of(path), labels_of(obs), arguments.query_base
+def load_query(source: Path, obs: Observations, arguments: Namespace, sheet: str | None) -> Query:
+    labels, told = labels_of(obs), arguments.query_base
     starts = {level.start for level in labels.levels} if labels.are_numbered else set()
-    with blamed_on(path):
+    with readable(source) as path, blamed_on(path):
+        kind = format_of(path)
         if len(starts) != 1 and told is not None:
             raise ValueError("--query-base is for data that has indices, and this has labels.")
         if kind in TABLES:
@@ -81,12 +83,13 @@ def load_query(path: Path, obs: Observations, arguments: Namespace, sheet: str |
                 check_indices(listed.astype(float) - 1 if told and listed.dtype.kind in "iuf" else listed, obs.shape)
             )
             base, is_clear = 0, kind != ".mat" and starts == {0}
-    # An index at the end of the range that the other base would exceed shows which is meant.
+    # The base is certain if some index would be out of range under the other one.
     is_shown = (query.indices == (np.array(obs.shape) - 1 if base else 0)).any()
     if told is None and not is_clear and not is_shown and len(query.indices):
         warnings.warn(
-            f"The indices in {path} are taken to start at {base}. If they start at {1 - base}, every answer is for a "
-            f"neighbouring cell: pass --query-base {1 - base}. --query-base {base} confirms this reading.",
+            f"The indices in {input_name(source)} are taken to start at {base}. If they start at {1 - base}, every "
+            f"answer is for a neighbouring cell: pass --query-base {1 - base}. --query-base {base} confirms this "
+            "reading.",
             CompletionWarning,
             stacklevel=2,
         )
@@ -95,7 +98,7 @@ def load_query(path: Path, obs: Observations, arguments: Namespace, sheet: str |
 
 def check_output(path: Path, shape: Sequence[int], query: Query | None) -> None:
     kind = format_of(path)
-    with blamed_on(path):
+    with blamed_on(output_name(path)):
         if query is None:
             check_dense(
                 shape,
@@ -116,9 +119,9 @@ def write_answers(fit: Fit, query: Query | None, path: Path, level: float, like:
         return
     indices, rows = query or Query(every_cell(fit.model.shape))
     if kind in TABLES:
-        table_format(path).write_frame(answers(fit, indices, rows, level), path)
+        write_table(answers(fit, indices, rows, level), path)
     elif kind in ARRAYS:
         write_array(path, kind, filled_values(fit, indices)[0])
     else:
         style = tns.style_of(like) if like.is_file() and format_of(like) == ".tns" else "frostt"
-        tns.write_tns(path, indices, filled_values(fit, indices)[0], fit.model.shape, style)
+        write_listing(path, indices, filled_values(fit, indices)[0], fit.model.shape, style)

@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from collections import Counter
 from contextlib import ExitStack
 
 import numpy as np
@@ -9,17 +10,20 @@ import pandas as pd
 
 from tc import api
 from tc.cli.files import check_paths
-from tc.cli.options import collecting_doubts, decisions, fit_arguments, line, marks, reading_of
-from tc.cli.summary import report, summary
-from tc.containers.grid import Grid
+from tc.cli.options import collecting_warnings, decisions, fit_arguments, line, marks, reading_of
+from tc.cli.streams import STANDARD, input_name, readable, writable, writing
+from tc.cli.summary import INDENT, report, summary, wrote
+from tc.containers.grid import Grid, Holes
 from tc.containers.labels import unused
+from tc.errors import argument
 from tc.fit import Fit
-from tc.io.atomic import replacing
-from tc.io.documents import Document, open_document, table_format
+from tc.io.documents import Document, open_document, table_format, write_table
 from tc.io.formats import TABLES, check_writable, format_of
 from tc.io.source import blamed_on
 from tc.limits import MAX_TABLE_ROWS, check_dense
 from tc.observations import observed
+
+_MAX_LISTED = 40  # columns with holes left; a screen holds no more
 
 
 def _filled_cells(document: Document, k: int, fit: Fit | None, fill: np.ndarray, level: float) -> pd.DataFrame:
@@ -34,19 +38,47 @@ def _filled_cells(document: Document, k: int, fit: Fit | None, fill: np.ndarray,
     return table
 
 
-def _outcome(grid: Grid, fill: np.ndarray) -> list[str]:
+def _holes_left(grid: Grid, fill: np.ndarray, is_fitted: bool) -> list[Holes]:
+    """Every hole that stays, by column and reason."""
+    left = np.isnan(grid.values) & np.isnan(fill)
+    names = grid.columns or ["the array"]
+    total = left.reshape(-1, len(names)).sum(axis=0)
+    placed = np.bincount(grid.placed(left) % len(names), minlength=len(names))
+    unobserved = f"in a series with no observation ({argument('keep_empty')})" if is_fitted else "it has no observation"
+    reasons = ((placed, unobserved), (total - placed, "in rows with no readable time or label"))
+    holes = [Holes(name, int(counts[k]), why) for k, name in enumerate(names) for counts, why in reasons if counts[k]]
+    return [*holes, *grid.other_holes()]
+
+
+def _left_lines(holes: list[Holes]) -> list[str]:
+    if not holes:
+        return []
+    shown, rest = holes[:_MAX_LISTED], holes[_MAX_LISTED:]
+    more = Counter[str]()
+    for each in rest:
+        more[each.reason] += each.cells
+    return [
+        line("Left empty", f"{(total := sum(each.cells for each in holes)):,} cell{'s' * (total > 1)}"),
+        *(f"{INDENT}{each.name}: {each.cells:,}, {each.reason}" for each in shown),
+        *(f"{INDENT}further columns: {cells:,}, {reason}" for reason, cells in more.items()),
+    ]
+
+
+def _outcome(grid: Grid, fill: np.ndarray, is_fitted: bool) -> list[str]:
     holes, filled = np.count_nonzero(np.isnan(grid.values)), np.count_nonzero(~np.isnan(fill))
-    left = f"; {holes - filled:,} left as they were" * int(holes > filled)
-    lines = [line("Filled", f"{filled:,} of {grid.values.size:,} cells{left}")]
+    lines = [
+        line("Filled", f"{filled:,} of {grid.values.size:,} cells"),
+        *_left_lines(_holes_left(grid, fill, is_fitted)),
+    ]
     if not holes and math.prod(grid.shape) > grid.values.size:
         lines.append(line("Absent rows", "fill adds none. The verb complete writes every combination of labels."))
     return lines
 
 
 def _check(document: Document, arguments: Namespace) -> None:
-    if format_of(arguments.output) not in document.formats:
+    if arguments.output != STANDARD and format_of(arguments.output) not in document.formats:
         raise ValueError(
-            f"{arguments.output}: fill keeps the layout of {arguments.input}, so the name must end in "
+            f"{arguments.output}: fill keeps the layout of {input_name(arguments.input)}, so the name must end in "
             f"{', '.join(document.formats)}."
         )
     if len(document.grids) > 1 and (arguments.save or arguments.plot):
@@ -60,16 +92,19 @@ def _check(document: Document, arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    source, outputs = arguments.input, [arguments.output, arguments.filled, arguments.save, arguments.plot]
-    check_paths([source], outputs)
-    check_writable(arguments.output)
-    if arguments.filled and check_writable(arguments.filled) not in TABLES:
+    outputs = [arguments.output, arguments.filled, arguments.save, arguments.plot]
+    check_paths([arguments.input], outputs)
+    if arguments.output != STANDARD:
+        check_writable(arguments.output, like=arguments.input)
+    if arguments.filled not in (None, STANDARD) and check_writable(arguments.filled) not in TABLES:
         raise ValueError(f"{arguments.filled}: --filled writes a table, so the name must end in {', '.join(TABLES)}.")
     reading, dialect = reading_of(arguments, every_cell=False)
 
     with ExitStack() as stack:
-        output, listing, model, plot = (path and stack.enter_context(replacing(path)) for path in outputs)
-        doubts = stack.enter_context(collecting_doubts(arguments.quiet))
+        source = stack.enter_context(readable(arguments.input))
+        output = stack.enter_context(writable(arguments.output, format_of(source)))
+        listing, model, plot = (path and stack.enter_context(writable(path)) for path in outputs[1:])
+        warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         with blamed_on(source):
             document = open_document(source, reading, dialect)
             wanted = [model or plot or api.can_be_filled(grid, document.grids) for grid in document.grids]
@@ -80,17 +115,19 @@ def run(arguments: Namespace) -> None:
         lines, fills, tables = marks(reading), [], []
         for k, (grid, obs) in enumerate(zip(document.grids, known, strict=True)):
             fit, fill = api.fill_grid(grid, obs, arguments.keep_empty, fit_arguments(arguments))
-            lines += [*decisions(grid), *(summary(fit) if fit else ()), *_outcome(grid, fill)]
+            lines += [*decisions(grid), *(summary(fit) if fit else ()), *_outcome(grid, fill, fit is not None)]
             fills.append(fill)
             if listing:
                 tables.append(_filled_cells(document, k, fit, fill, arguments.level))
-        document.write(fills, output)
+        with writing(arguments.output):
+            document.write(fills, output)
         if listing:
-            table_format(listing).write_frame(pd.concat([t for t in tables if len(t)] or tables[:1]), listing)
+            with writing(arguments.filled):
+                write_table(pd.concat([t for t in tables if len(t)] or tables[:1]), listing)
         if model and fit:
             fit.save(model)
         if plot and fit:
             from tc.cli.plot import save_report
 
             save_report(fit, plot, arguments.level)
-    report([*lines, line("Wrote", ", ".join(str(path) for path in outputs if path))], doubts, arguments.quiet)
+    report([*lines, wrote(outputs)], warnings, arguments.quiet, outputs)

@@ -27,7 +27,7 @@ def reading_of(arguments: Namespace, every_cell: bool) -> tuple[Reading, Dialect
         raise ValueError(f"{arguments.plot}: a plot's name must end in {', '.join(PLOT_FORMATS)}.")
     said = _names(arguments.index), arguments.value, arguments.missing, arguments.duplicates, arguments.dates
     dialect = Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
-    return Reading(*said, every_cell=every_cell), dialect
+    return Reading(*said, every_cell=every_cell, high_order=arguments.method == "tt"), dialect
 
 
 def fit_arguments(arguments: Namespace) -> dict[str, Any]:
@@ -44,13 +44,13 @@ def fit_arguments(arguments: Namespace) -> dict[str, Any]:
 
 
 @contextmanager
-def collecting_doubts(quiet: bool) -> Iterator[list[str]]:
-    """The list holds the messages of the block's CompletionWarnings once it has ended."""
-    doubts: list[str] = []
+def collecting_warnings(quiet: bool) -> Iterator[list[str]]:
+    """Yields a list, which gets the messages of the block's CompletionWarnings when the block ends."""
+    messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught, nullcontext() if quiet else announce_compilation():
         warnings.simplefilter("always", CompletionWarning)
-        yield doubts
-    doubts += dict.fromkeys(str(warning.message) for warning in caught if warning.category is CompletionWarning)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught if warning.category is CompletionWarning)
 
 
 def line(heading: str, text: str) -> str:

@@ -1,5 +1,6 @@
 """The one-page report of a fit."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,12 @@ from tc.cli.summary import scores_by_name
 from tc.containers.labels import texts
 from tc.fit import Fit
 from tc.limits import shape_text
-from tc.models import CP, Tucker, Unfolded
+from tc.models import CP, TT, Tucker, Unfolded
 from tc.observations import coordinates_of, labels_of, slice_counts
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
-MOST_POINTS = 2_000
-MOST_TICKS, MOST_BARS = 6, 15
+MAX_POINTS = 2_000
+MAX_TICKS, MAX_BARS, MAX_MODES = 6, 15, 6  # that fit on the page
 
 
 def _convergence(ax: Axes, fit: Fit) -> None:
@@ -31,7 +32,7 @@ def _agreement(ax: Axes, fit: Fit) -> None:
         measured, predicted = fit._uncertainty.held_out * fit._uncertainty.unit
         title = "Held-out entries" + f": error {fit.holdout_error:.2%}" * bool(np.isfinite(fit.holdout_error or 0))
     else:
-        some = slice(None, None, len(fit.observations) // MOST_POINTS + 1)
+        some = slice(None, None, len(fit.observations) // MAX_POINTS + 1)
         measured, predicted = (fit.observations.values[some], fit.predict(coordinates_of(fit.observations)[:, some].T))
         title = "Fitted entries (this method holds none out)"
     ax.plot(measured, predicted, ".", color=COLOURS[0], markersize=3, alpha=0.5)
@@ -45,7 +46,7 @@ def _agreement(ax: Axes, fit: Fit) -> None:
 def _errors_by_variable(ax: Axes, fit: Fit) -> None:
     """On one pair of axes, variables in different units would lie on the diagonal whatever the fit."""
     table = scores_by_name(fit)
-    shown = table if len(table) <= MOST_BARS else table.nlargest(MOST_BARS, "share")
+    shown = table if len(table) <= MAX_BARS else table.nlargest(MAX_BARS, "share")
     rows = np.arange(len(shown))
     ax.barh(rows, shown.share, color=COLOURS[0])
     ax.axvline(1, color="0.35", linewidth=1)
@@ -60,6 +61,9 @@ def _leading_components(fit: Fit, mode: int) -> np.ndarray:
     model = fit.model
     if isinstance(model, Unfolded):
         return model.left[:, : len(COLOURS)] if mode == 0 else np.empty((model.shape[mode], 0))
+    if isinstance(model, TT):  # a core has no components, so its main directions along the mode stand in
+        unfolded = np.moveaxis(model.cores[mode], 1, 0).reshape(model.shape[mode], -1)
+        return np.linalg.svd(unfolded, full_matrices=False)[0][:, : len(COLOURS)]
     assert isinstance(model, CP | Tucker)
     columns = model.factors[mode]
     if isinstance(model, CP) and model.rank > fit.rank:
@@ -71,7 +75,7 @@ def _leading_components(fit: Fit, mode: int) -> np.ndarray:
 def _label_axis(ax: Axes, fit: Fit, mode: int) -> None:
     labels = labels_of(fit.observations)
     level = labels.levels[mode]
-    ticks = np.unique(np.linspace(0, len(level) - 1, MOST_TICKS).round().astype(int))
+    ticks = np.unique(np.linspace(0, len(level) - 1, MAX_TICKS).round().astype(int))
     ax.set_xticks(
         ticks, [text[:16] for text in texts(level[ticks])], parse_math=False, rotation=30, ha="right", fontsize="small"
     )
@@ -79,10 +83,11 @@ def _label_axis(ax: Axes, fit: Fit, mode: int) -> None:
 
 
 def report(fit: Fit, level: float = 0.9) -> Figure:
-    """What was filled; convergence, predictions against measurements, and each mode's factors and coverage."""
+    """What was filled; convergence, predictions against measurements, and the first modes' factors and coverage."""
     obs = fit.observations
-    figure = Figure(figsize=(max(10, 3.4 * obs.order), 16), layout="constrained")
-    figure.suptitle(f"{shape_text(obs.shape)}, {len(obs):,} entries observed: {fit.method}, rank {fit.rank}")
+    modes = min(obs.order, MAX_MODES)
+    figure = Figure(figsize=(max(10, 3.4 * modes), 16), layout="constrained")
+    figure.suptitle(f"{shape_text(obs.shape)}, {len(obs):,} entries observed: {fit.method}, rank {fit.rank}", wrap=True)
     fills, top, bottom = figure.subfigures(3, height_ratios=(2, 1, 1.6), squeeze=False)[:, 0]
     if is_image(fit):
         draw_image(fills, fit)
@@ -92,11 +97,11 @@ def report(fit: Fit, level: float = 0.9) -> Figure:
     _convergence(first, fit)
     first.xaxis.set_major_locator(MaxNLocator(integer=True))
     (_errors_by_variable if fit.choices.get("scale") else _agreement)(second, fit)
-    axes = bottom.subplots(2, obs.order, sharex="col")
+    axes = bottom.subplots(2, modes, sharex="col")
     for mode, (factors, coverage) in enumerate(axes.T):
         for number, column in enumerate(_leading_components(fit, mode).T):
             factors.plot(column, color=COLOURS[number], linewidth=1, label=f"component {number + 1}")
-        share = 100 * slice_counts(obs, mode) * (obs.shape[mode] / np.prod(obs.shape, dtype=float))
+        share = 100 * slice_counts(obs, mode) * (obs.shape[mode] / math.prod(obs.shape))
         coverage.stairs(share, np.arange(len(share) + 1) - 0.5, fill=True, color="0.6")
         _label_axis(coverage, fit, mode)
     axes[0, 0].set_ylabel("leading factors")

@@ -2,10 +2,13 @@
 
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from tc.cli.options import line
+from tc.cli.streams import STANDARD, output_name
 from tc.containers.labels import texts
 from tc.fit import Fit
 from tc.limits import shape_text
@@ -13,7 +16,8 @@ from tc.observations import coordinates_of, density, labels_of, locate
 from tc.observations.coordinates import group_numbers
 from tc.observations.parts import Tally
 
-MOST_VARIABLES, MOST_OUTLIERS = 20, 12  # that are listed
+MAX_VARIABLES, MAX_OUTLIERS = 20, 12  # that are listed
+NO_BETTER = 0.95  # of the error of a variable's mean; a smaller gain is within the noise of the estimate
 INDENT = " " * 17
 
 
@@ -33,9 +37,9 @@ def scores_by_name(fit: Fit) -> pd.DataFrame:
 
 
 def _scores(fit: Fit) -> list[str]:
-    """A line a variable. Of very many, those that gain least over their mean."""
+    """A line for each variable. If there are too many, only those that gain least over their mean."""
     table = scores_by_name(fit)
-    shown = table if len(table) <= MOST_VARIABLES else table.nlargest(MOST_VARIABLES, "share")
+    shown = table if len(table) <= MAX_VARIABLES else table.nlargest(MAX_VARIABLES, "share")
     width = max(map(len, [*shown["name"], ""]))
     lines = [
         f"{INDENT}{row.name:<{width}}  "
@@ -44,22 +48,22 @@ def _scores(fit: Fit) -> list[str]:
             if row.held_out
             else "too few entries to tell"
         )
-        + ", so the fit is no better" * (row.share > 0.95)
+        + ", so the fit is no better" * (row.share > NO_BETTER)
         for row in shown.itertuples(index=False)
     ]
     return lines + [f"{INDENT}and {len(table) - len(shown):,} more; fit.scores() has all"] * (shown is not table)
 
 
 def _outliers(fit: Fit) -> list[str]:
-    """A line for each. Of too many, a line for each value, so that a code does not crowd out the gross errors."""
+    """A line for each outlier. If there are too many, equal values share a line, so that a sentinel takes one."""
     cells, obs = fit.outliers, fit.observations
     if not len(cells):
         return []
     values = obs.values[locate(obs, cells)]
     firsts, counts = np.arange(len(cells)), np.ones(len(cells), int)
-    if len(cells) > MOST_OUTLIERS:
+    if len(cells) > MAX_OUTLIERS:
         _, firsts, counts = np.unique(values, return_index=True, return_counts=True)
-    shown = np.lexsort((firsts, -counts))[:MOST_OUTLIERS]
+    shown = np.lexsort((firsts, -counts))[:MAX_OUTLIERS]
     firsts, counts = firsts[shown], counts[shown]
     labels = zip(
         *(texts(level[index]) for level, index in zip(labels_of(obs).levels, cells[firsts].T, strict=True)), strict=True
@@ -83,6 +87,8 @@ def summary(fit: Fit) -> list[str]:
         error = [f"not estimated by this method; the residual on observed entries is {fit.history[-1]:.2g}"]
     elif np.isnan(fit.holdout_error):
         error = ["too few entries to tell"]
+    elif fit._extras is None:
+        error = [f"{100 * fit.holdout_error:.3g}% on unseen entries"]
     else:  # one share for all would say only how large the largest offset is
         overall = "" if fit.choices["scale"] else f"{100 * fit.holdout_error:.3g}% on unseen entries; "
         error = [f"{overall}as a root mean square, in the data's units:", *_scores(fit)]
@@ -96,9 +102,15 @@ def summary(fit: Fit) -> list[str]:
     ]
 
 
-def report(lines: Sequence[str], doubts: Sequence[object], quiet: bool) -> None:
+def wrote(outputs: Sequence[Path | None]) -> str:
+    return line("Wrote", ", ".join(output_name(path) for path in outputs if path))
+
+
+def report(lines: Sequence[str], warnings: Sequence[object], quiet: bool, outputs: Sequence[Path | None]) -> None:
+    """Print the summary and the warnings. If data goes to standard output, the summary goes to standard error."""
+    stream = sys.stderr if STANDARD in outputs else sys.stdout
     if not quiet:
-        encoding = sys.stdout.encoding or "utf-8"  # a console may lack the letters of a column's name
-        print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    for doubt in doubts:
-        print(f"Warning: {doubt}", file=sys.stderr)
+        encoding = stream.encoding or "utf-8"  # a console may lack the letters of a column's name
+        print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""What users hand over and get back, turned into plain arrays and labels and back again."""
+"""Arrays, tables and labelled arrays, converted to grids of values and back."""

@@ -1,4 +1,4 @@
-"""What every container comes down to: values with holes, and the cell of a tensor that each one is."""
+"""The common form of every container: an array of values with holes, and each value's cell in the tensor."""
 
 import math
 from collections import Counter
@@ -9,13 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from tc.containers.rows import Where
-from tc.errors import one_of
+from tc.errors import Where, argument, one_of
 
 if TYPE_CHECKING:
     from tc.containers.labels import Labels
 
 Note = tuple[str, str]  # a heading and a sentence, for the command's summary
+
+
+class Holes(NamedTuple):
+    """The holes that a fill leaves in one column or variable."""
+
+    name: Hashable
+    cells: int
+    reason: str
 
 
 @dataclass(eq=False)
@@ -31,6 +38,13 @@ class Grid:
     along: tuple[int, ...] | None = None  # the modes along which a series runs, if that is known
     notes: list[Note] = field(default_factory=list)
     could_be_matrix: bool = False  # a long table of bare numbers, under names that say nothing
+    describe: Callable[..., str] | None = None  # see `place`
+    columns: Sequence[Hashable] = ()  # names along the last axis of `values`, or one name for all of them
+    other_holes: Callable[[], list[Holes]] = list  # in the columns or variables that are not among the values
+
+    def place(self, *flat: int) -> str:
+        """For a message: the rows and the column of some positions in the flattened values."""
+        return self.describe(*flat) if self.describe else f"cell {index_of(flat[0], self.values.shape)}"
 
     def cells(self, flat: np.ndarray) -> np.ndarray:
         """(k, d): the cells at some positions in the flattened values."""
@@ -45,8 +59,15 @@ class Grid:
         return np.flatnonzero(mask)
 
 
+def index_of(flat: int, shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(int(i) for i in np.unravel_index(flat, shape))
+
+
 class Contents(NamedTuple):
-    """The tensors in a container, and the way back. A fill is shaped like a grid's values, NaN for "as it was"."""
+    """The grids of a container, and a function that returns a copy of it with their fills.
+
+    A fill has the shape of its grid's values, and NaN wherever the container is to stay as it is.
+    """
 
     grids: list[Grid]
     refilled: Callable[[list[np.ndarray]], Any]
@@ -70,13 +91,17 @@ class Reading:
         dates: str | None = None,
         *,
         every_cell: bool = False,
+        high_order: bool = False,
     ) -> None:
-        """With `every_cell`, the tensor itself is wanted, so each label column of a long table stays a mode."""
+        """With `every_cell`, the tensor itself is wanted, so each label column of a long table stays a mode.
+
+        With `high_order`, a table of many columns with few distinct values is such a long table, and no matrix.
+        """
         self.index = _names(index)
         self.value: list[Any] | None = [value] if isinstance(value, tuple) else _names(value)
         self.duplicates = one_of("duplicates", duplicates, ("error", "mean"))
         self.dates = one_of("dates", dates, (None, "dmy", "mdy"))
-        self.every_cell = every_cell
+        self.every_cell, self.high_order = every_cell, high_order
         self.codes: list[float] = []
         self.words: set[str] = set()
         self.marks: Counter[str] = Counter()  # how often each code or word has been read as missing
@@ -100,7 +125,9 @@ class Reading:
 
     def refuse_columns(self, what: str) -> None:
         if self.index is not None or self.value is not None:
-            raise ValueError(f"--index and --value choose the columns of a table, and this is {what}.")
+            raise ValueError(
+                f"{argument('index')} and {argument('value')} choose the columns of a table, and this is {what}."
+            )
 
 
 def as_type(values: np.ndarray, dtype: Any) -> np.ndarray:

@@ -1,10 +1,8 @@
 """The labels of each mode: their order, their text, and finding them again."""
 
-import calendar
 import datetime as dt
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,19 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., ]\d{3})*|0")
-_PADDED = re.compile(r"[+-]?0\d")
-_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([T ].*)?)?")
-_YEAR_LAST = re.compile(r"(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})((?:[T, ].*)?)")
-_MONTH_YEAR = re.compile(r"\d{1,2}/\d{4}")
-_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-WORDED = re.compile(rf"(?i)(?=.*\d).*(?<![a-z])({_MONTH})[a-z]*\b.*|\d{{1,2}}(:\d\d){{0,2}} ?[ap]m")
-_CALENDARS = [
-    {spelling.lower(): i for i, name in enumerate(names) if name for spelling in (name, name[:3])}
-    for names in (calendar.month_name, calendar.day_name)
-]
-MONTHS = _CALENDARS[0]
+from tc.containers.parsing.dates import date_keys, iso_date
+from tc.containers.parsing.numbers import normalized, number_keys, plain_number
+
+_ZERO_PADDED = re.compile(r"[+-]?0\d")
+_EXACT_DIGITS = 15  # of a double; longer numbers are compared as text
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +48,6 @@ def unused(name: Hashable, taken: Collection[Hashable]) -> Hashable:
     return name
 
 
-def are_calendar_names(labels: Iterable[Any]) -> bool:
-    return any(all(str(label).lower() in names for label in labels) for names in _CALENDARS)
-
-
 def texts(labels: Any) -> list[str]:
     """The labels as they are written in a text file."""
     items = list(labels)
@@ -72,59 +58,17 @@ def texts(labels: Any) -> list[str]:
     return [str(item.date() if days_only and isinstance(item, dt.datetime) else item) for item in items]
 
 
-def _instants(labels: Sequence[str], form: str = "mixed") -> np.ndarray | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        parsed = pd.to_datetime(list(labels), format=form, utc=True, errors="coerce")
-    return None if parsed.hasnans else parsed.as_unit("us").asi8
-
-
-def _day_and_month(labels: Sequence[str], dates: str | None, name: Hashable) -> np.ndarray | None:
-    parts = [found.groups() for label in labels if (found := _YEAR_LAST.fullmatch(label))]
-    readings = {}
-    for reading in (dates,) if dates else ("dmy", "mdy"):
-        iso = []
-        for first, second, year, rest in parts:
-            day, month = (first, second) if reading == "dmy" else (second, first)
-            century = "" if len(year) == 4 else "20" if year < "69" else "19"
-            iso.append(f"{century}{year}-{month:0>2}-{day:0>2} {rest.lstrip('T, ')}")
-        if max(text[5:7] for text in iso) <= "12" and (instants := _instants(iso)) is not None:
-            readings[reading] = instants
-    if len(readings) == 2 and (np.argsort(readings["dmy"]) != np.argsort(readings["mdy"])).any():
-        example = labels[int(np.argmax(readings["dmy"] != readings["mdy"]))]
-        raise ValueError(
-            f"Dates such as {example} in column {name!r} may be day first or month first, and their "
-            "order depends on it. Pass --dates dmy or --dates mdy."
-        )
-    if dates and not readings:
-        raise ValueError(f"The dates in column {name!r} cannot all be read as --dates {dates}.")
-    return next(iter(readings.values()), None)
-
-
-def values_of(labels: Sequence[str], dates: str | None = None, name: Hashable = "") -> np.ndarray | None:
-    """What text labels stand for, if all are numbers, all dates or times, or all calendar names."""
-    plain = [unicodedata.normalize("NFKC", label).replace("−", "-") for label in labels]
-    numbers = all(map(_NUMBER.fullmatch, plain))
-    hundreds = any(len(label) == 3 and label.isdigit() for label in plain)
-    if all(map(_GROUPED.fullmatch, plain)) and (hundreds or not numbers):  # 999 before 1,000
-        return np.array([float(re.sub("[., ]", "", label)) for label in plain])
-    if numbers:
-        return np.array([float(label.replace(",", ".")) for label in plain])
-    if all(map(_YEAR_LAST.fullmatch, plain)):
-        return _day_and_month(plain, dates, name)
-    if all(map(_YEAR_FIRST.fullmatch, plain)):
-        instants = _instants(plain, "ISO8601")
-        return _instants(plain) if instants is None else instants
-    if all(map(WORDED.fullmatch, plain)) or all(map(_MONTH_YEAR.fullmatch, plain)):
-        return _instants(plain)
-    for names in _CALENDARS:
-        if all(label.lower() in names for label in plain):
-            return np.array([names[label.lower()] for label in plain])
-    return None
+def cell_texts(cells: pd.Series) -> np.ndarray:
+    """`texts` for a long column, with "" for an empty cell."""
+    try:
+        codes, distinct = pd.factorize(cells)
+    except TypeError:  # lists or dictionaries
+        codes, distinct = pd.factorize(cells.map(str, na_action="ignore"))
+    return np.array([*texts(distinct), ""], object)[codes]
 
 
 def _natural(label: str) -> tuple[Any, ...]:
-    """site2 before site10."""
+    """The key of a natural sort, which puts site2 before site10."""
     parts = re.split(r"([0-9]+)", label.casefold())
     return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)], label
 
@@ -141,23 +85,20 @@ def ordering(labels: pd.Index, name: Hashable, dates: str | None = None) -> np.n
     items = labels.tolist()
     words = texts(items)
     order = np.array(sorted(range(len(words)), key=lambda i: (_natural(words[i]), type(items[i]).__name__)))
-    values = values_of([words[i] for i in order], dates, name)
-    return order if values is None else order[np.argsort(values, kind="stable")]
+    words = [normalized(words[i]) for i in order]
+    keys = number_keys(words)
+    keys = date_keys(words, dates, name) if keys is None else keys
+    return order if keys is None else order[np.argsort(keys, kind="stable")]
 
 
 def _meaning(label: str) -> Hashable:
-    """The same for 8 and 8.0, or for two spellings of an ISO date. 007 is only itself."""
-    if _NUMBER.fullmatch(label) and not _PADDED.match(label) and len(label) < 16:
-        return float(label.replace(",", "."))
-    try:
-        stamp = dt.datetime.fromisoformat(label) if "-" in label else label
-        return pd.Timestamp(label) if stamp is not label and re.search(r"\.\d{7}", label) else stamp
-    except ValueError:
-        return label
+    """A key that is equal for 8 and 8.0, or for two spellings of an ISO date. 007 stays text."""
+    number = None if _ZERO_PADDED.match(label) or len(label) > _EXACT_DIGITS else plain_number(label)
+    return (iso_date(label) or label) if number is None else number
 
 
 def look_alikes(labels: pd.Index) -> tuple[str, str] | None:
-    """Two labels that may be one, spelled in two ways."""
+    """Two labels that differ only in case, spacing or spelling, such as north and North."""
     seen: dict[Hashable, str] = {}
     for label in texts(labels):
         loose = " ".join(unicodedata.normalize("NFKC", label).split()).removesuffix(".")
@@ -168,7 +109,7 @@ def look_alikes(labels: pd.Index) -> tuple[str, str] | None:
     return None
 
 
-def _only(keys: Iterable[Hashable]) -> dict[Hashable, int]:
+def _unique_positions(keys: Iterable[Hashable]) -> dict[Hashable, int]:
     """The position of each key, or -1 for one that occurs twice."""
     found: dict[Hashable, int] = {}
     for i, key in enumerate(keys):
@@ -177,8 +118,8 @@ def _only(keys: Iterable[Hashable]) -> dict[Hashable, int]:
 
 
 def _nearest_steps(level: pd.Index, words: Sequence[str]) -> np.ndarray:
-    """The steps that ISO stamps belong to. A stamp with no zone is in that of the level."""
-    stamps = [stamp if isinstance(stamp := _meaning(word), dt.datetime) else None for word in words]
+    """The time step nearest to each ISO timestamp, or -1. A timestamp with no zone takes the level's."""
+    stamps = [*map(iso_date, words)]
     local = [pd.NaT if stamp is None or (stamp.tzinfo and not level.tz) else pd.Timestamp(stamp) for stamp in stamps]
     if level.tz:
         local = [s.tz_convert(level.tz) if s.tzinfo else s.tz_localize(level.tz, "NaT", "NaT") for s in local]
@@ -191,18 +132,18 @@ def _nearest_steps(level: pd.Index, words: Sequence[str]) -> np.ndarray:
 def positions(level: pd.Index, asked: pd.Series, are_steps: bool = False) -> np.ndarray:
     """Where each asked label is in the level, or -1.
 
-    A label finds itself, else the one label that is spelled like it, else the one that means the same.
+    An equal label is sought first, then the only one with the same text, then the only one with the same value.
     """
     codes, distinct = pd.factorize(asked)
     words = texts(distinct)
     if isinstance(level, pd.RangeIndex):
         numbers = [int(x) if isinstance(x := _meaning(word), float) and x.is_integer() else -1 for word in words]
         return np.append(level.get_indexer(numbers), -1)[codes]
-    same = _only(level.tolist())
+    same = _unique_positions(level.tolist())
     found = np.array([same.get(label, -1) for label in distinct.tolist()], np.intp)
     for key in (str, _meaning):
         if len(unknown := np.flatnonzero(found < 0)):
-            alike = _only(map(key, texts(level)))
+            alike = _unique_positions(map(key, texts(level)))
             found[unknown] = [alike.get(key(words[i]), -1) for i in unknown]
     unknown = np.flatnonzero(found < 0)
     if len(unknown) and are_steps and isinstance(level, pd.DatetimeIndex) and len(level) > 1:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tc.containers.labels import Labels, look_alikes, ordering, positions, unused
-from tc.containers.rows import Where
-from tc.errors import CompletionWarning
+from tc.errors import CompletionWarning, Where, argument
 from tc.limits import MAX_TABLE_ROWS, check_dense
 
 
@@ -33,7 +32,7 @@ def mode_of(cells: pd.Series, name: Hashable, dates: str | None) -> tuple[pd.Ind
 def labelled(
     columns: Mapping[Hashable, pd.Series], value: Hashable, where: Where, dates: str | None
 ) -> tuple[np.ndarray, Labels]:
-    """(d, rows) indices from label columns, and what they stand for."""
+    """The (d, rows) indices of some label columns, and the labels of each mode."""
     for name, cells in columns.items():
         if cells.hasnans:
             raise ValueError(f"{where(np.argmax(cells.isna()))}: the label in column {name!r} is empty.")
@@ -42,7 +41,7 @@ def labelled(
 
 
 def flat(frame: Any) -> pd.DataFrame:
-    """Named index levels count as columns."""
+    """Any table as a pandas DataFrame, with its named index levels as columns."""
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
     if hasattr(frame, "to_pandas"):
         frame = frame.to_pandas()
@@ -74,7 +73,8 @@ def label_frame(labels: Labels, indices: np.ndarray) -> pd.DataFrame:
 
 
 def every_cell(shape: Sequence[int]) -> np.ndarray:
-    check_dense(shape, "Ask for the rows that you need, with --at or at=.", MAX_TABLE_ROWS)
+    """(cells, d): the indices of all cells, in C order."""
+    check_dense(shape, f"Ask for the rows that you need, with {argument('at')}.", MAX_TABLE_ROWS)
     return np.indices(shape, np.int32).reshape(len(shape), math.prod(shape)).T
 
 

@@ -1,14 +1,13 @@
-"""What a container or a file holds, before it is checked."""
+"""A list of entries from a container or a file, before it is checked."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from tc.errors import Where
+
 if TYPE_CHECKING:
     from tc.containers.labels import Labels
-
-Where = Callable[..., str]  # names the rows at some positions, for a message: "data.csv, line 7"
 
 
 class Rows(NamedTuple):

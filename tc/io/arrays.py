@@ -7,7 +7,9 @@ from typing import IO
 
 import numpy as np
 
-from tc.io.matlab import read_mat, rewrite_mat
+from tc.errors import argument, phrase
+from tc.io.matlab import other_variables, read_mat, rewrite_mat, write_mat
+from tc.io.readback import check_array, reading_back
 from tc.io.source import check_archive, check_unpacked
 
 VARIABLE = "tensor"  # the name written into .npz and .mat files
@@ -45,7 +47,8 @@ def _choose(shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
     tensors = [name for name, shape in shapes.items() if sum(size > 1 for size in shape) > 1] or list(shapes)
     if len(tensors) != 1:
         raise ValueError(
-            f"it holds {len(tensors)} arrays that could be the tensor: {tensors}. Choose one with --variable."
+            f"it holds {len(tensors)} arrays that could be the tensor: {tensors}. "
+            f"Choose one with {argument('variable')}."
         )
     return tensors[0]
 
@@ -60,7 +63,7 @@ def chosen_array(path: Path, kind: str, variable: str | None = None) -> tuple[st
         return VARIABLE, np.load(path)
     shapes = npz_shapes(path)
     if MODEL_HEADER in shapes:
-        raise ValueError("this is a saved model, not data. Use `predict`, or tc.load.")
+        raise ValueError(f"this is a saved model, not data. Use {phrase(python='tc.load', command='predict')}.")
     with np.load(path) as archive:
         return (name := _choose(shapes, variable)), archive[name]
 
@@ -70,7 +73,8 @@ def rewrite_array(source: Path, target: Path, kind: str, name: str, array: np.nd
     if kind == ".mat":
         rewrite_mat(source, target, name, array)
     elif kind == ".npy":
-        write_array(target, kind, array)
+        with target.open("wb") as stream:
+            np.save(stream, array)
     else:
         with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
             for member in old.infolist():
@@ -82,13 +86,23 @@ def rewrite_array(source: Path, target: Path, kind: str, name: str, array: np.nd
                         file.write(old.read(member))
 
 
-def write_array(path: Path, kind: str, array: np.ndarray) -> None:
-    with path.open("wb") as file:
-        if kind == ".npy":
-            np.save(file, array)
-        elif kind == ".npz":
-            np.savez(file, tensor=array)
-        else:
-            from scipy.io import savemat
+def other_arrays(path: Path, kind: str, name: str) -> object:
+    """A summary of the arrays besides one, which a copy of the file must share."""
+    if kind != ".npz":
+        return other_variables(path, name) if kind == ".mat" else None
+    with zipfile.ZipFile(path) as archive:
+        return [(each.filename, each.CRC) for each in archive.infolist() if each.filename.removesuffix(".npy") != name]
 
-            savemat(file, {VARIABLE: array})
+
+def write_array(path: Path, kind: str, array: np.ndarray) -> None:
+    """A new file, which is then read back."""
+    if kind == ".mat":
+        write_mat(path, VARIABLE, array)
+    else:
+        with path.open("wb") as file:
+            if kind == ".npy":
+                np.save(file, array)
+            else:
+                np.savez(file, tensor=array)
+    with reading_back():
+        check_array(array, chosen_array(path, kind)[1])

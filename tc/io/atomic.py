@@ -1,11 +1,23 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have nothing to sync
+            raise
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -23,9 +35,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         except OSError as error:
             raise ValueError(f"{path} cannot be written: {error.strerror}.") from None
         yield temporary
+        _sync(temporary, os.O_WRONLY)  # or a power cut could leave the new name on an empty file
         if target.exists():
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
+        with suppress(OSError):  # Windows cannot open a folder
+            _sync(target.parent, os.O_RDONLY)
     finally:
         with suppress(OSError):
             temporary.unlink()

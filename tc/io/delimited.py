@@ -1,35 +1,47 @@
-"""CSV and TSV."""
+"""Tables in text files: CSV, TSV, and columns divided by spaces."""
 
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tc import limits
-from tc.containers.labels import texts
-from tc.io.formats import format_of
-from tc.io.source import encoding_of, open_text, read_bytes, read_text, write_bytes
+from tc.containers.labels import cell_texts
+from tc.containers.parsing.numbers import is_number, plain_number
+from tc.errors import argument
+from tc.io.aligned import Alignment, is_aligned, lines_of
+from tc.io.aligned_edits import edited_lines
+from tc.io.formats import KNOWN_ENDINGS, format_of, known_format
+from tc.io.source import encoding_of, is_plain_text, open_text, read_bytes, read_text, write_bytes
 from tc.io.table import Edits, Sheet
 
 DELIMITERS = "\t;|,"  # on a tie the earlier wins: a comma may be a decimal mark
-_SAMPLE = 1 << 16
-_MOST_COLUMNS = 20_000
-# What a spreadsheet would run, behind any apostrophes that already guard it. A plain number is safe.
-_FORMULA = re.compile(r"'*(?![+-](\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?\Z)[=+\-@\t\r]")
+SPACES = "spaces"  # as a delimiter: any run of them
+_SAMPLE_CHARACTERS = 1 << 16  # that show the delimiter
+_MAX_COLUMNS = 20_000  # each costs a pass of Python
+_NEAR_TIE = 0.8  # of the best delimiter's lines; a title may tip the count by that much
+_BLOCK_CELLS = 1_000_000  # that are read back at once
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # what a spreadsheet would run, behind any apostrophes that already guard it
+_AS_TEXT = {"header": None, "dtype": object, "na_filter": False, "skip_blank_lines": False}
+
+
+def _is_formula(text: str) -> bool:
+    return _FORMULA.match(text) is not None and plain_number(text.lstrip("'")) is None
 
 
 def escape(text: str) -> str:
-    return f"'{text}" if _FORMULA.match(text) else text
+    return f"'{text}" if _is_formula(text) else text
 
 
 def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+    return text[1:] if text.startswith("'") and _is_formula(text) else text
 
 
 def _records(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
@@ -47,16 +59,26 @@ def _delimiter_of(text: str) -> str:
     """The one that cuts the most lines into the same number of cells."""
 
     def score(delimiter: str) -> tuple[int, int]:
-        widths = Counter(len(record) for _, record in _records(text[:_SAMPLE], delimiter) if len(record) > 1)
+        widths = Counter(len(record) for _, record in _records(text[:_SAMPLE_CHARACTERS], delimiter) if len(record) > 1)
         return max(((lines, min(width, 3)) for width, lines in widths.items()), default=(0, 0))
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
     most = max(lines for lines, _ in scores.values())
-    if not most and re.search(r"\S[ ]+\S", text[:_SAMPLE].strip().partition("\n")[2]):  # or else it is one column
-        raise ValueError("no commas, semicolons or tabs divide its lines. Pass --delimiter.")
-    # A title may tip the count by a few lines, so near-ties go to three cells or more, then by rank.
-    close = [delimiter for delimiter in DELIMITERS if scores[delimiter][0] >= 0.8 * most]
-    return max(close, key=lambda delimiter: scores[delimiter][1]) if most else ","
+    # Among near-ties, three cells or more beat two, and then the order of DELIMITERS decides.
+    close = [delimiter for delimiter in DELIMITERS if scores[delimiter][0] >= _NEAR_TIE * most]
+    lines = text[:_SAMPLE_CHARACTERS].strip().split("\n")
+    if most:
+        best = max(close, key=lambda delimiter: scores[delimiter][1])
+        return SPACES if is_aligned(lines, best) else best
+    lines = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+    if 2 * sum(" " in line for line in lines[1:]) < max(len(lines) - 1, 1):
+        return ","  # one column
+    if " " not in lines[0] and all(map(is_number, lines[1:])):
+        raise ValueError(
+            f"{lines[-1]!r} may be one number or several. Pass {argument('delimiter', ',')} for one column, or "
+            f"{argument('delimiter', SPACES)} for several."
+        )
+    return SPACES
 
 
 def _edited(record: str, mark: str, words: Mapping[int, str]) -> str:
@@ -74,34 +96,61 @@ def _edited(record: str, mark: str, words: Mapping[int, str]) -> str:
     return mark.join(cells) + record[len(body) :]
 
 
+def _check_size(width: int, text: str) -> None:
+    if width > _MAX_COLUMNS:
+        raise ValueError(f"it has {width:,} columns, and the limit is {_MAX_COLUMNS:,}. Save it as an array.")
+    if (span := width * (text.count("\n") + 1)) > max(limits.MAX_SHEET_CELLS, len(text)):
+        raise ValueError(f"its lines span {span:,} cells, and the limit is {limits.MAX_SHEET_CELLS:,}.")
+
+
+@contextmanager
+def _copied(source: Path, target: Path, encoding: str | None) -> Iterator[list[str]]:
+    """The lines with their own ends, for the block to change. They are then written in the source's encoding."""
+    data = read_bytes(source)
+    detected = encoding_of(data)  # which has the byte order, and leaves a byte-order mark in the text
+    used = detected if not encoding or re.fullmatch("(?i)utf.?(8.sig|16|32)", encoding) else encoding
+    whole = data.decode(used)
+    lead = len(whole) - len(whole.lstrip("\ufeff"))
+    lines = [*io.StringIO(whole[lead:], newline=""), ""]
+    yield lines
+    write_bytes(target, (whole[:lead] + "".join(lines)).encode(used))
+
+
+def _aligned_sheet(text: str, path: Path, encoding: str | None, reread: Callable[[Path], Sheet]) -> Sheet:
+    table = Alignment(lines_of(text))
+    _check_size(table.columns.count, text)
+
+    def rewrite(edits: Edits, target: Path) -> None:
+        with _copied(path, target, encoding) as lines:
+            for i, line in edited_lines(table, dict(edits)).items():
+                lines[i] = line + lines[i][len(table.lines[i]) :]
+
+    return Sheet(table.cells(), lambda row: row + 1, rewrite, reread, is_aligned=True)
+
+
 def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None) -> Sheet:
+    if not known_format(path) and not is_plain_text(path, encoding):
+        raise ValueError(f"unknown format, and not a table in plain text. The name must end in {KNOWN_ENDINGS}.")
     text = read_text(path, encoding)
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
     mark = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _delimiter_of(text)
+    reread = partial(read_sheet, encoding=encoding, delimiter=mark, sheet=None)
+    if mark == SPACES:
+        return _aligned_sheet(text, path, encoding, reread)
     if len(mark) != 1 or mark in '"\r\n':
-        raise ValueError(f"the delimiter must be one character, and no quotation mark or line end, not {mark!r}.")
+        raise ValueError(
+            f"the delimiter must be tab, spaces, or one character that is no quotation mark or line end, not {mark!r}."
+        )
 
     def cells_of(width: int) -> np.ndarray:
-        if width > _MOST_COLUMNS:
-            raise ValueError(f"it has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. Save it as an array.")
-        if (span := width * (text.count("\n") + 1)) > max(limits.MAX_SHEET_CELLS, len(text)):
-            raise ValueError(f"its lines span {span:,} cells, and the limit is {limits.MAX_SHEET_CELLS:,}.")
+        _check_size(width, text)
         # The first line fixes the width: pandas would take a longer one's extra cells for an index.
         source = io.StringIO(f"{mark.join('x' * width)}\n{text}")
-        frame = pd.read_csv(
-            source,
-            sep=mark,
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=mark != " ",
-        )
-        return frame.to_numpy()[1:]
+        return pd.read_csv(source, sep=mark, skipinitialspace=mark != " ", **_AS_TEXT).to_numpy()[1:]
 
     try:
-        cells = cells_of(max((len(record) for _, record in _records(text[:_SAMPLE], mark)), default=1) or 1)
+        cells = cells_of(max((len(record) for _, record in _records(text[:_SAMPLE_CHARACTERS], mark)), default=1) or 1)
     except pd.errors.ParserError:  # a longer line further down, or an open quotation mark
         cells = cells_of(max(len(record) for _, record in _records(text, mark, strict=True)))
 
@@ -112,34 +161,47 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
         return range(1, len(cells) + 1) if is_plain else [line for line, _ in _records(text, mark)]
 
     def rewrite(edits: Edits, target: Path) -> None:
-        data = read_bytes(path)
-        told = encoding_of(data)  # which has the byte order, and leaves a byte-order mark in the text
-        used = told if not encoding or re.fullmatch("(?i)utf.?(8.sig|16|32)", encoding) else encoding
-        whole = data.decode(used)
-        lead = len(whole) - len(whole.lstrip("\ufeff"))
-        lines = [*io.StringIO(whole[lead:], newline=""), ""]
-        bounds = [*starts(), len(lines)]
-        for row, words in edits:
-            first, end = bounds[row] - 1, bounds[row + 1] - 1
-            if end > first + 1:
-                lines[first:end] = ["".join(lines[first:end]), *[""] * (end - first - 1)]
-            lines[first] = _edited(lines[first], mark, words)
-        write_bytes(target, (whole[:lead] + "".join(lines)).encode(used))
+        with _copied(path, target, encoding) as lines:
+            bounds = [*starts(), len(lines)]
+            for row, words in edits:
+                first, end = bounds[row] - 1, bounds[row + 1] - 1
+                if end > first + 1:
+                    lines[first:end] = ["".join(lines[first:end]), *[""] * (end - first - 1)]
+                lines[first] = _edited(lines[first], mark, words)
 
-    return Sheet(
-        cells, lambda row: starts()[row], rewrite, usual_decimal="," if mark == ";" else ".", unescape=unescape
-    )
+    usual = "," if mark == ";" else "."
+    return Sheet(cells, lambda row: starts()[row], rewrite, reread, usual_decimal=usual, unescape=unescape)
+
+
+def _separator(path: Path) -> str:
+    return "\t" if format_of(path) == ".tsv" else ","
+
+
+def _mapped(function: Callable[[str], str], words: np.ndarray) -> pd.Series:
+    codes, distinct = pd.factorize(words)
+    return pd.Series(np.array([*map(function, distinct)], object)[codes], dtype=object)
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     """UTF-8, with commas unless the name ends in .tsv."""
-    columns = []
-    for _, column in frame.items():
-        if column.dtype.kind not in "biuf":
-            codes, distinct = pd.factorize(column)
-            column = pd.Series(np.array([*map(escape, texts(distinct)), ""], object)[codes], dtype=object)
-        columns.append(column.reset_index(drop=True))
+    columns = [
+        cells.reset_index(drop=True) if cells.dtype.kind in "biuf" else _mapped(escape, cell_texts(cells))
+        for _, cells in frame.items()
+    ]
     with open_text(path) as file:
         header = [escape(str(name)) for name in frame.columns]
-        sep = "\t" if format_of(path) == ".tsv" else ","
-        pd.concat(columns, axis=1).to_csv(file, sep=sep, header=header, index=False, lineterminator="\n")
+        pd.concat(columns, axis=1).to_csv(file, sep=_separator(path), header=header, index=False, lineterminator="\n")
+
+
+def read_blocks(path: Path, like: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The file that `write_frame` made of a table, in blocks of rows: it may be too large to hold as text."""
+    names, rows = None, _BLOCK_CELLS // like.shape[1] + 1
+    compression = "gzip" if path.suffix.lower() == ".gz" else None
+    with pd.read_csv(path, sep=_separator(path), chunksize=rows, compression=compression, **_AS_TEXT) as blocks:
+        for block in blocks:
+            if names is None:
+                names, block = [*map(unescape, block.iloc[0])], block.iloc[1:]
+            block = block.reset_index(drop=True)
+            for k in np.flatnonzero([dtype.kind not in "biuf" for dtype in like.dtypes]):
+                block[k] = _mapped(unescape, block[k].to_numpy())
+            yield block.set_axis(names, axis=1)

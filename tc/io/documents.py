@@ -11,8 +11,9 @@ import numpy as np
 
 from tc.containers.adapters import arrays
 from tc.containers.grid import Grid, Reading, as_type
-from tc.io.arrays import chosen_array, rewrite_array, write_array
+from tc.io.arrays import chosen_array, other_arrays, rewrite_array, write_array
 from tc.io.formats import ARRAYS, TABLES, format_of
+from tc.io.readback import check_cells, check_frame, check_same, reading_back, storable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,14 +35,22 @@ class Dialect:
 class Document(NamedTuple):
     grids: list[Grid]
     formats: Collection[str]  # in which it can be written
-    write: Callable[[list[np.ndarray], Path], None]  # with a fill for each grid
-    # Of a grid, and some flat positions in it with their values: where they are in the file, and the values as written.
+    write: Callable[[list[np.ndarray], Path], None]  # with a fill for each grid; the file is then read back
+    # From a grid's number, and flat positions with their values, to their places in the file and the values as written.
     listing: Callable[[int, np.ndarray, np.ndarray], tuple["pd.DataFrame", np.ndarray]]
 
 
 def table_format(path: str | os.PathLike[str]) -> Any:
-    """The module with `write_frame`, and `read_sheet` unless it is typed. Imported late, as pandas is slow to load."""
+    """The module of a table format. It is imported late, as pandas is slow to load."""
     return import_module(f"tc.io.{TABLES[format_of(path)]}")
+
+
+def write_table(frame: "pd.DataFrame", path: Path) -> None:
+    """A new file in any table format, which is then read back."""
+    module = table_format(path)
+    module.write_frame(frame, path)
+    with reading_back():
+        check_frame(frame, module.read_blocks(path, frame))
 
 
 def labelled_cells(grid: Grid, flat: np.ndarray) -> "pd.DataFrame":
@@ -56,9 +65,9 @@ def _table_listing(found: "Arranged", unit: str, number_of: Callable[[int], int]
 
     from tc.containers.labels import unused
 
-    rows, columns = np.divmod(flat, len(found.layout.values))
-    key = {column.name: column.cells.take(rows).array for column in found.layout.key}
-    names = np.array([str(column.name) for column in found.layout.values], object)
+    rows, columns = np.divmod(flat, len(found.roles.values))
+    key = {column.name: column.cells.take(rows).array for column in found.roles.key}
+    names = np.array([str(column.name) for column in found.roles.values], object)
     numbers = np.array([*map(number_of, rows.tolist())], np.int64)
     return pd.DataFrame({unused(unit, key): numbers, **key, unused("column", key): names[columns]})
 
@@ -71,10 +80,18 @@ def _sheet(path: Path, reading: Reading, dialect: Dialect) -> Document:
     read = Arrangement(sheet, reading, dialect.decimal)
 
     def write(fills: list[np.ndarray], target: Path) -> None:
-        if format_of(target) == format_of(path) or {format_of(target), format_of(path)} == {".csv", ".txt"}:
+        formats = {format_of(target), format_of(path)}
+        if len(formats) == 1 or (
+            formats == {".csv", ".txt"} and not (sheet.is_aligned and format_of(target) == ".csv")
+        ):
             sheet.rewrite(read.edits(fills[0]), target)
+            with reading_back():
+                read.check_copy(fills[0], sheet.reread(target))
         else:
-            table_format(target).write_frame(read.frame(fills[0]), target)
+            frame = read.frame(fills[0])
+            with reading_back():
+                read.check_frame(fills[0], frame)
+            write_table(frame, target)
 
     def listing(_: int, flat: np.ndarray, values: np.ndarray) -> tuple["pd.DataFrame", np.ndarray]:
         cells = _table_listing(read.found, sheet.unit, lambda row: sheet.line_of(read.table.rows[row]), flat)
@@ -92,14 +109,16 @@ def _parquet(path: Path, reading: Reading) -> Document:
 
     def write(fills: list[np.ndarray], target: Path) -> None:
         filled = arrow.refilled(table, found, fills[0])
-        if format_of(target) == ".parquet":
+        if is_parquet := format_of(target) == ".parquet":
             parquet.write_table(filled, target, like=path)
         else:
-            table_format(target).write_frame(parquet.as_frame(filled), target)
+            write_table(parquet.as_frame(filled), target)
+        with reading_back():
+            parquet.check_copy(table, found, fills[0], parquet.read_table(target) if is_parquet else filled)
 
     def listing(_: int, flat: np.ndarray, values: np.ndarray) -> tuple["pd.DataFrame", np.ndarray]:
         whole = [
-            str(table.schema.field(column.name).type).lstrip("u").startswith("int") for column in found.layout.values
+            str(table.schema.field(column.name).type).lstrip("u").startswith("int") for column in found.roles.values
         ]
         values = np.where(np.array(whole)[flat % len(whole)], np.rint(values), values)
         return _table_listing(found, "row", lambda row: row + 1, flat), values
@@ -113,10 +132,18 @@ def _array(path: Path, reading: Reading, variable: str | None) -> Document:
     grids, refilled = arrays.contents(array, reading)
 
     def write(fills: list[np.ndarray], target: Path) -> None:
-        if format_of(target) == kind:
-            rewrite_array(path, target, kind, name, refilled(fills))
+        filled = refilled(fills)
+        if is_copy := format_of(target) == kind:
+            rewrite_array(path, target, kind, name, filled)
         else:
-            write_array(target, format_of(target), refilled(fills))
+            write_array(target, format_of(target), filled)
+        with reading_back():
+            if is_copy:
+                filled = chosen_array(target, kind, name)[1]
+                check_same("another variable", other_arrays(path, kind, name), other_arrays(target, kind, name))
+            check_same("the dtype", array.dtype, filled.dtype)
+            fill, tolerance = storable(fills[0].reshape(array.shape), array.dtype)
+            check_cells(array, fill, filled, tolerance)
 
     def listing(_: int, flat: np.ndarray, values: np.ndarray) -> tuple["pd.DataFrame", np.ndarray]:
         return labelled_cells(grids[0], flat), as_type(values, array.dtype)
@@ -132,10 +159,18 @@ def _netcdf(path: Path, reading: Reading, variable: str | None) -> Document:
     grids, groups = netcdf.read_grids(path, reading)
 
     def listing(k: int, flat: np.ndarray, values: np.ndarray) -> tuple["pd.DataFrame", np.ndarray]:
-        cells = labelled_cells(grids[k], flat)
+        cells, values = labelled_cells(grids[k], flat), values.copy()
+        for j, each in enumerate(groups[k]):
+            own = flat % len(groups[k]) == j
+            values[own] = netcdf.as_written(path, each.name, values[own])
         return cells if "variable" in cells else cells.assign(variable=groups[k][0].name), values
 
-    return Document(grids, [".nc"], lambda fills, to: netcdf.rewrite(path, to, by_variable(groups, fills)), listing)
+    def write(fills: list[np.ndarray], target: Path) -> None:
+        netcdf.rewrite(path, target, named := by_variable(groups, fills))
+        with reading_back():
+            netcdf.check_copy(path, target, named)
+
+    return Document(grids, [".nc"], write, listing)
 
 
 def open_document(path: Path, reading: Reading, dialect: Dialect) -> Document:

@@ -9,16 +9,17 @@ import numpy as np
 from tc.containers.grid import Grid, Reading
 from tc.io.arrays import write_array
 from tc.io.atomic import replacing
-from tc.io.documents import Dialect, open_document, table_format
-from tc.io.formats import DENSE, format_of
+from tc.io.documents import Dialect, open_document, write_table
+from tc.io.formats import DENSE, check_writable, format_of
+from tc.io.readback import check_array, check_same, reading_back
 from tc.io.source import blamed_on
 from tc.limits import check_dense
-from tc.observations import Observations, labels_of, observed
+from tc.observations import Observations, labels_of, locate, observed
 from tc.observations.gaps import without_codes
 
 
 def read_tensor(path: Path, reading: Reading, dialect: Dialect) -> tuple[Observations, Grid | None]:
-    """The file's observations, and the grid that they came from if it is no listing."""
+    """The file's observations, and their grid. A .tns file has no grid."""
     kind = format_of(path)
     with blamed_on(path):
         if kind == ".tns":
@@ -53,7 +54,7 @@ def read(
 
 
 def write_dense(path: Path, array: np.ndarray, obs: Observations) -> None:
-    """All the cells of the tensor that the observations are of."""
+    """Write a whole tensor. NetCDF takes its coordinates from the labels of the observations."""
     if format_of(path) == ".nc":
         from tc.io.netcdf import write_cube
 
@@ -62,16 +63,28 @@ def write_dense(path: Path, array: np.ndarray, obs: Observations) -> None:
         write_array(path, format_of(path), array)
 
 
+def write_listing(path: Path, indices: np.ndarray, values: np.ndarray, shape: Sequence[int], style: str) -> None:
+    """A .tns file, which is then read back."""
+    from tc.io.tns import read_tns, write_tns
+
+    write_tns(path, indices, values, shape, style)
+    if len(values):
+        with reading_back():
+            found = read_tns(path, "error")  # a query may repeat a cell, but not with another value
+            check_same("the shape", tuple(shape), found.shape)
+            entries = locate(found, indices)
+            check_array(values, np.where(entries < 0, np.nan, found.values[entries]))
+
+
 def write(obs: Observations, path: str | os.PathLike[str], *, tns_style: str = "frostt") -> None:
     """Write observations in the format that the name says. A .tns file is "frostt" or "toolbox"."""
 
     from tc.containers.long import label_frame
-    from tc.io.tns import write_tns
 
-    kind = format_of(path)
+    kind = check_writable(path)
     with replacing(path) as temporary:
         if kind == ".tns":
-            write_tns(temporary, obs.indices, obs.values, obs.shape, tns_style)
+            write_listing(temporary, obs.indices, obs.values, obs.shape, tns_style)
         elif kind in DENSE:
             check_dense(obs.shape, "Write a .tns or .csv file, which lists the observed entries only.")
             dense = np.full(obs.shape, np.nan)
@@ -80,4 +93,4 @@ def write(obs: Observations, path: str | os.PathLike[str], *, tns_style: str = "
         else:
             frame = label_frame(labels_of(obs), obs.indices)
             frame[labels_of(obs).value] = obs.values
-            table_format(path).write_frame(frame, temporary)
+            write_table(frame, temporary)

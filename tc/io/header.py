@@ -8,7 +8,12 @@ import numpy as np
 from tc.containers.parsing.numbers import is_missing, is_number
 
 LOOKED_AT = 200  # rows in which the header is sought
-_MOST_UNIT_ROWS = 3
+_MAX_UNIT_ROWS = 3  # data loggers write up to this many between the header and the data
+_SAMPLE_ROWS = 20  # that show whether a column holds numbers
+_MIN_HEADINGS = 3  # filled cells in a header; a title such as "Exported:,2024" has fewer
+_MIN_BODY_ROWS = 5  # in a shorter table, a last row that differs is no evidence of a total
+_MIN_NUMBERED = 0.8  # share of first cells that start with a digit, for a last one named Total to be no label
+_MIN_RESTARTS = 0.7  # share of a pivot table's groups that begin with the same inner label
 _STAMPED = re.compile(r"\d+[-/:.]\d+[-/:.].*|\d+[-:]\d+")
 _FOOTNOTE = re.compile(r"(?s)[*\s]*[^\W\d]+(:.*|( \S+){4}.*)")
 
@@ -21,7 +26,7 @@ def header_row(head: np.ndarray, wanted: Sequence[str]) -> int:
                 return row
     filled = head != ""
     common = filled.mean(axis=0) > 0.5
-    least = min(3, np.count_nonzero(filled[len(head) // 2 :].any(axis=0)) - 1 + filled[:, 0].all())
+    least = min(_MIN_HEADINGS, np.count_nonzero(filled[len(head) // 2 :].any(axis=0)) - 1 + filled[:, 0].all())
     common[np.argmax(common)] = False  # pandas and R leave the heading of row numbers empty
     spanning = np.flatnonzero(filled[:, common].all(axis=1) & (filled.sum(axis=1) >= least))
     first = int(spanning[0]) if len(spanning) else 0
@@ -35,7 +40,11 @@ def _numeric_columns(body: np.ndarray) -> list[int]:
         words = [cell for cell in cells if not is_missing(cell)]
         return 2 * sum(map(is_number, words)) > len(words)
 
-    return [k for k, cells in enumerate(body[_MOST_UNIT_ROWS * (len(body) > 9) :][:20].T) if is_numeric(cells)]
+    return [
+        k
+        for k, cells in enumerate(body[_MAX_UNIT_ROWS * (len(body) > 3 * _MAX_UNIT_ROWS) :][:_SAMPLE_ROWS].T)
+        if is_numeric(cells)
+    ]
 
 
 def _is_like(row: np.ndarray, body: np.ndarray, columns: Sequence[int]) -> list[bool]:
@@ -44,7 +53,10 @@ def _is_like(row: np.ndarray, body: np.ndarray, columns: Sequence[int]) -> list[
 
 
 def is_data(row: np.ndarray, body: np.ndarray) -> bool:
-    """Numbers can be headings too, but then they rise, as years and wavelengths do, or a word heads the labels."""
+    """Whether a row is data, and no header.
+
+    A row of numbers is still a header if they rise evenly, as years do, or if it has a new word above the labels.
+    """
     numeric = _numeric_columns(body)
     words = [row[k] for k in numeric if not is_missing(row[k])]
     if not words or not all(map(is_number, words)):
@@ -57,6 +69,13 @@ def is_data(row: np.ndarray, body: np.ndarray) -> bool:
     return not (rises and (len(words) > 2 or words[0] == "0"))
 
 
+def is_empty_data(row: np.ndarray, body: np.ndarray) -> bool:
+    """Whether a row has a mark for missing in every column of numbers, and a timestamp or a known label elsewhere."""
+    numeric = _numeric_columns(body)
+    alike = _is_like(row, body, [k for k in range(len(row)) if k not in numeric])
+    return bool(numeric and alike) and all(alike) and all(is_missing(row[k]) for k in numeric)
+
+
 def _is_units(row: np.ndarray, body: np.ndarray) -> bool:
     numeric = _numeric_columns(body)
     words = [row[k] for k in numeric if not is_missing(row[k])]
@@ -65,7 +84,7 @@ def _is_units(row: np.ndarray, body: np.ndarray) -> bool:
 
 
 def rows_in_use(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Without empty rows, comments, totals and footnotes."""
+    """The indices of the rows, without empty rows, comments, totals and footnotes."""
     rows = np.flatnonzero(counts)
     first = cells[rows, 0]
     is_comment = np.array([cell[:1] == "#" for cell in first], bool)
@@ -74,9 +93,9 @@ def rows_in_use(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
         is_prose = counts[rows[i]] == 1 or (first[i].startswith("# ") and not heads_data)
         is_comment[i] = is_prose and not (len(first[i]) > 1 and is_missing(first[i]) and first[i][1] not in " #-_*")
     rows = rows[~is_comment]
-    while len(rows) > 5:
+    while len(rows) > _MIN_BODY_ROWS:
         last, above = cells[rows[-1], 0], cells[rows[:-1][-LOOKED_AT:], 0]
-        sums_up = last[:1].isalpha() and sum(cell[:1].isdigit() for cell in above) > 0.8 * len(above)
+        sums_up = last[:1].isalpha() and sum(cell[:1].isdigit() for cell in above) > _MIN_NUMBERED * len(above)
         is_total = sums_up and re.match("(?i)(grand )?total|sum|mean|average", last)
         if not (
             is_total or (counts[rows[-1]] == 1 < counts[rows].max() and _FOOTNOTE.fullmatch(last) and last not in above)
@@ -89,18 +108,18 @@ def rows_in_use(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def unit_rows(body: np.ndarray) -> int:
     """How many rows below the header hold units or further headings."""
     count = 0
-    while count < _MOST_UNIT_ROWS and len(body) > count + 2 and _is_units(body[count], body[count + 1 :]):
+    while count < _MAX_UNIT_ROWS and len(body) > count + 2 and _is_units(body[count], body[count + 1 :]):
         count += 1
     return count
 
 
 def repeat_labels(cells: np.ndarray) -> None:
-    """Write out the leading labels that a pivot table gives only once, above a run of its inner labels."""
+    """In place, repeat each label that a pivot table gives only in the first row of its group."""
     for k in range(cells.shape[1] - 2):
         starts = np.flatnonzero(cells[:, k] != "")
         if not (1 < len(starts) <= len(cells) / 2 and starts[0] == 0):
             return
-        restarts = np.mean(cells[starts, k + 1] == cells[0, k + 1]) > 0.7 and cells[0, k + 1] not in (
+        restarts = np.mean(cells[starts, k + 1] == cells[0, k + 1]) > _MIN_RESTARTS and cells[0, k + 1] not in (
             "",
             cells[1, k + 1],
         )

@@ -3,7 +3,7 @@
 import math
 import shutil
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.grid import Grid, Reading, as_type
+from tc.containers.adapters.arrays import doubles
+from tc.containers.grid import Grid, Reading, index_of
 from tc.containers.labels import Labels, texts
 from tc.containers.schema.variables import Variable, arrange
+from tc.io.packing import Packing
+from tc.io.readback import check_array, check_cells, check_same, reading_back
 from tc.io.source import check_unpacked, require
+
+# netCDF4 rounds all that it writes to a variable with this attribute, given values too. So it is renamed meanwhile,
+# to a name of the same length, for which a classic file's header need not grow.
+_ROUNDING, _SUSPENDED = "least_significant_digit", "least_significant_digi_"
 
 
 @contextmanager
@@ -57,63 +64,116 @@ def _labels(variable: Any) -> pd.Index:
     return pd.Index(values.astype(values.dtype.newbyteorder("=")))
 
 
+def _attributes(holder: Any) -> dict[str, Any]:
+    return {name: holder.getncattr(name) for name in holder.ncattrs()}
+
+
+def _stored(variable: Any) -> tuple[np.ndarray, Packing]:
+    """The numbers as the file has them, and what they stand for."""
+    variable.set_auto_maskandscale(False)
+    stored = variable[...]
+    default = require("netCDF4", "netcdf").default_fillvals[stored.dtype.str[1:]]
+    if stored.dtype.itemsize == 1 and variable.get_fill_value() is None:  # bytes have no code if filling is off
+        default = None
+    return stored, Packing.of(_attributes(variable), stored, default)
+
+
+def _values(variable: Any) -> np.ma.MaskedArray:
+    stored, packing = _stored(variable)
+    return packing.unpacked(stored)
+
+
+def _least_classic_size(file: Any) -> int:
+    """The bytes of a classic file's data and header. In the header, names and attributes are padded to four bytes."""
+
+    def padded(size: int) -> int:
+        return size + -size % 4
+
+    def listed(holder: Any) -> int:
+        sizes = {
+            name: len(x) if isinstance(x, str) else np.asarray(x).nbytes for name, x in _attributes(holder).items()
+        }
+        return 8 + sum(12 + padded(len(name)) + padded(size) for name, size in sizes.items())
+
+    header = 24 + listed(file) + sum(8 + padded(len(name)) for name in file.dimensions)
+    return header + sum(
+        20 + padded(len(name)) + 4 * each.ndim + listed(each) + each.size * each.dtype.itemsize
+        for name, each in file.variables.items()
+    )
+
+
 def read_grids(path: Path, reading: Reading) -> tuple[list[Grid], list[list[Variable]]]:
     with _opened(path) as file:
         stored = _variables(file)
         check_unpacked(sum(8 * math.prod(variable.shape) for variable in stored.values()))
-        # A classic file reads as zeros past its end.
-        is_classic = file.data_model.startswith("NETCDF3")
-        if is_classic and sum(each.size * each.dtype.itemsize for each in stored.values()) > path.stat().st_size:
+        # The library reads zeros past the end of a classic file.
+        if file.data_model.startswith("NETCDF3") and _least_classic_size(file) > path.stat().st_size:
             raise ValueError("the file is truncated: it is smaller than its variables.")
         axes: dict[Hashable, pd.Index] = {
             name: _labels(each)
             for name, each in stored.items()
             if _dims(each)[:1] == (name,) and each.shape[0] and (each.ndim == 1 or each.dtype == "S1")
         }
-        about = ("bounds", "climatology", "coordinates", "grid_mapping")
-        described = [name for each in stored.values() for key in about for name in str(getattr(each, key, "")).split()]
-        described += [name for name, each in stored.items() if " since " in str(getattr(each, "units", ""))]
-        described += [name for name, each in stored.items() if hasattr(each, "flag_meanings")]
+        attributes: dict[str, Any] = {name: _attributes(each) for name, each in stored.items()}
         variables = [
-            Variable(name, _dims(each), each[...])
+            Variable(name, _dims(each), _values(each), attributes[name])
             for name, each in stored.items()
             if name not in axes and each.ndim and isinstance(each.datatype, np.dtype) and each.dtype.kind in "iuf"
         ]
-    return arrange(variables, axes, described, reading)
+    return arrange(variables, axes, attributes.values(), reading)
 
 
-def _packed(variable: Any, values: np.ndarray) -> np.ndarray:
-    """As the variable stores them: scaled, within its valid range, and never its code for missing."""
-    dtype = np.dtype(variable.dtype)
-    values = (values - getattr(variable, "add_offset", 0)) / getattr(variable, "scale_factor", 1)
-    ends = getattr(variable, "valid_min", -np.inf), getattr(variable, "valid_max", np.inf)
-    is_unsigned = str(getattr(variable, "_Unsigned", "")).lower() == "true" and dtype.kind == "i"
-    if is_unsigned:
-        packed = as_type(values, f"u{dtype.itemsize}").astype(dtype)
-    else:
-        packed = as_type(np.clip(values, *getattr(variable, "valid_range", ends)), dtype)
-    if dtype.kind in "iu":
-        usual = require("netCDF4", "netcdf").default_fillvals[dtype.str[1:]]
-        codes = np.append(getattr(variable, "_FillValue", usual), getattr(variable, "missing_value", []))
-        inwards = np.where((packed > 0) | is_unsigned, -1, 1)
-        for _ in codes:
-            packed = np.where(np.isin(packed, codes), packed.astype(np.int64) + inwards, packed).astype(dtype)
-    return packed
+def _rename_attribute(path: Path, names: Iterable[Hashable], old: str, new: str) -> None:
+    with _opened(path, "r+") as file:
+        for name in names:
+            if old in file[name].ncattrs():
+                file[name].renameAttribute(old, new)
 
 
 def rewrite(source: Path, target: Path, fills: Mapping[Hashable, np.ndarray]) -> None:
+    """A copy with the fill of each variable in its holes."""
     shutil.copyfile(source, target)
+    _rename_attribute(target, fills, _ROUNDING, _SUSPENDED)
     with _opened(target, "r+") as file:
         for name, fill in fills.items():
-            variable, changed = file[name], ~np.isnan(fill)
-            variable.set_auto_maskandscale(False)
-            stored = variable[...]
-            stored[changed] = _packed(variable, fill[changed])
-            variable[...] = stored
+            (stored, packing), changed = _stored(file[name]), ~np.isnan(fill)
+            stored[changed] = packing.packed(fill[changed]).astype(stored.dtype)
+            file[name][...] = stored
+    _rename_attribute(target, fills, _SUSPENDED, _ROUNDING)
+
+
+def as_written(path: Path, name: Hashable, values: np.ndarray) -> np.ndarray:
+    """Some values, as they read once one of the file's variables has stored them."""
+    with _opened(path) as file:
+        packing = _stored(file[name])[1]
+    return packing.unpacked(packing.packed(values)).data
+
+
+def _quantization(variable: Any) -> float:
+    """The relative error with which the library stores a variable that keeps only some digits or bits."""
+    count, mode = variable.quantization() or (None, None)
+    return 0.0 if count is None else 2.0**-count if mode == "BitRound" else 10.0 ** (1 - count)
+
+
+def check_copy(source: Path, target: Path, fills: Mapping[Hashable, np.ndarray]) -> None:
+    """A rewritten file has the fills in its holes, and the same attributes and values elsewhere."""
+    with _opened(source) as old, _opened(target) as new:
+        for name, fill in fills.items():
+            check_same(
+                f"the attributes of {name!r}", *(repr(sorted(_attributes(file[name]).items())) for file in (old, new))
+            )
+            stored, packing = _stored(old[name])
+            given, found = (doubles(each, Reading()) for each in (packing.unpacked(stored), _values(new[name])))
+            fill, tolerance = packing.storable(fill)
+
+            def place(at: int, name: Hashable = name, shape: tuple[int, ...] = fill.shape) -> str:
+                return f"variable {name!r} at {index_of(at, shape)}"
+
+            check_cells(given, fill, found, tolerance + _quantization(old[name]) * np.abs(fill - packing.offset), place)
 
 
 def write_cube(path: Path, array: np.ndarray, labels: Labels) -> None:
-    """A new file with one variable, and a coordinate for each mode."""
+    """A new file with one variable, and a coordinate for each mode. It is then read back."""
     names = [str(name).replace("/", "_") for name in (*labels.names, labels.value)]
     with _opened(path, "w") as file:
         for name, level in zip(names, labels.levels, strict=False):
@@ -127,3 +187,5 @@ def write_cube(path: Path, array: np.ndarray, labels: Labels) -> None:
             else:
                 file.createVariable(name, str, name)[:] = np.array(texts(level), object)
         file.createVariable(names[-1], "f8", names[:-1], fill_value=np.nan)[...] = array
+    with reading_back(), _opened(path) as file:
+        check_array(array, doubles(_values(file[names[-1]]), Reading()))

@@ -1,16 +1,39 @@
 """Parquet, through pyarrow."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tc.containers.labels import texts
+from tc.containers.parsing.numbers import Spelling, parse_numbers
+from tc.containers.schema.tables import Arranged
+from tc.io.readback import check_cells, check_same, decimal_precision, storable
 from tc.io.source import check_unpacked, require
 
-_BATCH_ROWS = 4096
+_BATCH_ROWS = 4096  # few, so that the size limit is checked before much is unpacked
+_BLOCK_ROWS = 1 << 18  # that are read back at once
 _UNNAMED = ("__index_level_0__", "__null_dask_index__")
 _DAMAGED = "the file is truncated or damaged, or is not Parquet ({})."
+
+
+def _has_int96(file: Any) -> bool:
+    """Whether it has timestamps as Spark and Hive write them."""
+    return any(file.schema.column(k).physical_type == "INT96" for k in range(file.metadata.num_columns))
+
+
+def _with_distant_dates(table: Any, stream: Any) -> Any:
+    """pyarrow reads INT96 as nanoseconds, which wrap round outside 1677 to 2262. Such columns get microseconds."""
+    parquet, arrow = require("pyarrow.parquet", "parquet"), require("pyarrow", "parquet")
+    coarse = parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+    for k, item in enumerate(coarse.schema_arrow):
+        if arrow.types.is_timestamp(item.type) and item.type != table.field(k).type:
+            column = coarse.read([item.name]).column(0)
+            if np.abs(column.drop_null().cast("int64").to_numpy()).max(initial=0) >= 2**63 // 1000:
+                table = table.set_column(k, item, column)
+    return table
 
 
 def read_table(path: Path) -> Any:
@@ -27,6 +50,7 @@ def read_table(path: Path) -> Any:
                 check_unpacked(size := size + batch.nbytes, at_least=True)
             table = arrow.Table.from_batches(batches, file.schema_arrow).combine_chunks()
             table.validate(full=True)
+            table = _with_distant_dates(table, stream) if _has_int96(file) else table
         except (arrow.ArrowException, UnicodeDecodeError) as error:
             raise ValueError(_DAMAGED.format(error)) from None
     if len(set(table.column_names)) < table.num_columns:
@@ -53,10 +77,65 @@ def as_frame(table: Any) -> pd.DataFrame:
 
 
 def write_table(table: Any, path: Path, like: Path) -> None:
-    """Compressed as the file `like` is."""
-    parquet = require("pyarrow.parquet", "parquet")
-    codec = parquet.read_metadata(like).row_group(0).column(0).compression
-    parquet.write_table(table, path, compression={"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}.get(codec, codec))
+    """With each column's compression, and the kind of timestamps, of the file `like`."""
+    parquet, names = require("pyarrow.parquet", "parquet"), {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
+    with parquet.ParquetFile(like) as old:
+        group, has_int96 = old.metadata.row_group(0), _has_int96(old)
+    columns = [group.column(k) for k in range(group.num_columns)]
+    codecs = {column.path_in_schema: names.get(column.compression, column.compression) for column in columns}
+    compression = codecs if len({*codecs.values()}) > 1 else codecs.popitem()[1]
+    parquet.write_table(table, path, compression=compression, use_deprecated_int96_timestamps=has_int96)
+
+
+def _is_same_column(first: Any, second: Any) -> bool:
+    """Arrow's own comparison takes NaN to differ from itself, and tells apart two orders of a dictionary."""
+    if first.equals(second):
+        return True
+    if require("pyarrow", "parquet").types.is_floating(first.type):
+        are_equal = np.array_equal(first.to_numpy(), second.to_numpy(), equal_nan=True)
+        return are_equal and first.is_null().equals(second.is_null())
+    return repr(first.to_pylist()) == repr(second.to_pylist())
+
+
+def _numbers(cells: Any, name: str, spelling: Spelling | None) -> np.ndarray:
+    """Of a column that holds numbers, or text in the given spelling."""
+    if spelling is None:
+        return cells.to_numpy().astype(float)
+    words = cells.fill_null("").to_pylist()
+    return parse_numbers(
+        words, np.ones(len(words)), name, lambda *_: "a fill", decimal=spelling.mark or ".", usual="."
+    )[0]
+
+
+def check_copy(table: Any, found: Arranged, fill: np.ndarray, copy: Any) -> None:
+    """An Arrow table has the fill in its holes, and the same schema and cells elsewhere."""
+    check_same("the schema", (table.schema, table.num_rows), (copy.schema, copy.num_rows))
+    filled = {column.name: k for k, column in enumerate(found.roles.values)}
+    for name in table.column_names:
+        before, after = table[name], copy[name]
+        if (k := filled.get(name)) is not None and not (is_given := np.isnan(fill[:, k])).all():
+            column, part, kind = found.roles.values[k], fill[:, k], before.type
+            if column.spelling or hasattr(kind, "scale"):
+                tolerance: Any = decimal_precision(column.spelling.decimals if column.spelling else kind.scale)
+            else:
+                part, tolerance = storable(part, kind.to_pandas_dtype())
+            new = np.full(len(part), np.nan)
+            new[~is_given] = _numbers(after.filter(~is_given), name, column.spelling)
+
+            def place(row: int, k: int = k) -> str:
+                return found.grid.place(row * len(filled) + k)
+
+            check_cells(np.full(len(part), np.nan), part, new, tolerance, place)
+            before, after = before.filter(is_given), after.filter(is_given)
+        if not _is_same_column(before, after):
+            raise ValueError(f"the given cells of column {name!r} changed")
+
+
+def read_blocks(path: Path, like: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The file that `write_frame` made of a table, in blocks of rows."""
+    with require("pyarrow.parquet", "parquet").ParquetFile(path) as file:
+        for batch in file.iter_batches(_BLOCK_ROWS):
+            yield batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:

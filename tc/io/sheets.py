@@ -8,7 +8,10 @@ import pandas as pd
 from tc.containers.grid import Reading
 from tc.containers.parsing.numbers import Spelling, is_number
 from tc.containers.schema.tables import arrange
+from tc.io.readback import check_cells, check_same, decimal_precision
 from tc.io.table import Edits, Sheet, table_of
+
+_EXACT_INTEGERS = 2**53  # in a double
 
 
 def _no_header(first: list[str]) -> ValueError:
@@ -16,6 +19,8 @@ def _no_header(first: list[str]) -> ValueError:
 
 
 class Arrangement:
+    """A sheet, the roles of its columns, and its grid."""
+
     def __init__(self, sheet: Sheet, reading: Reading, decimal: str | None) -> None:
         wanted = [*map(str, reading.index or ()), *map(str, reading.value or ())]
         self.table = table = table_of(sheet, wanted)
@@ -25,23 +30,21 @@ class Arrangement:
         if needs_names and not table.has_header and reading.index is None:
             raise _no_header(table.cells[0].tolist())
         self.columns = table.read(decimal, reading.words)
-        self.found = grid, layout = arrange(self.columns, len(table.cells), table.where, reading)
-        if needs_names and len(layout.values) == 1 and layout.labels and is_number(table.names[-1]):
+        self.found = grid, roles = arrange(self.columns, len(table.cells), table.where, reading)
+        if needs_names and len(roles.values) == 1 and roles.labels and is_number(table.names[-1]):
             raise _no_header(table.names)
-        self.places = [self.columns.index(column) for column in layout.values]
-        self.spellings = [column.spelling or Spelling() for column in layout.values]
+        self.places = [self.columns.index(column) for column in roles.values]
+        self.spellings = [column.spelling or Spelling() for column in roles.values]
 
         if grid.labels and sheet.typed:
-            typed = {column.name: table.typed(self.columns.index(column)) for column in layout.labels}
+            typed = {column.name: table.typed(self.columns.index(column)) for column in roles.labels}
             levels = [
                 pd.Index([typed[name].get(text, text) for text in level], object) if name in typed else level
                 for name, level in zip(grid.labels.names, grid.labels.levels, strict=True)
             ]
             grid.labels = replace(grid.labels, levels=tuple(levels))
         if table.units:
-            grid.notes.append(
-                ("Passed over", f"{table.units} {sheet.unit}{'s' * (table.units > 1)} of units or headings")
-            )
+            grid.notes.append(("Skipped", f"{table.units} {sheet.unit}{'s' * (table.units > 1)} of units or headings"))
         if not table.has_header:
             grid.notes.append(("Header", "none: the first row is data"))
 
@@ -63,16 +66,44 @@ class Arrangement:
             yield row, dict(zip(places[at : at + count], written[at : at + count], strict=True))
             at += count
 
+    def _check_column(self, j: int, fill: np.ndarray, given: np.ndarray, found: np.ndarray) -> None:
+        tolerance, grid = decimal_precision(self.spellings[j].decimals), self.found.grid
+        check_cells(given, fill[:, j], found, tolerance, lambda row: grid.place(row * fill.shape[1] + j))
+
+    def check_copy(self, fill: np.ndarray, copy: Sheet) -> None:
+        """A rewritten sheet has the fill in its holes, and the same text in every other cell."""
+        table, before = self.table, self.table.sheet.cells
+        check_same("the number of rows or columns", before.shape, copy.cells.shape)
+        is_changed, words = before != copy.cells, np.full(table.cells.shape, "", object)
+        new = replace(table, cells=words, sheet=copy)  # with nothing but the filled cells
+        for j, k in enumerate(self.places):
+            if len(rows := np.flatnonzero(~np.isnan(fill[:, j]))):
+                at = table.rows[rows], table.columns[k]
+                words[rows, k], is_changed[at] = [word.strip() for word in copy.cells[at]], False
+                found = new.column(k, self.spellings[j].mark or ".", ()).values()
+                self._check_column(j, fill, np.full(len(fill), np.nan), found)
+        if is_changed.any():
+            row, column = np.argwhere(is_changed)[0]
+            raise ValueError(
+                f"{copy.unit} {copy.line_of(row)}, column {column + 1} holds {copy.cells[row, column][:60]!r}, and "
+                f"{before[row, column][:60]!r} was given"
+            )
+
+    def check_frame(self, fill: np.ndarray, frame: pd.DataFrame) -> None:
+        """A table for another format has the fill in its holes, and the given values elsewhere."""
+        for j, k in enumerate(self.places):
+            self._check_column(j, fill, self.columns[k].values(), frame.iloc[:, k].to_numpy(float, na_value=np.nan))
+
     def frame(self, fill: np.ndarray) -> pd.DataFrame:
         """The filled table, for another format. Labels stay as typed."""
         parts = []
         for k, column in enumerate(self.columns):
-            numbers = column.numbers if column.is_numeric and column not in self.found.layout.key else None
+            numbers = column.numbers if column.is_numeric and column not in self.found.roles.key else None
             if k in self.places:
                 j = self.places.index(k)
                 numbers = np.where(np.isnan(fill[:, j]), column.values(), self.spellings[j].rounded(fill[:, j]))
             part = self.table.as_typed(k) if numbers is None else pd.Series(numbers)
-            is_whole = numbers is not None and not (part % 1 > 0).any() and part.abs().max() < 2**53
+            is_whole = numbers is not None and not (part % 1 > 0).any() and part.abs().max() < _EXACT_INTEGERS
             parts.append(
                 part.astype("Int64") if is_whole and column.spelling and column.spelling.decimals == 0 else part
             )

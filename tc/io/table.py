@@ -13,27 +13,33 @@ import pandas as pd
 
 from tc.containers.labels import Labels, unused
 from tc.containers.long import indices_of
-from tc.containers.parsing.numbers import is_number
+from tc.containers.parsing.numbers import AmbiguousMark, is_number
 from tc.containers.schema.columns import Column, from_text
-from tc.errors import one_of
-from tc.io.header import LOOKED_AT, header_row, is_data, repeat_labels, rows_in_use, unit_rows
+from tc.errors import argument, one_of
+from tc.io.header import LOOKED_AT, header_row, is_data, is_empty_data, repeat_labels, rows_in_use, unit_rows
 
 Edits = Iterable[tuple[int, Mapping[int, str]]]  # rows of a sheet, each with the numbers to write in some columns
 
 
 @dataclass
 class Sheet:
+    """Every cell of a text file or a worksheet, titles and footnotes included."""
+
     cells: np.ndarray  # (rows, columns) of str
     line_of: Callable[[int], int]  # from a row of `cells`
     rewrite: Callable[[Edits, Path], None]  # a copy of the file, with nothing else changed
+    reread: Callable[[Path], "Sheet"]  # reads such a copy, with the same encoding, delimiter or sheet
     unit: str = "line"
     usual_decimal: str = "."
     unescape: Callable[[str], str] = str
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by column: what a cell's text stands for
+    is_aligned: bool = False  # spaces divide its columns
 
 
 @dataclass
 class Table:
+    """The rows and columns of a sheet that hold data."""
+
     names: list[str]
     columns: list[int]  # of the sheet, for each name
     rows: np.ndarray  # of the sheet, that hold data
@@ -59,19 +65,27 @@ class Table:
         typed, text = self.typed(k), self.text(k)
         return pd.Series([typed.get(word, word) for word in text], dtype=object) if typed else text
 
+    def column(self, k: int, decimal: str | None, absent: Collection[str]) -> Column:
+        return from_text(
+            self.names[k],
+            self.cells[:, k],
+            partial(self.text, k),
+            self.where,
+            absent,
+            decimal=decimal,
+            usual=self.sheet.usual_decimal,
+            stored={text: x for text, x in self.typed(k).items() if type(x) in (int, float)},
+            ambiguity_advice=f"Pass {argument('decimal', '.')} or {argument('decimal', ',')} to name the decimal mark.",
+        )
+
     def read(self, decimal: str | None, absent: Collection[str]) -> list[Column]:
-        """A workbook's own numbers are taken as they are. Only text needs a decimal mark."""
-
-        def column(k: int, mark: str | None) -> Column:
-            stored = {text: x for text, x in self.typed(k).items() if type(x) in (int, float)}
-            style = {"decimal": mark, "usual": self.sheet.usual_decimal, "stored": stored}
-            return from_text(self.names[k], self.cells[:, k], partial(self.text, k), self.where, absent, **style)  # type: ignore[arg-type]
-
-        columns = [column(k, one_of("decimal", decimal, (None, ".", ","))) for k in range(len(self.names))]
+        """The columns. One whose decimal mark is ambiguous takes that of the others, if they agree."""
+        one_of("decimal", decimal, (None, ".", ","))
+        columns = [self.column(k, decimal, absent) for k in range(len(self.names))]
         shown = {each.spelling.mark for each in columns if each.spelling and each.spelling.mark}
-        for k, each in enumerate(columns):  # what one column leaves open, the others may settle
-            if len(shown) == 1 and "number of thousands" in (each.complaint or ""):
-                columns[k] = column(k, *shown)
+        for k, each in enumerate(columns):
+            if len(shown) == 1 and isinstance(each.error, AmbiguousMark):
+                columns[k] = self.column(k, min(shown), absent)
             elif each.spelling and not each.spelling.mark and not self.sheet.typed:
                 each.spelling = each.spelling._replace(mark=decimal or min(shown, default=self.sheet.usual_decimal))
         return columns
@@ -83,7 +97,7 @@ def _clean(cell: str, sheet: Sheet) -> str:
 
 def table_of(sheet: Sheet, wanted: Sequence[str]) -> Table:
     cells = np.frompyfunc(str.strip, 1, 1)(sheet.cells)
-    for column in cells.T[::-1]:  # a second export leaves its own delimiters at the ends of the lines
+    for column in cells.T[::-1]:  # a file that was exported twice has stray delimiters at the ends of its lines
         debris = [cell for cell in pd.unique(column) if not cell.strip(",;")]
         column[pd.Series(column, dtype=object).isin(debris).to_numpy()] = ""
         if column.any():
@@ -97,7 +111,8 @@ def table_of(sheet: Sheet, wanted: Sequence[str]) -> Table:
     if np.count_nonzero(used) == 1:  # in a lone column, an empty row is a hole
         rows = np.arange(rows[0], rows[-1] + 1)
     header, body = cells[rows[0]], cells[rows[1:LOOKED_AT]]
-    if not (wanted and set(wanted) <= set(header)) and is_data(header, body):
+    is_named = bool(wanted) and set(wanted) <= set(header)
+    if not is_named and (is_data(header, body) or (sheet.is_aligned and is_empty_data(header, body))):
         columns = np.flatnonzero(used).tolist()
         return Table([f"column {k + 1}" for k in columns], columns, rows, cells[rows][:, columns], sheet, False)
 

@@ -5,7 +5,9 @@ import math
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,17 @@ import pandas as pd
 
 from tc import limits
 from tc.containers.labels import texts
+from tc.errors import argument, phrase
 from tc.io.source import check_archive, require
 from tc.io.table import Edits, Sheet
 
-MOST_ROWS = 1_048_575  # below the header
+MAX_ROWS = 1_048_575  # below the header
 _EXACT = 10**15  # a spreadsheet keeps 15 digits of a number
+_MAX_COLUMNS, _MAX_CHARACTERS = 16_384, 32_767  # of a sheet, and of a cell
+_FIRST_DAY = dt.date(1900, 3, 1)  # Excel has no dates before 1900, and gives that year a 29 February
+_SAMPLE_ROWS = 50  # that show whether a sheet holds a table
+_TABLE_WIDTH = 3  # columns from which a sheet is a table, and no list of notes
+_HEADING_ROWS = 3  # at the top, in which a cell merged across columns is a heading
 
 
 def _open(path: Path, computed: bool) -> Any:
@@ -34,15 +42,17 @@ def _choose(book: Any, name: str | None) -> str:
         return name
 
     def width(sheet: Any) -> int:
-        """Of the table on a sheet: the second widest row near the top."""
+        """The width of a sheet's table: that of its second widest row near the top."""
         sheet.reset_dimensions()
-        widths = [sum(cell is not None for cell in row) for row in sheet.iter_rows(max_row=50, values_only=True)]
-        return min(sorted([0, 0, *widths])[-2], 3)
+        widths = [
+            sum(cell is not None for cell in row) for row in sheet.iter_rows(max_row=_SAMPLE_ROWS, values_only=True)
+        ]
+        return min(sorted([0, 0, *widths])[-2], _TABLE_WIDTH)
 
     widths = {sheet.title: width(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
     tables = [title for title in widths if widths[title] == max(widths.values())]
     if len(tables) > 1 and widths[tables[0]] > 1:
-        raise ValueError(f"several sheets hold a table: {tables}. Choose one with --sheet.")
+        raise ValueError(f"several sheets hold a table: {tables}. Choose one with {argument('sheet')}.")
     return (tables or titles)[0]
 
 
@@ -57,19 +67,19 @@ def _shown(cell: Any) -> Any:
 
 
 def _unmerge(rows: list[list[Any]], xml: bytes) -> None:
-    """A label that is merged down its rows, or a heading across its columns, is in each of them."""
+    """In place, copy a label that is merged down rows, or a heading merged across columns, into each cell."""
     bounds = require("openpyxl.utils", "xlsx").range_boundaries
     for found in re.finditer(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", xml):
         left, top, right, bottom = bounds(found[1].decode())
-        is_heading = top == bottom and top <= 3 and left > 1  # a title starts in the first column
+        is_heading = top == bottom and top <= _HEADING_ROWS and left > 1  # a title starts in the first column
         if top <= len(rows) and left <= len(rows[top - 1]) and (left == right or is_heading):
             for row in rows[top - 1 : bottom]:
                 row += [None] * (right - len(row))
                 row[left - 1 : right] = [rows[top - 1][left - 1]] * (right - left + 1)
 
 
-def _values(path: Path, name: str | None) -> tuple[list[list[Any]], str]:
-    """The rows of the sheet, and its member in the archive."""
+def _values(path: Path, name: str | None) -> tuple[list[list[Any]], str, str]:
+    """The rows of the sheet, its name, and its member in the archive."""
     with _open(path, computed=False) as book:
         sheet = book[name := _choose(book, name)]
         sheet.reset_dimensions()  # writers often state them wrongly
@@ -91,7 +101,7 @@ def _values(path: Path, name: str | None) -> tuple[list[list[Any]], str]:
                         rows[i][j] = _shown(cell)
     with zipfile.ZipFile(path) as archive:
         _unmerge(rows, archive.read(member))
-    return rows, member
+    return rows, name, member
 
 
 def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet: str | None) -> Sheet:
@@ -99,7 +109,7 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            rows, member = _values(path, sheet)
+            rows, name, member = _values(path, sheet)
     except (KeyError, SyntaxError, TypeError, IndexError, OSError) as error:
         raise ValueError(f"the workbook is damaged, or is not one ({error}).") from None
     numbers = [i + 1 for i, row in enumerate(rows) if any(value is not None for value in row)]
@@ -124,25 +134,29 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
         places = {numbers[i]: {used[j] + 1: plain(word) for j, word in words.items()} for i, words in edits}
         write_numbers(path, target, member, places)
 
-    return Sheet(cells, numbers.__getitem__, rewrite, unit="row", typed=typed)
+    reread = partial(read_sheet, encoding=None, delimiter=None, sheet=name)
+    return Sheet(cells, numbers.__getitem__, rewrite, reread, unit="row", typed=typed)
 
 
 def check_rows(count: int) -> None:
     require("openpyxl", "xlsx")
-    if count > MOST_ROWS:
+    if count > MAX_ROWS:
         raise ValueError(
-            f"{count:,} rows do not fit in a sheet, which holds {MOST_ROWS:,}. Write a .csv file, or use --at."
+            f"{count:,} rows do not fit in a sheet, which holds {MAX_ROWS:,}. Write a .csv file"
+            + phrase(python=".", command=", or use --at.")
         )
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
     check_rows(len(frame))
+    if frame.shape[1] > _MAX_COLUMNS:
+        raise ValueError(f"A sheet holds {_MAX_COLUMNS:,} columns, not {frame.shape[1]:,}. Write a .csv file.")
     openpyxl = require("openpyxl", "xlsx")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("completed")
 
     def cell(value: Any) -> Any:
-        if pd.isna(value):
+        if pd.isna(value) is True:
             return None
         value = value.item() if isinstance(value, np.number | np.bool_) else value
         if isinstance(value, float) and math.isfinite(value):
@@ -150,10 +164,16 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
             number.data_type = "n"  # openpyxl would write 16 digits of the 17
             return number
         is_native = isinstance(value, dt.date | dt.time | dt.timedelta) and not getattr(value, "tzinfo", None)
+        if isinstance(value, dt.date) and value.toordinal() < _FIRST_DAY.toordinal():
+            is_native, value = False, texts([value])[0]
         if is_native or (isinstance(value, int) and abs(value) < _EXACT):
             return value
         if openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search(str(value)):
             raise ValueError(f"A workbook cannot hold the control character in {value!r}. Write a .csv file.")
+        if len(str(value)) > _MAX_CHARACTERS:
+            raise ValueError(
+                f"A cell holds {_MAX_CHARACTERS:,} characters, and {value!s:.30}... has more. Write a .csv file."
+            )
         text = openpyxl.cell.WriteOnlyCell(sheet, str(value))
         text.data_type = "s"  # openpyxl would make =1+1 a formula
         return text
@@ -164,3 +184,11 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
             sheet.append([*map(cell, row)])
     finally:
         book.save(path)  # also closes openpyxl's scratch file; the caller discards a partial result
+
+
+def read_blocks(path: Path, like: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The file that `write_frame` made of a table, as one block."""
+    width = like.shape[1]
+    header, *rows = ([*row, *[None] * (width - len(row))] for row in _values(path, None)[0])
+    rows += [[None] * width] * (len(like) - len(rows))  # empty rows at the end are not stored
+    yield pd.DataFrame(rows, columns=[name or "" for name in header], dtype=object)

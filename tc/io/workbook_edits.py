@@ -11,11 +11,13 @@ from html import escape, unescape
 from pathlib import Path
 
 from openpyxl.formula.translate import Translator
-from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 _ROW = re.compile(r"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _CELL = re.compile(r"<((?:\w+:)?)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.DOTALL)
 _FORMULA = re.compile(r"<((?:\w+:)?)f\b([^>]*?)(?:/>|>(.*?)</\1f>)", re.DOTALL)
+_MERGE = re.compile(r"<((?:\w+:)?)mergeCell\b([^>]*?)(?:/>|></\1mergeCell>)")
+_MERGES = re.compile(r"<((?:\w+:)?)mergeCells\b[^>]*>(.*?)</\1mergeCells>", re.DOTALL)
 _CHAIN = re.compile(rb"<[^<>]*calcChain[^<>]*/>")
 
 
@@ -66,12 +68,25 @@ class _Editor:
         attributes = re.sub(r"""\sspans=["'][^"']*["']""", "", attributes)
         return f"<{prefix}row{attributes}>{''.join(cells)}</{prefix}row>"
 
+    def unmerged(self, merges: re.Match[str]) -> str:
+        """Without the merged ranges that get a number. A spreadsheet would show only their first cell."""
+
+        def is_filled(merge: re.Match[str]) -> bool:
+            left, top, right, bottom = range_boundaries(_attribute(merge[2], "ref"))
+            return any(left <= k <= right for row in range(top, bottom + 1) for k in self.numbers.get(row, ()))
+
+        prefix, ranges = merges[1], [*_MERGE.finditer(merges[2])]
+        kept = [merge[0] for merge in ranges if not is_filled(merge)]
+        if len(kept) == len(ranges):
+            return merges[0]
+        return f'<{prefix}mergeCells count="{len(kept)}">{"".join(kept)}</{prefix}mergeCells>' if kept else ""
+
 
 def write_numbers(source: Path, target: Path, member: str, numbers: Mapping[int, Mapping[int, str]]) -> None:
     """`numbers` are by row and column, both counted from 1, in the sheet that is the archive's `member`."""
     editor = _Editor(numbers)
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
-        sheet = _ROW.sub(editor.edited, old.read(member).decode()).encode()
+        sheet = _MERGES.sub(editor.unmerged, _ROW.sub(editor.edited, old.read(member).decode())).encode()
         for name in old.namelist():
             content = sheet if name == member else old.read(name)
             # The list of cells that have formulas would be wrong, and a spreadsheet makes it again if it is absent.

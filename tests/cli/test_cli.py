@@ -143,3 +143,13 @@ def test_the_summary_scores_each_variable_and_lists_outliers(folder, capsys):
     assert scores == pytest.approx({"pa": 66, "temp": 1.1, "ozone": 0.0022}, rel=0.35)
     assert "(2024-01-09 07:00:00, temp): 1520" in printed
     assert "90% interval" in (folder / "report.svg").read_text()
+
+
+def test_a_long_table_of_many_labels_is_fitted_as_a_train(folder, capsys):
+    cells = np.unique(np.random.default_rng(0).integers(3, size=(900, 8)), axis=0)
+    table = pd.DataFrame(cells / 2, columns=list("abcdefgh")).assign(y=np.prod(1 + cells / 4, axis=1))
+    table[9:].to_csv("in.csv", index=False)
+    table[:9].drop(columns="y").to_csv("q.csv", index=False)
+    assert run("complete in.csv --at q.csv -o out.csv --method tt --plot report.svg") == 0
+    assert "% on unseen entries" in capsys.readouterr().out
+    np.testing.assert_allclose(pd.read_csv("out.csv").y, table.y[:9], rtol=1e-6)

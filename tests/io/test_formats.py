@@ -80,7 +80,7 @@ def test_several_arrays_need_a_choice_and_pickles_are_never_loaded(tmp_path):
     savemat(tmp_path / "a.mat", arrays)
     np.savez(tmp_path / "a.npz", **arrays)
     for name in ("a.mat", "a.npz"):
-        with pytest.raises(ValueError, match=r"\['x', 'y'\].*--variable"):
+        with pytest.raises(ValueError, match=r"\['x', 'y'\].*variable="):
             tc.read(tmp_path / name)
         assert tc.read(tmp_path / name, variable="y").shape == (4, 3)
     np.save(tmp_path / "a.npy", np.array([[{}]]))

@@ -76,17 +76,17 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, variant):
             {"duplicates": "mean"},
             2,
         ),
-        ('a,b,v\nx,1,"1,234"\n', "line 2: 1,234 may be.*--decimal", {"decimal": "."}, 1234),
-        ("a;b;v\nx;1;1.234\n", "line 2: 1.234 may be.*--decimal", {"decimal": "."}, 1.234),
+        ('a,b,v\nx,1,"1,234"\n', "line 2: 1,234 may be.*decimal=", {"decimal": "."}, 1234),
+        ("a;b;v\nx;1;1.234\n", "line 2: 1.234 may be.*decimal=", {"decimal": "."}, 1.234),
         (
             "a,b,v\n01/02/2024,x,1\n02/01/2024,x,2\n",
-            "day first or month first.*--dates",
+            "day first or month first.*dates=",
             {"dates": "dmy"},
             2,
         ),
-        ("a,b,v\nМосква,x,5\n".encode("cp1251"), "line 2: .*--encoding", {"encoding": "cp1251"}, 5),
-        ("a,b,v\nx,1,5\nx,2,6\ny,1,off\n", "line 4: 'off' in column 'v'.*--missing", {"missing": ["OFF"]}, 5),
-        ("a b v\nx y 5\n", "--delimiter", {"delimiter": " "}, 5),
+        ("a,b,v\nМосква,x,5\n".encode("cp1251"), "line 2: .*encoding=", {"encoding": "cp1251"}, 5),
+        ("a,b,v\nx,1,5\nx,2,6\ny,1,off\n", "line 4: 'off' in column 'v'.*missing=", {"missing": ["OFF"]}, 5),
+        ("v\n1 234\n2 345\n", "delimiter=", {"delimiter": ",", "index": []}, 1234),
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, content, message, options, value):
@@ -176,7 +176,7 @@ def test_a_workbook_with_a_title_notes_dates_and_a_formula(tmp_path):
     assert (entries(obs), list(obs.labels.levels[0])) == ({(0, 0): 2.5, (0, 1): 1.234}, ["007"])
     book.copy_worksheet(sheet)["C4"] = "=1+1"
     book.save(path)
-    with pytest.raises(ValueError, match="--sheet"):
+    with pytest.raises(ValueError, match="sheet="):
         tc.read(path)
     with pytest.raises(ValueError, match=r"row 4: the formula =1\+1 has no stored result"):
         tc.read(path, sheet="data Copy")

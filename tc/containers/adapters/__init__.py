@@ -1,4 +1,4 @@
-"""From whatever a user hands over to its contents. No library is imported unless the user's object is from it."""
+"""An adapter for each library's containers. A library is imported only if the user's object is from it."""
 
 from importlib import import_module
 from typing import Any

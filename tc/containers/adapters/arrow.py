@@ -54,7 +54,7 @@ def arranged(table: Any, reading: Reading) -> Arranged:
 
 def refilled(table: Any, found: Arranged, fill: np.ndarray) -> Any:
     frame = nw.from_native(table, eager_only=True)
-    columns = zip(found.layout.values, fill.T, strict=True)
+    columns = zip(found.roles.values, fill.T, strict=True)
     new = [_patched(frame[str(column.name)], column, part) for column, part in columns if not np.isnan(part).all()]
     if isinstance(table, nw.DataFrame):
         return frame.with_columns(new)

@@ -19,9 +19,12 @@ def contents(data: Any, reading: Reading) -> Contents:
     held = {data.name or "value": data} if is_array else dict(data.data_vars)
     for each in held.values():
         check_dense(each.shape, "Select a part of it.")
-    variables = [Variable(name, tuple(each.dims), each.to_numpy()) for name, each in held.items()]
-    described = [about.get("bounds") for each in data.coords.values() for about in (each.attrs, each.encoding)]
-    grids, groups = arrange(variables, dict(data.indexes), described, reading)
+    # Decoding moves attributes to `encoding`. A lone DataArray is the user's choice, whatever it holds.
+    about: dict[Any, Any] = {
+        name: {} if is_array else each.encoding | each.attrs for name, each in (held | dict(data.coords)).items()
+    }
+    variables = [Variable(name, tuple(each.dims), each.to_numpy(), about[name]) for name, each in held.items()]
+    grids, groups = arrange(variables, dict(data.indexes), about.values(), reading)
 
     def refilled(fills: list[np.ndarray]) -> Any:
         result, arrays = data.copy(deep=True), {variable.name: variable.array for variable in variables}

@@ -63,11 +63,11 @@ def contents(data: Any, reading: Reading) -> Contents:
         index = [
             Column(unused("step", list(frame)), lambda: pd.Series(data.index), data.index.to_numpy(float), None, True)
         ]
-    grid, layout = arrange([*index, *own], len(frame), where, reading, frame.columns.names)
+    grid, roles = arrange([*index, *own], len(frame), where, reading, frame.columns.names)
 
     def refilled(fills: list[np.ndarray]) -> Any:
         result = frame.copy()
-        for column, fill in zip(layout.values, fills[0].T, strict=True):
+        for column, fill in zip(roles.values, fills[0].T, strict=True):
             if not np.isnan(fill).all():
                 if column not in own:
                     raise ValueError(f"{column.name!r} is part of the index, which is never changed. Reset it first.")

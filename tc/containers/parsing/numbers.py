@@ -1,4 +1,4 @@
-"""A column of numbers, as people write them: read, and written again in the same way."""
+"""The parser of numbers, for values and labels. It also writes new numbers in the style of their column."""
 
 import math
 import re
@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.containers.rows import Where
-from tc.errors import one_of
+from tc.errors import Where, argument, one_of
 
 _MISSING = re.compile(
     r"(?i)[-–—−.*#?_:/ ]*|n[/.]?[ad]\.?|<na>|-?nan|nat|null|none|nil|missing|no ?data|err(or|:\d+)?|\\n"
@@ -20,9 +19,18 @@ _SPELLINGS = {
     mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?")
     for mark, group in (".,", ",.")
 }
+_UNGROUPED = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED_INTEGER = re.compile(r"[+-]?[1-9]\d{0,2}([., ]\d{3})*|0")
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _SIGNS = re.compile(r"-?([$€£¥] ?)?.*?( ?[%$€£¥])?", re.DOTALL)
-_MOST_DECIMALS = 12
+_MAX_DECIMALS = 12  # with more, the column is at full precision and fills are not rounded
+_RANGE_DIGITS = 2  # a fill resolves a hundredth of its column's range
+_SAMPLE_SIZE = 2000  # words that show how many decimals a column has
+_MIN_GROUPED = 3  # values such as 1.234 among whole numbers, from which they look like thousands
+
+
+class AmbiguousMark(ValueError):
+    """No value of a column shows whether its mark is a decimal or a thousands mark."""
 
 
 class Spelling(NamedTuple):
@@ -47,17 +55,34 @@ def is_missing(word: str) -> bool:
     return not word[:1].isdigit() and _MISSING.fullmatch(word) is not None
 
 
-def _plain(word: str) -> str:
+def normalized(word: str) -> str:
+    """With ASCII digits, spaces and minus signs."""
     return word if word.isascii() else unicodedata.normalize("NFKC", word).replace("−", "-")
 
 
 def is_number(word: str) -> bool:
-    word = _plain(word).strip("%$€£¥ ").replace("-$", "-")
+    word = normalized(word).strip("%$€£¥ ").replace("-$", "-")
     return any(spelling.fullmatch(word) for spelling in _SPELLINGS.values())
 
 
+def plain_number(word: str) -> float | None:
+    """One number with either decimal mark, and no thousands marks or currency sign."""
+    return float(word.replace(",", ".")) if _UNGROUPED.fullmatch(word) else None
+
+
+def number_keys(labels: Sequence[str]) -> np.ndarray | None:
+    """Numbers by which labels sort, or None unless every label is a number."""
+    are_plain = all(map(_UNGROUPED.fullmatch, labels))
+    has_hundreds = any(len(label) == 3 and label.isdigit() for label in labels)
+    if all(map(_GROUPED_INTEGER.fullmatch, labels)) and (has_hundreds or not are_plain):  # 999 before 1,000
+        labels = [re.sub("[., ]", "", label) for label in labels]
+    elif not are_plain:
+        return None
+    return np.array([*map(plain_number, labels)])
+
+
 def _ambiguous(words: list[str], counts: np.ndarray, usual: str) -> str | None:
-    """A value that shows it, if no value tells a decimal mark from a thousands mark."""
+    """An example such as 1.234, if the column leaves open whether its mark is a decimal or a thousands mark."""
     marked = 0
     for word, count in zip(words, counts, strict=True):
         if "." in word or "," in word:
@@ -67,21 +92,21 @@ def _ambiguous(words: list[str], counts: np.ndarray, usual: str) -> str | None:
     if not marked:
         return None
     # The file's usual mark is trusted, unless whole numbers stand among many that all have three digits.
-    suspicious = marked >= 3 and any(word.lstrip("+-").isdigit() and word != "0" for word in words)
+    suspicious = marked >= _MIN_GROUPED and any(word.lstrip("+-").isdigit() and word != "0" for word in words)
     return example if suspicious or usual not in example else None
 
 
 def _decimals(words: Sequence[str], values: np.ndarray, mark: str) -> int | None:
-    """Those of the column, and unless it is of whole numbers, enough for a hundredth of its range."""
-    some = words[:: len(words) // 2000 + 1]
+    """The decimals of a fill: none among whole numbers, else the column's own, or more if its range is narrow."""
+    some = words[:: len(words) // _SAMPLE_SIZE + 1]
     if any("e" in word or "E" in word for word in some):
         return None
     if (values == np.floor(values)).all() and not any(mark in word for word in some):
         return 0
     spread = float(values.max()) - float(values.min())
-    needed = math.ceil(2 - math.log10(spread)) if 0 < spread < math.inf else 0
+    needed = math.ceil(_RANGE_DIGITS - math.log10(spread)) if 0 < spread < math.inf else 0
     decimals = max(1, needed, *(len(word.partition(mark)[2]) for word in some))
-    return decimals if decimals <= _MOST_DECIMALS else None
+    return decimals if decimals <= _MAX_DECIMALS else None
 
 
 def parse_numbers(
@@ -102,7 +127,7 @@ def parse_numbers(
     rows = [i for i, word in enumerate(words) if not (is_missing(word) or (absent and word.lower() in absent))]
     if not rows:
         return out, Spelling()
-    words = [_plain(words[i]) for i in rows]
+    words = [normalized(words[i]) for i in rows]
     signs = _SIGNS.fullmatch(words[0])
     before, after = signs.groups("") if signs else ("", "")
     if (before or after) and all(before in word and word.endswith(after) for word in words):
@@ -112,9 +137,9 @@ def parse_numbers(
     if decimal is not None:
         marks = [one_of("decimal", decimal, (".", ","))]
     elif example := _ambiguous(words, counts[rows], usual):
-        raise ValueError(
-            f"{where(rows[words.index(example)])}: {example} may be a decimal or a number of thousands. "
-            "Pass --decimal . or --decimal , to say which mark is the decimal one."
+        raise AmbiguousMark(
+            f"{where(rows[words.index(example)])}: {example} may be a decimal or a number of thousands, in column "
+            f"{name!r}."
         )
     else:
         marks = sorted(".,", key=lambda mark: mark != usual)
@@ -138,5 +163,5 @@ def parse_numbers(
         )
     raise ValueError(
         f"{at}: {word[:60]!r} in column {name!r} is not a number. If it means a missing value, pass it to "
-        "--missing; or choose other columns with --value."
+        f"{argument('missing')}; or choose other columns with {argument('value')}."
     )

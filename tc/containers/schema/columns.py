@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.parsing.numbers import Spelling, is_missing, is_number, parse_numbers
-from tc.containers.rows import Where
+from tc.containers.parsing.numbers import AmbiguousMark, Spelling, is_missing, is_number, parse_numbers
+from tc.errors import Where
 
 _IDENTIFIER = re.compile(r"0\d+|\d{17,}")  # 007, or more digits than a double has
-_SAMPLE = 300
+_SAMPLE_SIZE = 300  # distinct words that tell a column of text from one of numbers
 
 
 @dataclass(eq=False)
@@ -22,7 +22,7 @@ class Column:
     name: Hashable
     read: Callable[[], pd.Series]  # the cells as labels, with NA for an empty one; most columns never need it
     numbers: np.ndarray | None = None  # NaN for missing
-    complaint: str | None = None  # why cells that are mostly numbers cannot all be read
+    error: ValueError | None = None  # why cells that are mostly numbers cannot all be read
     is_label: bool = False  # its type or its place says that it is no measurement
     spelling: Spelling | None = None  # if its numbers are text
     marks: Counter[str] = field(default_factory=Counter)  # the words that were read as missing
@@ -34,16 +34,16 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether it could be a measurement."""
-        return not self.is_label and (self.numbers is not None or self.complaint is not None)
+        return not self.is_label and (self.numbers is not None or self.error is not None)
 
     @cached_property
     def codes(self) -> np.ndarray:
-        """The same for equal cells, and -1 for an empty one."""
+        """An integer for each row: equal for equal cells, and -1 for an empty one."""
         return pd.factorize(self.numbers if self.is_numeric and self.numbers is not None else self.cells)[0]
 
     @cached_property
     def count(self) -> int:
-        """Of distinct cells."""
+        """The number of distinct cells."""
         return int(self.codes.max(initial=-1)) + 1
 
     @cached_property
@@ -62,10 +62,18 @@ class Column:
         name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", re.sub(r"(?<=.)[(\[].*", "", str(self.name), flags=re.DOTALL))
         return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
+    def holes(self, absent: Collection[str] = ()) -> int:
+        """How many cells are empty, or hold a word for missing. `absent` are the user's own such words."""
+        if self.numbers is not None:
+            return int(np.count_nonzero(np.isnan(self.numbers)))
+        words = self.cells.value_counts().items()
+        marked = (n for word, n in words if isinstance(word, str) and (is_missing(word) or word.lower() in absent))
+        return int(self.cells.isna().sum() + sum(marked))
+
     def values(self) -> np.ndarray:
         """The numbers, for a column that has been chosen to hold them."""
         if self.numbers is None:
-            raise ValueError(self.complaint or self._why_not())
+            raise self.error or ValueError(self._why_not())
         return self.numbers
 
     def _why_not(self) -> str:
@@ -90,11 +98,12 @@ def from_text(
     decimal: str | None = None,
     usual: str = ".",
     stored: Mapping[str, Any] | None = None,
+    ambiguity_advice: str = "Convert the column to numbers.",
 ) -> Column:
     """A column of trimmed text. `stored` are the numbers that a workbook holds for some of the words."""
     codes, distinct = pd.factorize(words)
     counts = np.bincount(codes, minlength=len(distinct))
-    every = len(distinct) // _SAMPLE + 1
+    every = len(distinct) // _SAMPLE_SIZE + 1
     sample = zip(distinct[::every], counts[::every], strict=True)
     some = {word: count for word, count in sample if not is_missing(word) and word.lower() not in absent}
     known = np.array([stored.get(word, np.nan) for word in distinct], float) if stored else None
@@ -103,7 +112,7 @@ def from_text(
         sum(n if not is_number(word) else 0 if _IDENTIFIER.fullmatch(word) else -n for word, n in some.items()) > 0
     )
     if is_text:  # enough to name a cell that is no number, should the column be chosen as a value
-        unread, counts = unread[:_SAMPLE], counts[:_SAMPLE]
+        unread, counts = unread[:_SAMPLE_SIZE], counts[:_SAMPLE_SIZE]
 
     def first(word: int) -> str:
         return where(int(np.argmax(codes == word)))
@@ -112,7 +121,7 @@ def from_text(
     try:
         numbers, spelling = parse_numbers([*unread], counts, name, first, decimal=decimal, usual=usual, absent=absent)
     except ValueError as error:
-        column.complaint = str(error)
+        column.error = AmbiguousMark(f"{error} {ambiguity_advice}") if isinstance(error, AmbiguousMark) else error
         return column
     if len(numbers) < len(distinct):
         return column
@@ -126,7 +135,7 @@ def from_text(
 
 
 def from_series(name: Hashable, cells: pd.Series, where: Where, absent: Collection[str]) -> Column:
-    """A column of a frame, whose type has the first say."""
+    """A column of a data frame. Its dtype decides what it holds, and only text is parsed."""
     cells = cells.reset_index(drop=True)
     kind = cells.dtype.kind
     held = pd.api.types.infer_dtype(cells, skipna=True) if kind in "OU" else ""

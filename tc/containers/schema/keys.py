@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tc.containers.labels import are_calendar_names
+from tc.containers.parsing.dates import calendar_numbers
 from tc.containers.schema.columns import Column
-from tc.containers.schema.time_axis import elapsed, even_steps, neighbours
+from tc.containers.schema.time_axis import elapsed, even_steps, neighbours, regular_share
 from tc.containers.schema.time_columns import CALENDAR_WORD, Time
 
 ID_WORD = re.compile(r"(.*_)?(id|idx|index|code|key|no|nr)|unnamed_\d+|row|index_level_\d+")
@@ -17,8 +17,19 @@ _LABEL_WORD = re.compile(
     rf"{ID_WORD.pattern}|[ijkl]\d?|mode_?\d|dim_?\d|col|column|site|station|sensor|logger|device|channel|user|item"
     r"|subject|sample|trial|store|lat|latitude|lon|longitude|year|month|day|week|hour"
 )
-_REPEATS = 0.1  # the share of rows that may repeat a key, and still be a fault in the data and not a further label
-_BY_DESIGN = 8  # repeats that chance would have made, for their absence to count as evidence
+MAX_KEY_COLUMNS = 6  # more columns than this tell rows apart by chance alone
+_MAX_REPEATS = 0.1  # share of rows that may repeat a key as duplicates; more suggest a further label
+_MIN_CHANCE_REPEATS = 8  # expected by chance, for their absence to be evidence: exp(-8) is 1 in 3,000
+_REPEAT_PENALTY = 4  # further expected repeats that are asked for each one that is found
+_MIN_FULL_GRID, _MIN_GRID_ROWS = 0.7, 4  # a table that holds this share of all combinations was laid out as a grid
+_MIN_PAIRS = 6  # of consecutive rows, to judge whether a series is regular
+_MIN_SERIES_ROWS = 3  # on average, for a column to name series
+_MAX_UNNAMED_TRIES = 8  # columns of whole numbers that are tried as names of series; each costs a sort
+# Shares of regular gaps: from which the time has a step at all, and from which it needs no further label.
+_SOMEWHAT_REGULAR, _REGULAR = 0.45, 0.8
+_MIN_REGULARITY_GAIN = 0.2  # in that share, by splitting into series; a random split gains less
+# Splitting must cut the mean jump between values to this share: much if the time is already regular, else a little.
+_SMOOTHER_IF_REGULAR, _SMOOTHER = 0.6, 0.95
 
 
 def is_named_as_label(column: Column) -> bool:
@@ -26,12 +37,12 @@ def is_named_as_label(column: Column) -> bool:
 
 
 def _hashed(codes: np.ndarray, salt: int) -> np.ndarray:
-    """Sums of these stand for combinations of cells, and a column can be taken out of a sum again."""
+    """A random 64-bit number for each code. Their sum hashes a row, and subtraction removes a column from it."""
     return np.random.default_rng(salt).integers(0, 2**64, codes.max(initial=0) + 2, np.uint64)[codes]
 
 
 def combined(columns: Sequence[np.ndarray], rows: int) -> np.ndarray:
-    """Codes that are equal where those of all the columns are."""
+    """One code for each row, equal for rows that agree in all the columns."""
     total = np.zeros(rows, np.int64)
     for codes in columns:
         total = total * (codes.max() + 2) + codes + 1
@@ -51,24 +62,29 @@ def unevenness(column: Column) -> float:
 
 
 def repeats(columns: Sequence[np.ndarray], rows: int) -> int:
+    """How many rows agree with an earlier row in all the columns."""
     return rows - 1 - int(combined(columns, rows).max())
 
 
-def is_designed(columns: Sequence[np.ndarray], rows: int) -> bool:
+def is_key(columns: Sequence[np.ndarray], rows: int) -> bool:
     """Whether the columns tell rows apart far better than independent ones would by chance."""
-    if not 0 < len(columns) <= 6 or (repeated := repeats(columns, rows)) > _REPEATS * rows:
+    if not 0 < len(columns) <= MAX_KEY_COLUMNS or (repeated := repeats(columns, rows)) > _MAX_REPEATS * rows:
         return False
     by_chance = rows * (rows - 1) / 2 * math.prod(map(_coincidence, columns))
-    is_full = rows >= max(4, 0.7 * math.prod(int(codes.max()) + 1 for codes in columns))
-    return is_full or by_chance >= _BY_DESIGN + 4 * repeated
+    is_full = rows >= max(_MIN_GRID_ROWS, _MIN_FULL_GRID * math.prod(int(codes.max()) + 1 for codes in columns))
+    return is_full or by_chance >= _MIN_CHANCE_REPEATS + _REPEAT_PENALTY * repeated
 
 
-def needed(
+def minimal_key(
     candidates: Sequence[Column], fixed: Sequence[np.ndarray], rows: int, strictly: bool = False
 ) -> list[Column]:
-    """The candidates that tell rows apart. The least like a label goes first, if the others can do without it."""
+    """The fewest candidates that, with the `fixed` codes, tell rows apart as well as all of them do.
 
-    def doubt(column: Column) -> tuple[int, float, int]:
+    Columns are dropped one at a time, the least like a label first. Unless `strictly`, a column of measurements is
+    also dropped if it tells only a few rows apart.
+    """
+
+    def drop_priority(column: Column) -> tuple[int, float, int]:
         if column.is_label:
             return 0, column.count * (1 + column.empty), candidates.index(column)
         return 2 - is_named_as_label(column), round(unevenness(column), 1), column.count
@@ -78,55 +94,59 @@ def needed(
     for salt, column in enumerate(kept):
         total += _hashed(column.codes, salt)
     most = distinct = len(pd.unique(total))
-    for salt, column in sorted(enumerate(candidates), key=lambda item: doubt(item[1]), reverse=True):
+    for salt, column in sorted(enumerate(candidates), key=lambda item: drop_priority(item[1]), reverse=True):
         without = total - _hashed(column.codes, salt)
         left = len(pd.unique(without))
-        # A measurement would tell apart the few rows that were entered twice, and is no label for that.
+        # A measurement differs between duplicate rows too, which does not make it a label.
         forgiving = not (strictly or column.is_label or is_named_as_label(column))
-        if left == distinct or (forgiving and left >= (1 - _REPEATS) * most):
+        if left == distinct or (forgiving and left >= (1 - _MAX_REPEATS) * most):
             total, distinct = without, left
             kept.remove(column)
     return kept
 
 
 def interleaved(time: Time, labels: list[Column], spare: Sequence[Column], values: Sequence[Column]) -> list[Column]:
-    """Columns that name series which stamp at different moments, so that the time alone seems to be a key.
+    """The `spare` columns that name interleaved series, such as loggers that record at different moments.
 
-    Within each such series, the stamps keep a step or the values run smoothly, as they do not across them.
+    The time alone tells such rows apart. A column is a label all the same if splitting by it makes the time steps
+    more regular, or the values smoother.
     """
     times, rows = elapsed(time.stamps), len(time.stamps)
 
     def judged(columns: Sequence[Column]) -> tuple[float, np.ndarray]:
+        """Within the series that the columns name: the share of regular gaps, and each value's mean jump."""
         earlier, later = neighbours(times, combined([column.codes for column in columns], rows))
-        if len(earlier) < max(rows / 2, 6):
+        if len(earlier) < max(rows / 2, _MIN_PAIRS):
             return 0, np.full(len(values), np.nan)
         gaps = times[later] - times[earlier]
         jumps = [pd.Series(np.abs(column.values()[later] - column.values()[earlier])).mean() for column in values]
-        return float(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.25)), np.array(jumps)
+        return regular_share(gaps), np.array(jumps)
 
     def is_even(columns: Sequence[Column]) -> bool:
         known, series = ~np.isnan(times), combined([column.codes for column in columns], rows)
         return even_steps(times[known], series[known], time.stamps.dtype.kind in "mM")[0] is not None
 
-    spare = [column for column in spare if 1 < column.count <= rows / 3 and not column.empty]
+    spare = [column for column in spare if 1 < column.count <= rows / _MIN_SERIES_ROWS and not column.empty]
     spare = [column for column in spare if len(column.word) < 3 or not CALENDAR_WORD.fullmatch(column.word)]
     named = [column for column in spare if column.is_label or is_named_as_label(column)]
-    named = [column for column in named if not are_calendar_names(column.cells.drop_duplicates()[:13])]
+    named = [column for column in named if calendar_numbers(column.cells.drop_duplicates()[:13]) is None]
     if not spare:
         return []
-    steady, rough = judged(labels)
-    others = [column for column in spare if column not in named and column.is_whole] if steady < 0.8 else []
-    gain = 0.6 if steady > 0.45 else 0.95  # against stamps that keep a step, the values must speak clearly
-    for group in [*([column] for column in [*named, *others[:8]]), *[named] * (len(named) > 1)]:
-        steadier, smoother = judged([*labels, *group])
-        is_smoother = group[0].is_label and np.count_nonzero(smoother < gain * rough) > len(values) / 2
-        is_named = steady < 0.45 and steadier > 0 and group[0] in named
-        is_series = is_named and (_names_things(group) or (is_even([*labels, *group]) and not is_even(labels)))
-        if steadier > max(0.45, steady + 0.2) or is_smoother or is_series:
+    regularity, jumps = judged(labels)
+    unnamed = [column for column in spare if column not in named and column.is_whole] if regularity < _REGULAR else []
+    ratio = _SMOOTHER_IF_REGULAR if regularity > _SOMEWHAT_REGULAR else _SMOOTHER
+    for group in [*([column] for column in [*named, *unnamed[:_MAX_UNNAMED_TRIES]]), *[named] * (len(named) > 1)]:
+        split_regularity, split_jumps = judged([*labels, *group])
+        is_more_regular = split_regularity > max(_SOMEWHAT_REGULAR, regularity + _MIN_REGULARITY_GAIN)
+        is_smoother = group[0].is_label and np.count_nonzero(split_jumps < ratio * jumps) > len(values) / 2
+        is_named = regularity < _SOMEWHAT_REGULAR and split_regularity > 0 and group[0] in named
+        is_series = is_named and (_names_sources(group) or (is_even([*labels, *group]) and not is_even(labels)))
+        if is_more_regular or is_smoother or is_series:
             rest = [column for column in spare if column not in group]
             return [*group, *interleaved(time, [*labels, *group], rest, values)]
     return []
 
 
-def _names_things(group: Sequence[Column]) -> bool:
+def _names_sources(group: Sequence[Column]) -> bool:
+    """Whether the columns are named like sources of measurements."""
     return all(re.search("site|station|sensor|logger|device|subject|patient|(^|_)id$", item.word) for item in group)

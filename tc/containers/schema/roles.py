@@ -1,4 +1,4 @@
-"""The role of each column of a table: time, label, value, or riding along."""
+"""The role of each column of a table: time, label, value, or passed through."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -10,21 +10,32 @@ import pandas as pd
 from tc.containers.grid import Reading, listed
 from tc.containers.schema import keys
 from tc.containers.schema.columns import Column, determines
-from tc.containers.schema.time_axis import elapsed
+from tc.containers.schema.time_axis import MOSTLY_DISTINCT, elapsed, regular_share
 from tc.containers.schema.time_columns import CALENDAR_WORD, Time, find_time
+from tc.errors import argument, phrase
 
 _REMARK_WORD = re.compile(r"(.*_)?(remarks?|notes?|comments?|flags?|status|description|memo|unnamed)(_.*)?|")
-_MOST_UNLABELLED = 0.1  # of the rows
-_SAMPLES = 3  # rows for each combination of labels, from which the labels only describe the rows
+_BOOLEANS = {"true", "false"}
+MIN_ROWS_FOR_COUNTS = 20  # in fewer rows, the number of distinct cells says nothing about a column
+_MAX_UNLABELLED = 0.1  # share of empty cells in a label column; totals and footnotes have no label
+_MAX_ROWS_PER_KEY = 3  # with more rows for each combination, the labels are attributes of samples
+_MIN_COUNTER_ROWS = 10  # for consecutive numbers that start at neither 0 nor 1 to be no coincidence
+_MIN_AXIS_ROWS, _MIN_EQUAL_STEPS = 4, 0.7  # an axis has this share of equal steps; the others are gaps
+_STEP_TOLERANCE = 1.01  # steps differ this much by rounding
+_MIN_DEPENDENCY_ROWS = 6  # in fewer rows, one column determines another by chance
+_MIN_CLOCK_ROWS, _CLOCK_CORRELATION = 11, 1 - 1e-7  # no measurement is this linear in the time
+_MAX_SMOOTHNESS_COLUMNS = 5  # value columns that suffice to judge whether a series is smooth
 
 
 @dataclass
-class Layout:
+class Roles:
+    """The columns of a table, by role."""
+
     time: Time | None
     labels: list[Column]
     values: list[Column] = field(default_factory=list)
-    riders: dict[Column, str] = field(default_factory=dict)  # with the reason
-    is_designed: bool = False  # the key is beyond doubt
+    passed: dict[Column, str] = field(default_factory=dict)  # columns that are passed through, with the reason
+    has_clear_key: bool = False  # chance would not have made the key
 
     @property
     def key(self) -> list[Column]:
@@ -50,36 +61,41 @@ def is_remark(column: Column) -> bool:
     return _REMARK_WORD.fullmatch(column.word) is not None
 
 
-def _numbers_rows(column: Column) -> bool:
-    """Whether it counts the rows, or names each by a number."""
+def _is_row_number(column: Column) -> bool:
+    """Whether it numbers the rows consecutively, or is named as an identifier and differs in every row."""
     numbers = column.numbers
     if numbers is None or len(numbers) < 3 or not column.is_whole or np.isnan(numbers).any():
         return False
-    counts = numbers.max() == numbers.min() + len(numbers) - 1 and (numbers.min() in (0, 1) or len(numbers) >= 10)
+    counts = numbers.max() == numbers.min() + len(numbers) - 1 and (
+        numbers.min() in (0, 1) or len(numbers) >= _MIN_COUNTER_ROWS
+    )
     return bool(counts or keys.ID_WORD.fullmatch(column.word)) and len(pd.unique(numbers)) == len(numbers)
 
 
 def _is_axis(column: Column) -> bool:
     """Whether it runs in equal steps, as a wavelength or a depth does."""
-    if column.numbers is None or len(column.numbers) < 4 or not np.isfinite(column.numbers).all():
+    if column.numbers is None or len(column.numbers) < _MIN_AXIS_ROWS or not np.isfinite(column.numbers).all():
         return False
     gaps = np.diff(np.sort(column.numbers))
-    return bool(gaps.min() > 0 and np.mean(gaps < 1.01 * gaps.min()) > 0.7)
+    return bool(gaps.min() > 0 and np.mean(gaps < _STEP_TOLERANCE * gaps.min()) > _MIN_EQUAL_STEPS)
 
 
 def _could_label(column: Column, rows: int) -> bool:
+    """Whether its cells repeat enough, and are complete enough, to be labels."""
     if column.is_label or keys.is_named_as_label(column):
-        return column.empty <= _MOST_UNLABELLED and (column.count <= 0.75 * rows or (column.is_label and rows < 20))
+        return column.empty <= _MAX_UNLABELLED and (
+            column.count <= MOSTLY_DISTINCT * rows or (column.is_label and rows < MIN_ROWS_FOR_COUNTS)
+        )
     return not column.empty and column.count <= rows / 2
 
 
-def _is_sure(column: Column) -> bool:
+def _is_clear_label(column: Column) -> bool:
     return column.is_label or (keys.is_named_as_label(column) and column.is_whole)
 
 
 @dataclass
-class _Search:
-    """For the key of a table, with a given time or none."""
+class _KeySearch:
+    """Finds the label columns of a table, once its time is known."""
 
     columns: Sequence[Column]  # that are not chosen as values
     values: Sequence[Column]  # that are
@@ -96,80 +112,98 @@ class _Search:
         return [*self.fixed, *(column.codes for column in labels)]
 
     def measured(self, labels: Sequence[Column]) -> list[Column]:
+        """The columns that would be the values, with these labels."""
         spare = [column for column in self.others if column.is_numeric and column not in labels]
-        return list(self.values) or [column for column in spare if not _numbers_rows(column)] or spare
+        return list(self.values) or [column for column in spare if not _is_row_number(column)] or spare
 
     def labels(self) -> tuple[list[Column], bool]:
-        """Text is tried first. Numbers are labels by their name, or if they make a key by design."""
+        """The label columns, and whether they clearly are a key.
+
+        Text is tried first. Numbers count if they are named as labels, or if they tell rows apart beyond chance.
+        """
         rows = self.rows
         candidates = [column for column in self.others if column.is_label and _could_label(column, rows)]
         if keys.repeats(self.codes(candidates), rows):
             candidates = [column for column in self.others if _could_label(column, rows)]
             if self.measured([]) and not self.measured(candidates):  # one of them has to be the value
                 numeric = reversed(self.measured([]))
-                candidates.remove(max(numeric, key=lambda c: (not _is_sure(c), round(keys.unevenness(c), 1))))
-        labels = keys.needed(candidates, self.fixed, rows)
-        is_designed = keys.is_designed(self.codes(labels), rows)
-        if is_designed or all(map(_is_sure, labels)):
-            return labels, is_designed
-        labels = keys.needed(candidates, self.fixed, rows, strictly=True)
-        unsure = [column for column in labels if not _is_sure(column)]
-        is_long = len(self.measured(candidates)) == 1 and all(column.is_whole for column in unsure) and len(labels) <= 6
+                candidates.remove(max(numeric, key=lambda c: (not _is_clear_label(c), round(keys.unevenness(c), 1))))
+        labels = keys.minimal_key(candidates, self.fixed, rows)
+        has_clear_key = keys.is_key(self.codes(labels), rows)
+        if has_clear_key or all(map(_is_clear_label, labels)):
+            return labels, has_clear_key
+        labels = keys.minimal_key(candidates, self.fixed, rows, strictly=True)
+        unsure = [column for column in labels if not _is_clear_label(column)]
+        is_long = (
+            len(self.measured(candidates)) == 1
+            and all(column.is_whole for column in unsure)
+            and len(labels) <= keys.MAX_KEY_COLUMNS
+        )
         if unsure and is_long and not keys.repeats(self.codes(labels), rows) and not self.averages:
             raise ValueError(
                 f"The numbers in {listed([column.name for column in unsure])} may be labels or measurements. For a "
-                f"long table, pass --index {' '.join(str(column.name) for column in [*self.timed, *labels])} (in "
-                "Python, index=[...]). For rows of several measurements, leave them out of --index, which may name "
-                "no column at all (index=[])."
+                f"long table, pass {argument('index', [column.name for column in [*self.timed, *labels]])}. For rows "
+                f"of several measurements, pass {phrase(python='index=[]', command='--index with no column')}, or "
+                "name only the other labels."
             )
-        return keys.needed([*filter(_is_sure, candidates)], self.fixed, rows), False
+        return keys.minimal_key([*filter(_is_clear_label, candidates)], self.fixed, rows), False
 
-    def layout(self) -> Layout:
-        labels, is_designed = self.labels()
+    def roles(self) -> Roles:
+        labels, has_clear_key = self.labels()
         if self.time:
             readable = [column for column in self.measured(labels) if column.numbers is not None and column.empty < 1]
             spare = [column for column in self.others if column not in labels and not is_remark(column)]
             spare = [column for column in spare if (column.is_label or column.is_whole) and readable != [column]]
-            labels += keys.interleaved(self.time, labels, spare, readable[:5])
+            labels += keys.interleaved(self.time, labels, spare, readable[:_MAX_SMOOTHNESS_COLUMNS])
         repeated = keys.repeats(self.codes(labels), self.rows)
-        is_chance = not self.time and not is_designed and (repeated or len(labels) > 1)
-        only_describe = is_chance or self.rows > _SAMPLES * (self.rows - repeated)
+        is_chance = not self.time and not has_clear_key and (repeated or len(labels) > 1)
+        only_describe = is_chance or self.rows > _MAX_ROWS_PER_KEY * (self.rows - repeated)
         if (self.time or labels) and not (only_describe and len(self.measured(labels)) > 1 and not self.averages):
-            return Layout(self.time, sorted(labels, key=list(self.columns).index), is_designed=is_designed)
+            return Roles(self.time, sorted(labels, key=list(self.columns).index), has_clear_key=has_clear_key)
 
-        # Each row stands for itself. A named column may still say in which order, or by which name.
-        for column in [*self.columns[:1], *filter(_numbers_rows, self.columns)]:
+        # The rows are samples. An evenly spaced column may still order them, or a text column name them.
+        for column in [*self.columns[:1], *filter(_is_row_number, self.columns)]:
             is_named = isinstance(column.name, str) and not column.name.isdigit()
             if is_named and _is_axis(column) and self.measured([column]):
                 if keys.ID_WORD.fullmatch(column.word):
-                    return Layout(None, [column], is_designed=True)
-                return Layout(Time([column], pd.Index(column.numbers)), [], is_designed=True)
-        return Layout(None, [column for column in self.others if column.is_label and column.count == self.rows][:1])
+                    return Roles(None, [column], has_clear_key=True)
+                return Roles(Time([column], pd.Index(column.numbers)), [], has_clear_key=True)
+        return Roles(None, [column for column in self.others if column.is_label and column.count == self.rows][:1])
 
 
-def _find_key(columns: Sequence[Column], values: Sequence[Column], rows: int, reading: Reading) -> Layout:
+def _find_key(columns: Sequence[Column], values: Sequence[Column], rows: int, reading: Reading) -> Roles:
     time, averages = find_time(columns, reading.dates), reading.duplicates != "error"
-    if time and time.count > 0.75 * rows:  # such as when a rating was given: it may be no axis at all
-        named = [column for column in columns if column not in time.columns and _is_sure(column)]
+    if time and time.count > MOSTLY_DISTINCT * rows:  # such as when a rating was given: it may be no axis at all
+        named = [column for column in columns if column not in time.columns and _is_clear_label(column)]
         named = [column for column in named if _could_label(column, rows) and not CALENDAR_WORD.fullmatch(column.word)]
-        labels = keys.needed(named, [], rows) if len(named) > 1 else []
+        labels = keys.minimal_key(named, [], rows) if len(named) > 1 else []
         codes = [column.codes for column in labels]
-        if len(labels) > 1 and keys.is_designed(codes, rows) and not keys.repeats(codes, rows):
+        if len(labels) > 1 and keys.is_key(codes, rows) and not keys.repeats(codes, rows):
             gaps = np.diff(np.unique(elapsed(time.stamps.dropna())))
-            if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.25) < 0.5:
-                return Layout(None, labels, riders=dict.fromkeys(time.columns, "stamps"), is_designed=True)
-    return _Search(columns, values, rows, averages, time).layout()
+            if regular_share(gaps) < 0.5:
+                return Roles(None, labels, passed=dict.fromkeys(time.columns, "times"), has_clear_key=True)
+    return _KeySearch(columns, values, rows, averages, time).roles()
 
 
-def _rides(column: Column, layout: Layout, parts: Sequence[tuple[str, np.ndarray]], reading: Reading) -> str | None:
-    """Why a column is no measurement, if it is none."""
+def _kind(column: Column) -> str:
+    """What a column holds, if it is not numbers."""
+    held = pd.api.types.infer_dtype(column.cells, skipna=True)
+    if held == "boolean" or (
+        column.count <= 2 and {str(x).lower() for x in column.cells.dropna().unique()} == _BOOLEANS
+    ):
+        return "boolean"
+    return "times" if held.startswith(("date", "time", "period")) else "text"
+
+
+def _why_passed(column: Column, roles: Roles, parts: Sequence[tuple[str, np.ndarray]], reading: Reading) -> str | None:
+    """Why a column is passed through, or None for a measurement. `parts` are the codes of the key's columns."""
     if not column.is_numeric:
-        return next((f"follows {name}" for name, codes in parts if determines(codes, column.codes)), "text")
+        return next((f"follows {name}" for name, codes in parts if determines(codes, column.codes)), _kind(column))
     if is_remark(column) and (column.numbers is None or column.empty == 1):
         return "remarks"
     if column.numbers is None or column.empty == 1:
         return None
-    if _numbers_rows(column):
+    if _is_row_number(column):
         return "row numbers"
     if re.fullmatch("(.*_)?id", column.word) and column.is_whole:
         return "identifiers"
@@ -178,35 +212,37 @@ def _rides(column: Column, layout: Layout, parts: Sequence[tuple[str, np.ndarray
             return f"follows {name}" if not np.isin(column.numbers, reading.codes).any() else None
     if column.empty or np.isin(column.numbers, reading.codes).any():
         return None
-    if layout.time and np.isfinite(column.numbers).all():
+    if roles.time and np.isfinite(column.numbers).all():
         if column.is_whole and len(column.word) > 3 and CALENDAR_WORD.fullmatch(column.word):
             return "follows the time"
         with np.errstate(all="ignore"):
-            if len(column.numbers) > 10 and np.corrcoef(elapsed(layout.time.stamps), column.numbers)[0, 1] > 1 - 1e-7:
+            if len(column.numbers) >= _MIN_CLOCK_ROWS and (
+                np.corrcoef(elapsed(roles.time.stamps), column.numbers)[0, 1] > _CLOCK_CORRELATION
+            ):
                 return "follows the time"
     return None
 
 
-def find_layout(columns: Sequence[Column], rows: int, reading: Reading) -> Layout:
+def find_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles:
     named = chosen(columns, [*(reading.index or ()), *(reading.value or ())])
     index, values = named[: len(reading.index or ())], named[len(reading.index or ()) :]
     if reading.index is None:
-        layout = _find_key([column for column in columns if column not in values], values, rows, reading)
+        roles = _find_key([column for column in columns if column not in values], values, rows, reading)
     else:
         time = find_time(index, reading.dates)
         labels = [column for column in index if not time or column not in time.columns]
-        layout = Layout(time, labels, is_designed=True)
-    parts = [(str(column.name), column.codes) for column in layout.labels]
-    if layout.time and layout.labels:
-        parts.append(("the time", layout.time.codes))
-    parts = [(name, codes) for name, codes in parts if 2 * (codes.max() + 1) <= rows and rows >= 6]
-    rest = [column for column in columns if column not in layout.key and column not in values]
-    reasons = {column: "not chosen" if values else _rides(column, layout, parts, reading) for column in rest}
-    reasons |= layout.riders
+        roles = Roles(time, labels, has_clear_key=True)
+    parts = [(str(column.name), column.codes) for column in roles.labels]
+    if roles.time and roles.labels:
+        parts.append(("the time", roles.time.codes))
+    parts = [(name, codes) for name, codes in parts if 2 * (codes.max() + 1) <= rows and rows >= _MIN_DEPENDENCY_ROWS]
+    rest = [column for column in columns if column not in roles.key and column not in values]
+    reasons = {column: "not chosen" if values else _why_passed(column, roles, parts, reading) for column in rest}
+    reasons |= roles.passed
     numeric = [column for column in rest if column.is_numeric]
-    layout.values = values or [column for column in rest if reasons[column] is None] or numeric[-1:]
-    layout.riders = {column: reason for column, reason in reasons.items() if reason and column not in layout.values}
-    if not layout.values:
-        complaints = [column.complaint for column in rest[-1:] if column.complaint]
-        raise ValueError(*complaints or [f"No column holds values, among {listed([c.name for c in columns])}."])
-    return layout
+    roles.values = values or [column for column in rest if reasons[column] is None] or numeric[-1:]
+    roles.passed = {column: reason for column, reason in reasons.items() if reason and column not in roles.values}
+    if not roles.values:
+        error = rest[-1].error if rest else None
+        raise error or ValueError(f"No column holds values, among {listed([column.name for column in columns])}.")
+    return roles

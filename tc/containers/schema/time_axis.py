@@ -1,4 +1,4 @@
-"""From stamps to the steps of a regular time axis, on which an absent step is an empty slice."""
+"""Timestamps placed on a regular time axis. A step that has no timestamp becomes an empty slice."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,11 +25,17 @@ _ROUND_STEPS = np.array(
         *(count * MONTH for count in (1, 2, 3, 4, 6, 12, 24, 60, 120)),
     ]
 )
-_SLACK = 0.26  # of a step, on either side of where a series usually stamps
-_STRAYS = 0.02  # the share of the stamps that may lie further off, or share a step
-_THINNEST = 12  # steps in a typical gap, beyond which a grid says nothing about the stamps
-_FINER = 2  # steps in a typical gap between uneven stamps
-_MOST_STEPS = 20, 2000  # for each step that has a stamp, and besides
+_MAX_JITTER = 0.26  # of a step: a quarter, and a margin for rounding
+_MAX_IRREGULAR = 0.02  # share of the timestamps that may have more jitter, or share a step
+_MAX_STEPS_PER_GAP = 12  # a finer axis would fit any timestamps
+_UNEVEN_STEPS_PER_GAP = 2  # keeps uneven timestamps apart and the axis short
+_MAX_STEPS_PER_STAMP, _SPARE_STEPS = 20, 2000  # one timestamp from a reset clock must not make a huge axis
+_SIMILAR_GAP = 0.4  # relative difference within which gaps are one step with jitter
+_ROUND_TOLERANCE = 0.09  # relative distance to a round step; February is 8% short of a mean month
+_MAX_ROUNDING = 3  # times by which an uneven axis may get finer to have a round step
+_GAP_TOLERANCE = 0.25  # relative distance from the median gap within which a gap is regular
+_SHARED_OCCUPANCY = 1.5  # series have common timestamps if they hold at least 1 in this many (series, time) pairs
+MOSTLY_DISTINCT = 0.75  # share of distinct cells above which a column identifies rows and does not group them
 
 
 class Axis(NamedTuple):
@@ -39,13 +45,13 @@ class Axis(NamedTuple):
 
 
 def elapsed(stamps: pd.Index) -> np.ndarray:
-    """Since the first stamp: in seconds, or for plain numbers in their own unit."""
+    """The time since the first timestamp, in seconds. Plain numbers keep their own unit."""
     since = stamps - stamps.min()
     return (since / pd.Timedelta(seconds=1) if since.dtype.kind == "m" else since).to_numpy(float)
 
 
 def _durations(seconds: np.ndarray, unit: str) -> pd.TimedeltaIndex:
-    """In microseconds or nanoseconds. Only the first can span centuries."""
+    """Seconds as durations. They are in microseconds, which can span centuries, unless the unit is "ns"."""
     return pd.TimedeltaIndex(np.rint(seconds * (1e9 if unit == "ns" else 1e6)).astype(np.int64).view(f"m8[{unit}]"))
 
 
@@ -56,12 +62,17 @@ def neighbours(times: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.nd
     return order[:-1][paired], order[1:][paired]
 
 
+def regular_share(gaps: np.ndarray) -> float:
+    """The share of the gaps that are close to their median."""
+    return float(np.mean(np.abs(gaps / np.median(gaps) - 1) < _GAP_TOLERANCE))
+
+
 def _candidates(gaps: np.ndarray, is_clock: bool) -> Iterator[float]:
-    """From the typical gap down to the least, as most steps may be absent."""
+    """Step lengths to try, from the median gap down to the least, since most steps may be absent."""
     for rough in dict.fromkeys(np.quantile(gaps, [0.5, 0.25, 0.05, 0], method="lower")):
-        near = gaps[np.abs(gaps - rough) < 0.4 * rough]
+        near = gaps[np.abs(gaps - rough) < _SIMILAR_GAP * rough]
         nearest = _ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / near.mean())))]
-        if is_clock and abs(nearest / near.mean() - 1) < 0.09:
+        if is_clock and abs(nearest / near.mean() - 1) < _ROUND_TOLERANCE:
             yield nearest
         yield from dict.fromkeys([np.median(near), near.mean()])
 
@@ -72,11 +83,11 @@ def _snapped(times: np.ndarray, series: np.ndarray, step: float) -> np.ndarray |
     pointers = np.bincount(series, np.cos(angles)) + 1j * np.bincount(series, np.sin(angles))
     common = np.exp(1j * np.angle(pointers.sum()))
     exact = times / step - (np.angle(common) + np.angle(pointers / common))[series] / (2 * np.pi)
-    return np.rint(exact) if np.mean(np.abs(exact - np.rint(exact)) > _SLACK) <= _STRAYS else None
+    return np.rint(exact) if np.mean(np.abs(exact - np.rint(exact)) > _MAX_JITTER) <= _MAX_IRREGULAR else None
 
 
-def _spread(times: np.ndarray, series: np.ndarray, step: float) -> np.ndarray:
-    """The nearest step that no earlier stamp of the series has taken."""
+def _distinct_steps(times: np.ndarray, series: np.ndarray, step: float) -> np.ndarray:
+    """For each uneven timestamp, the nearest step that no earlier timestamp of its series has taken."""
     rank = pd.Series(times).groupby(series).rank(method="dense").to_numpy()
     order = np.argsort(times, kind="stable")
     lead = pd.Series((np.rint(times / step) - rank)[order], order).groupby(series[order]).cummax()
@@ -84,16 +95,16 @@ def _spread(times: np.ndarray, series: np.ndarray, step: float) -> np.ndarray:
 
 
 def _shortened(gaps: np.ndarray, step: float) -> np.ndarray:
-    """Gaps in steps, with the longest cut down, by whole days where that can be, if they would swamp the data."""
+    """The gaps, in steps, with the longest cut until the axis is short enough. Cuts keep the time of day."""
     day, longest, short = max(round(DAY / step), 1), gaps.max(initial=0), gaps
-    while short.sum() > _MOST_STEPS[0] * len(gaps) + _MOST_STEPS[1]:
+    while short.sum() > _MAX_STEPS_PER_STAMP * len(gaps) + _SPARE_STEPS:
         longest //= 2
         short = np.where(gaps > longest, longest + (gaps - longest) % (day if day <= longest else 1), gaps)
     return short
 
 
 def _level(anchors: pd.Index, taken: np.ndarray, step: float) -> pd.Index:
-    """A label for every step, from those of the steps that are taken."""
+    """A label for every step, interpolated between the `anchors`, which label the steps that are `taken`."""
     steps = np.arange(taken[-1] + 1)
     if len(steps) == len(taken):
         return anchors
@@ -118,26 +129,28 @@ def _step_text(step: float, is_clock: bool) -> str:
 
 
 def even_steps(times: np.ndarray, series: np.ndarray, is_clock: bool) -> tuple[np.ndarray | None, float]:
-    """The step of each stamp and the length of one, or else None and the typical gap."""
+    """The step number of each timestamp, and the step length. For uneven timestamps: None, and the median gap."""
     earlier, later = neighbours(times, series)
     gaps = times[later] - times[earlier] if len(earlier) else np.array([times.max() or 1])
     typical = float(np.median(gaps))
     for step in _candidates(gaps, is_clock):
-        steps = _snapped(times, series, step) if typical <= _THINNEST * step else None
-        if steps is not None and np.count_nonzero(steps[later] == steps[earlier]) <= _STRAYS * len(gaps):
+        steps = _snapped(times, series, step) if typical <= _MAX_STEPS_PER_GAP * step else None
+        if steps is not None and np.count_nonzero(steps[later] == steps[earlier]) <= _MAX_IRREGULAR * len(gaps):
             return steps, step
     return None, typical
 
 
 def stepped(stamps: pd.Index, series: np.ndarray | None = None) -> Axis:
-    """`series` numbers the series that each stamp belongs to."""
+    """The time axis of some timestamps. `series` numbers the series that each belongs to."""
     codes, distinct = pd.factorize(stamps)
 
     def together() -> Axis:
         axis = stepped(distinct)
         return axis._replace(positions=np.append(axis.positions, -1)[codes])
 
-    if series is not None and not 1.5 * len(stamps) < len(distinct) * (series.max() + 1) < len(distinct) * len(stamps):
+    if series is not None and not _SHARED_OCCUPANCY * len(stamps) < len(distinct) * (series.max() + 1) < len(
+        distinct
+    ) * len(stamps):
         return together()  # the series have nearly the same stamps, or only one each
     known = np.flatnonzero(codes >= 0)
     positions = np.full(len(stamps), -1, np.int32)
@@ -148,11 +161,12 @@ def stepped(stamps: pd.Index, series: np.ndarray | None = None) -> Axis:
     steps, step = even_steps(times, series, is_clock)
     is_even = steps is not None
     if steps is None:
-        if series.any() and len(distinct) < 0.75 * len(stamps):
+        if series.any() and len(distinct) < MOSTLY_DISTINCT * len(stamps):
             return together()
-        finer = _ROUND_STEPS[(step / _FINER >= _ROUND_STEPS) & (step / _FINER / 3 < _ROUND_STEPS) & is_clock]
-        step = float(max(finer, default=step / _FINER))
-        steps = _spread(times, series, step)
+        step /= _UNEVEN_STEPS_PER_GAP
+        finer = _ROUND_STEPS[(step >= _ROUND_STEPS) & (step / _MAX_ROUNDING < _ROUND_STEPS) & is_clock]
+        step = float(max(finer, default=step))
+        steps = _distinct_steps(times, series, step)
     taken, of_row = np.unique(steps, return_inverse=True)
     anchors = pd.Index(pd.Series(stamps).groupby(of_row).min().array)
     if not (anchors.is_monotonic_increasing and anchors.is_unique):  # series that keep different times

@@ -1,23 +1,57 @@
 """Arrays with named dimensions: which of them are measurements, and the tensors that they make."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tc.containers.adapters.arrays import doubles
-from tc.containers.grid import Grid, Reading, listed
+from tc.containers.grid import Grid, Holes, Reading, index_of, listed
 from tc.containers.labels import Labels, unused
+from tc.containers.parsing.dates import parse_dates
 from tc.containers.schema.time_axis import stepped
-from tc.containers.schema.time_columns import TIME_WORD, instants
+from tc.containers.schema.time_columns import TIME_WORD
+from tc.errors import argument
 from tc.limits import ORDERS, check_dense
+
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")  # CF attributes that name describing variables
+_FLAGS = ("flag_meanings", "flag_values", "flag_masks")
 
 
 class Variable(NamedTuple):
     name: Hashable
     dims: tuple[Hashable, ...]
     array: Any  # anything that has a shape and a dtype, and gives its values to `[...]`
+    attributes: Mapping[Hashable, Any]
+
+
+def _described(attributes: Iterable[Mapping[Hashable, Any]]) -> set[str]:
+    """The names, without their groups, of the variables that others refer to as their coordinates or cell bounds."""
+    words = (word for each in attributes for key in _REFERENCES for word in str(each.get(key) or "").split())
+    return {word.rpartition("/")[2] for word in words}
+
+
+def _why_passed(variable: Variable, described: Collection[str]) -> str | None:
+    """Why a variable is no measurement, or None if it is one. It is the same decoded by xarray and as it is stored."""
+    dtype, about = np.dtype(variable.array.dtype), variable.attributes
+    stored_as = str(about.get("dtype", ""))  # xarray's note of a type that NetCDF lacks
+    if str(variable.name).rpartition("/")[2] in described:
+        return "coordinates"
+    if any(key in about for key in _FLAGS) or "enum" in (getattr(about.get("dtype"), "metadata", None) or ()):
+        return "flags"
+    if dtype.kind in "mM" or " since " in str(about.get("units", "")) or stored_as.startswith("timedelta"):
+        return "times"
+    if dtype.kind == "b" or stored_as == "bool":
+        return "boolean"
+    return None if dtype.kind in "iuf" else "text"
+
+
+def _holes(passed: Sequence[tuple[Variable, str]]) -> list[Holes]:
+    arrays = (each.array[...] for each, _ in passed)
+    counts = [int(np.count_nonzero(np.ma.getmaskarray(array) | pd.isna(np.ma.getdata(array)))) for array in arrays]
+    return [Holes(each.name, n, f"passed through: {why}") for (each, why), n in zip(passed, counts, strict=True) if n]
 
 
 def _stamps(dim: Hashable, labels: pd.Index) -> pd.Index | None:
@@ -26,7 +60,7 @@ def _stamps(dim: Hashable, labels: pd.Index) -> pd.Index | None:
     if labels.dtype.kind in "iuf":
         is_time = TIME_WORD.fullmatch(str(dim).lower()) and np.isfinite(labels).all()
         return labels.astype(float) if is_time else None
-    stamps = instants(labels, None, dim)
+    stamps = parse_dates(labels, None, dim)
     return None if stamps is None or stamps.hasnans else stamps
 
 
@@ -60,22 +94,35 @@ def _grid(group: Sequence[Variable], coordinates: Mapping[Hashable, pd.Index], r
     def where(*at: int) -> str:
         return f"Variable {listed(names)}"
 
+    def describe(*flat: int) -> str:
+        at, k = divmod(flat[0], len(names))
+        return f"Variable {names[k]!r} at {index_of(at, group[0].array.shape)}"
+
     along = None if time is None else (time,)
-    return Grid(values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes)
+    return Grid(
+        values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes, describe=describe, columns=names
+    )
 
 
 def arrange(
-    variables: Sequence[Variable], coordinates: Mapping[Hashable, pd.Index], bounds: Sequence[Any], reading: Reading
+    variables: Sequence[Variable],
+    coordinates: Mapping[Hashable, pd.Index],
+    attributes: Iterable[Mapping[Hashable, Any]],
+    reading: Reading,
 ) -> tuple[list[Grid], list[list[Variable]]]:
-    """A grid for each set of dimensions, and its variables. `bounds` name variables that describe coordinates."""
+    """A grid for each set of dimensions, and its variables.
+
+    `attributes` are those of every variable, coordinates included. A variable that the user names is always a value.
+    """
     if reading.index is not None:
-        raise ValueError("--index chooses the columns of a table. Here the dimensions are the labels.")
+        raise ValueError(f"{argument('index')} chooses the columns of a table. Here the dimensions are the labels.")
     known = {variable.name: variable for variable in variables}
     if unknown := [name for name in reading.value or () if name not in known]:
         raise ValueError(f"There is no variable {unknown[0]!r} among {list(known)}.")
+    described = _described(attributes)
     by_dims: dict[Hashable, list[Variable]] = {}
     for each in [known[name] for name in reading.value] if reading.value else variables:
-        is_data = each.name not in bounds and np.dtype(each.array.dtype).kind in "iuf"
+        is_data = _why_passed(each, described) is None
         if 0 < len(set(each.dims)) == len(each.dims) and all(each.array.shape) and (is_data or reading.value):
             by_dims.setdefault(frozenset(each.dims) if len(each.dims) < ORDERS[-1] else each.name, []).append(each)
     groups = sorted(by_dims.values(), key=lambda group: -len(group[0].dims))
@@ -85,10 +132,16 @@ def arrange(
         if rivals := [group[0].name for group in groups[1:] if not set(group[0].dims) < set(groups[0][0].dims)]:
             raise ValueError(
                 f"{listed([groups[0][0].name, *rivals])} have different dimensions, so they are several tensors. "
-                "Choose one with --value, or use fill."
+                f"Choose one with {argument('value')}, or use fill."
             )
         groups = groups[:1]
-    return [_grid(group, coordinates, reading) for group in groups], groups
+    grids, used = (
+        [_grid(group, coordinates, reading) for group in groups],
+        {each.name for group in groups for each in group},
+    )
+    others = [each for each in variables if each.name not in used and each.dims]
+    grids[-1].other_holes = partial(_holes, [(each, _why_passed(each, described) or "not chosen") for each in others])
+    return grids, groups
 
 
 def by_variable(groups: Sequence[Sequence[Variable]], fills: Sequence[np.ndarray]) -> dict[Hashable, np.ndarray]:

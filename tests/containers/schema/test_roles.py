@@ -68,7 +68,7 @@ def test_samples_of_measurements_are_a_matrix_whatever_describes_them():
 def test_two_plausible_readings_are_both_named_and_either_can_be_chosen():
     table = pd.DataFrame(RNG.integers(0, 30, (100, 3)), columns=["p", "q", "r"]).assign(v=RNG.random(100))
     table = with_holes(table.drop_duplicates(["p", "q", "r"]), "v")
-    with pytest.raises(ValueError, match=r"labels or measurements.*--index p q r.*index=\[\]"):
+    with pytest.raises(ValueError, match=r"labels or measurements.*index=\['p', 'q', 'r'\].*index=\[\]"):
         tc.fill(table)
     assert grid_of(table, index=[]).shape == (len(table), 4)
     assert grid_of(table, index=["p", "q", "r"]).labels.names == ("p", "q", "r")

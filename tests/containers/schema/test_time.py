@@ -99,7 +99,7 @@ def test_day_and_month_are_told_by_the_steps_or_asked_for():
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
         assert steps_of({"when": days.strftime(form)})[0].tolist() == list(range(40))
     unclear = {"when": ["01/02/2024", "02/01/2024", "03/03/2024"]}
-    with pytest.raises(ValueError, match="--dates"):
+    with pytest.raises(ValueError, match="dates="):
         steps_of(unclear)
     assert np.argsort(steps_of(unclear, dates="dmy")[0]).tolist() == [1, 0, 2]
 
