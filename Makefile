@@ -21,10 +21,11 @@ test: .venv/.dev
 	$(BIN)/python -m pytest -q $(PYTEST_FLAGS)
 
 # The tests on the lowest version of each dependency that pyproject.toml allows. Run it whenever one changes.
+# Older pandas cannot use the time zones of dateutil 4, which one test needs.
 test-oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python -m pip install -q uv
-	$(OLDEST)/bin/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[dev]"
+	$(OLDEST)/bin/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct -e ".[dev]" "python-dateutil>=2.8.2,<3"
 	$(OLDEST)/bin/python -m pytest -q $(PYTEST_FLAGS)
 
 lint: .venv/.dev
