@@ -95,6 +95,8 @@ def _by_position(line: str, words: Sequence[Span], extents: Sequence[Span]) -> R
         if k + 1 < len(extents) and _overlap(word, extents[k + 1]):
             return None
         columns.append(k if k < len(extents) and _overlap(word, extents[k]) else None)
+    if len(placed := {k: word for k, word in zip(columns, words, strict=True) if k is not None}) == len(words):
+        return placed
     row: Row = {}
     numbered = set()
     for i, (start, end) in enumerate(words):
@@ -112,6 +114,11 @@ def _by_position(line: str, words: Sequence[Span], extents: Sequence[Span]) -> R
     return row
 
 
+def _joins_a_value(words: Sequence[str]) -> bool:
+    """Whether the words of one cell are more likely two cells, as in Oslo 3.5. Station 1 is a label."""
+    return len(words) > 1 and any(is_number(word) and not word.isdigit() for word in words)
+
+
 def _extents(body: Sequence[str], pattern: re.Pattern[str], header: str) -> list[Span] | None:
     """The characters that each column covers, or None if the columns do not line up."""
     words, headings = [_spans(line, pattern) for line in body], _spans(header, _HEADING)
@@ -127,7 +134,7 @@ def _extents(body: Sequence[str], pattern: re.Pattern[str], header: str) -> list
             return None
         for column, (start, end) in row.items():
             parts = pattern.findall(line[start:end])
-            if len(parts) > 1 and any(is_number(part) and not part.isdigit() for part in parts):
+            if _joins_a_value(parts):
                 return None
             if not (is_number(parts[0]) or is_missing(parts[0]) or parts[0].startswith('"')):
                 text_columns.add(column)
@@ -159,14 +166,11 @@ class _Columns:
     def split(self, line: str) -> Row | None:
         """By position if that gives each cell one value or one label, and else by the order of the words."""
         words = _spans(line, self.pattern)
-        if (
-            len(words) == self.count
-            and all(_STARTS_AS_NUMBER.match(line, start) for start, _ in words)
-            and ":" not in line
-        ):
-            return dict(enumerate(words))  # most lines; without text or a time of day, no cell has two words
         row = _by_position(line, words, self.extents) if self.extents else None
-        return dict(enumerate(words)) if row is None and len(words) == self.count else row
+        if len(words) != self.count or (row and len(row) == self.count):
+            return row
+        is_in_line = row and not any(_joins_a_value(self.pattern.findall(line[slice(*cell)])) for cell in row.values())
+        return row if is_in_line else dict(enumerate(words))
 
     def header(self, line: str) -> tuple[int, Row]:
         """How surely a line is the header, from 0 for not at all, and its cells."""

@@ -1,7 +1,8 @@
 """How a NetCDF variable stores its values, by the CF conventions: scale, offset, codes for missing and valid range."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from tc.containers.grid import as_type
 
 Range = tuple[float, float]
 
+_ANY = -np.inf, np.inf
 _MAX_FLAG_VALUES = 16  # distinct values outside a valid range that may be codes, such as for water or cloud
 _OVERWHELMING = 8  # times more distinct values under one reading of a range, which settles it even in a tiny file
 _SINGLE = float(np.finfo(np.float32).eps)  # attributes are often in single precision
@@ -91,10 +93,17 @@ class Packing:
         valid = _ordered(*(None if end is None else _as_stored(end, dtype, is_unsigned) for end in ends))
         inner = valid if dtype.kind == "f" else (np.ceil(float(valid[0])), np.floor(float(valid[1])))
         packed = cls(dtype, scale, offset, codes, valid, inner)
-        if ends == [None, None] or (scale == 1 and offset == 0) or scale == 0:
+        if not (given := [end for end in ends if end is not None]):
             return packed
-        unpacked = packed._with_unpacked_range(_ordered(*(None if end is None else float(end) for end in ends)))
-        return _likelier(packed, unpacked, [end for end in ends if end is not None], stored)
+        best, distinct = packed, cache(lambda: np.unique(stored[stored == stored]))
+        if scale != 0 and (scale != 1 or offset != 0):
+            unpacked = packed._with_unpacked_range(_ordered(*(None if end is None else float(end) for end in ends)))
+            guess, rival = (unpacked, packed) if _looks_unpacked(given, unpacked) else (packed, unpacked)
+            best = _unless_overruled(guess, rival, distinct())
+        with np.errstate(all="ignore"):
+            is_exact = all(end.astype(stored.dtype) == end for end in given)
+        # A range that the variable's type cannot hold may be left over from before a change of units.
+        return best if is_exact else _unless_overruled(best, replace(packed, readable=_ANY, writable=_ANY), distinct())
 
     def _with_unpacked_range(self, ends: Range) -> "Packing":
         """A negative scale swaps the ends. An end within rounding of a stored number is taken to be that number."""
@@ -106,7 +115,7 @@ class Packing:
         if self.dtype.kind != "f":
             below, above = np.sort([np.ceil(below), np.floor(above)], axis=0)
         writable = (above[0], below[1]) if above[0] <= below[1] else (below[0], above[1])
-        return Packing(self.dtype, self.scale, self.offset, self.codes, (below[0], above[1]), writable)
+        return replace(self, readable=(below[0], above[1]), writable=writable)
 
     def _typed(self, stored: np.ndarray) -> np.ndarray:
         return stored.astype(stored.dtype.newbyteorder("="), copy=False).view(self.dtype)
@@ -158,18 +167,19 @@ class Packing:
         return clipped, step * abs(scale) + error * (np.abs(clipped) + abs(offset))
 
 
-def _likelier(packed: Packing, unpacked: Packing, ends: list[Any], stored: np.ndarray) -> Packing:
-    """Whether a valid range is in stored units, as CF requires, or in those of the values, as many files have it.
+def _looks_unpacked(ends: list[Any], unpacked: Packing) -> bool:
+    """Whether a valid range seems to be in the units of the values, as many files have it, and not in stored units.
 
-    A floating-point range of another type than the variable's suggests the second, if the variable could hold it.
-    The data overrule that guess if the other reading leaves far more of their distinct values valid.
+    It does if it is floating-point and of another type than the variable, unless it is far too wide for that.
     """
-    low, high = _type_range(packed.dtype)
-    margin = (high - low) / 2 if packed.dtype.kind != "f" else 0  # a nominal range may exceed what was packed
+    low, high = _type_range(unpacked.dtype)
+    margin = (high - low) / 2 if unpacked.dtype.kind != "f" else 0  # a nominal range may exceed what was packed
     could_hold = all(low - margin <= end <= high + margin for end in unpacked.readable if np.isfinite(end))
-    is_other_type = any(end.dtype.kind == "f" and end.dtype != packed.dtype for end in ends)
-    is_fractional = any(np.isfinite(end) and end % 1 for end in ends)
-    guess, other = (unpacked, packed) if is_other_type and (could_hold or is_fractional) else (packed, unpacked)
-    distinct = np.unique(stored[stored == stored])
-    kept, rival = (np.count_nonzero(~each.is_missing(distinct)) for each in (guess, other))
-    return other if rival > min(2 * kept + _MAX_FLAG_VALUES, _OVERWHELMING * kept) else guess
+    is_other_type = any(end.dtype.kind == "f" and end.dtype != unpacked.dtype for end in ends)
+    return is_other_type and (could_hold or any(np.isfinite(end) and end % 1 for end in ends))
+
+
+def _unless_overruled(guess: Packing, rival: Packing, distinct: np.ndarray) -> Packing:
+    """The guess, unless the rival leaves far more of the distinct stored numbers valid."""
+    kept, rivals = (np.count_nonzero(~each.is_missing(distinct)) for each in (guess, rival))
+    return rival if rivals > min(2 * kept + _MAX_FLAG_VALUES, _OVERWHELMING * kept) else guess

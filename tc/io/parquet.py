@@ -142,8 +142,12 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
     parquet, arrow = require("pyarrow.parquet", "parquet"), require("pyarrow", "parquet")
 
     def column(cells: pd.Series) -> Any:
+        if isinstance(cells.dtype, pd.CategoricalDtype) and isinstance(cells.dtype.categories, pd.IntervalIndex):
+            cells = cells.cat.rename_categories(texts(cells.dtype.categories))  # Parquet cannot hold such bins
         try:
-            return arrow.array(cells)
+            array = arrow.array(cells)
+            array[:1].to_pandas()  # raises for a time zone under a name that no reader knows
+            return array
         except (arrow.ArrowException, OverflowError):  # labels of several types
             return arrow.array(texts(cells), mask=cells.isna().to_numpy())
 

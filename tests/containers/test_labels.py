@@ -39,6 +39,16 @@ def test_a_label_finds_its_own_row_before_and_after_saving(tmp_path, kind):
             assert source.to_frame(rows[["a", "b"]]).v.tolist() == rows.v.tolist()
 
 
+@pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+@pytest.mark.parametrize("kind", LABELS)
+def test_labels_of_any_type_pass_the_read_back_check(tmp_path, kind):
+    pytest.importorskip("openpyxl"), pytest.importorskip("pyarrow")
+    table = pd.DataFrame({"a": LABELS[kind], "b": "x", "v": [1.5, 2.5, 3.5, 4.5]})
+    for ending, read in (("csv", pd.read_csv), ("xlsx", pd.read_excel), ("parquet", pd.read_parquet)):
+        tc.write(tc.Observations.from_frame(table, ["a", "b"], "v"), tmp_path / f"a.{ending}")
+        assert sorted(read(tmp_path / f"a.{ending}").v) == table.v.tolist()
+
+
 def test_a_querys_own_values_are_kept_beside_ours():
     table, fit = fit_of(list("pqrs"))
     answers = fit.to_frame(table.assign(v=-1))

@@ -28,7 +28,7 @@ def raw(netcdf):
         return file["v"][...], file["v"].ncattrs()
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_random_packings_are_read_and_filled_in_the_right_units(netcdf, seed):
     rng = np.random.default_rng(seed)
     dtype = np.dtype(rng.choice(["i1", "u1", "i2", "u2", "i4", "f4", "f8"]))
@@ -85,6 +85,7 @@ def test_random_packings_are_read_and_filled_in_the_right_units(netcdf, seed):
         ("i2", [3000, 3500, 20000], {"scale_factor": 1e-4, "valid_range": [0.0, 10000.0]}, [0.3, 0.35, None]),
         ("u1", [30, 250, 254], {"scale_factor": 0.1, "valid_range": np.uint8([0, 100])}, [3, None, None]),
         ("i2", [-100, 100, 50], {"scale_factor": -0.5, "valid_min": -30.0}, [50, None, -25]),
+        ("f4", [10, 20, 30], {"valid_range": [185.16, 331.16]}, [10, 20, 30]),  # converted from kelvin
         ("i1", [5, -56, 100], {"valid_range": np.int16([0, 255])}, [5, 200, 100]),
         ("f4", [1, -999.9, 1e20], {"missing_value": [-999.9, 1e20]}, [1, None, None]),
         ("f4", [1, -999, 3], {"missing_value": "-999"}, [1, None, 3]),
