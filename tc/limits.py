@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+
+from tc.errors import argument
 from decimal import Decimal
 
 ALL_ORDERS = range(2, 101)  # of a list of entries
@@ -35,7 +37,7 @@ def check_low_order(method: str, shape: Sequence[int]) -> None:
     if len(shape) not in ORDERS:
         raise ValueError(
             f"Method {method!r} goes up to order {ORDERS[-1]}, and the data has order {len(shape)}. "
-            "Use method='auto', 'tt' or 'standard'."
+            f"Use {argument('method', 'auto')}, {argument('method', 'tt')} or {argument('method', 'standard')}."
         )
 
 

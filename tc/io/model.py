@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tc._version import __version__
+from tc.errors import phrase
 from tc.io.arrays import MODEL_HEADER, npz_shapes
 from tc.io.atomic import replacing
 from tc.io.source import blamed_on
@@ -149,7 +150,9 @@ def read_model(path: str | os.PathLike[str], build: Callable[..., Built]) -> Bui
     """`build` is called with the fields of the fit, as keywords."""
     with blamed_on(path):
         if MODEL_HEADER not in npz_shapes(Path(path)):
-            raise ValueError("this is not a saved model. Write one with --save, or fit.save.")
+            raise ValueError(
+                f"this is not a saved model. Write one with {phrase(python='fit.save', command='--save')}."
+            )
         with np.load(path) as arrays:
             try:
                 return _restore(arrays, build)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from tc.containers.labels import Labels
 from tc.containers.rows import Rows
-from tc.errors import one_of
+from tc.errors import one_of, phrase
 from tc.io.source import open_text, read_text
 from tc.limits import MAX_MODE_SIZE
 from tc.observations import Observations, merged
@@ -79,10 +79,9 @@ class _Listing:
         wrong = np.argwhere((columns != np.floor(columns)) | (columns < self.base) | (columns >= sizes + self.base))
         if len(wrong):
             row, mode = wrong[0]
-            hint = (
-                " A zero-based file needs the header 'sptensor indices-start-at-zero', or as a query --query-base 0."
-                * int(columns[row, mode] == 0)
-            )
+            end = phrase(python=".", command=", or as a query --query-base 0.")
+            hint = f" A zero-based file needs the header 'sptensor indices-start-at-zero'{end}"
+            hint *= int(columns[row, mode] == 0)
             raise ValueError(
                 f"{self.where(row)}: index {columns[row, mode]:.15g} in column {mode + 1} is not a whole "
                 f"number from {self.base} to {sizes[mode] + self.base - 1:,}.{hint}"

@@ -11,7 +11,7 @@ from tc.containers.adapters import library_of, unpack
 from tc.containers.adapters.arrays import real
 from tc.containers.grid import Grid, Reading
 from tc.containers.rows import Rows
-from tc.errors import one_of
+from tc.errors import argument, one_of
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
 from tc.limits import MAX_OBSERVATIONS, shape_text
 from tc.observations.coordinates import check_indices, check_shape, find_rows, group_numbers
@@ -150,7 +150,7 @@ def merged(listed: Rows, duplicates: str) -> Observations:
             cell = ", ".join(str(level[i]) for level, i in zip(labels.levels, indices[first], strict=True))
             raise ValueError(
                 f"{where(first, second)}: ({cell}) has two values, {values[first]} and {values[second]}. "
-                "Pass --duplicates mean to average them."
+                f"Pass {argument('duplicates', 'mean')} to average them."
             ) from None
         starts = np.flatnonzero(np.append(True, ~repeats))
         counts = np.diff(starts, append=len(rows))
@@ -164,10 +164,9 @@ def observed(grid: Grid) -> Observations:
     check_shape(grid.shape)
     flat = grid.placed(~np.isnan(grid.values))
     cells, values = grid.cells(flat), grid.values.flat[flat]
-    if grid.labels is None or (where := grid.where) is None:
+    if grid.labels is None or grid.where is None:
         return Observations(cells, values, grid.shape)
-    width = math.prod(grid.values.shape[1:])
-    return merged(Rows(cells, values, grid.labels, lambda *at: where(*flat[list(at)] // width)), grid.duplicates)
+    return merged(Rows(cells, values, grid.labels, lambda *at: grid.place(*flat[list(at)])), grid.duplicates)
 
 
 # What solvers need besides, kept off the class so that it is not part of the public interface.

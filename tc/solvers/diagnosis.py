@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tc.errors import argument, phrase
 from tc.models import CP, cell_rms
 from tc.observations import slice_counts
 from tc.observations.parts import at_hand
@@ -32,7 +33,7 @@ def _thin_slices(task: Task, outcome: Outcome) -> Iterator[str]:
 def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[float]) -> Iterator[str]:
     """What is wrong with the fit, and what to do about it."""
     obs, model = task.obs, outcome.model
-    advice = "Observe more entries, lower the rank, or use method='auto'."
+    advice = f"Observe more entries, lower the rank, or use {argument('method', 'auto')}."
     judged_on_holdout = outcome.holdout_error is not None
     yield from outcome.doubts
     yield from _thin_slices(task, outcome)
@@ -56,5 +57,5 @@ def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[f
     elif reason == StopReason.MAX_ITER and task.tol > 0 and max(recent) > UNSETTLED * min(recent):
         yield (
             f"The residual ({outcome.residual:.1e}) had not settled after {len(history)} sweeps. "
-            "Raise max_iter, or use method='auto'."
+            f"{phrase(python='Raise max_iter, or use', command='Use')} {argument('method', 'auto')}."
         )

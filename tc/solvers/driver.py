@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tc.errors import argument
 from tc.kernels.threads import Pool
 from tc.models import Model
 from tc.models.extras import Extras
@@ -51,7 +52,7 @@ class Task:
 
     def required_rank(self) -> int:
         if self.rank is None:
-            raise ValueError("This method needs a rank, not None. Pass one, or use method='auto'.")
+            raise ValueError(f"This method needs a rank, not None. Pass one, or use {argument('method', 'auto')}.")
         return self.rank
 
 

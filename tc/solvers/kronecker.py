@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from tc.errors import number, one_of
+from tc.errors import argument, number, one_of
 from tc.kernels import kronecker as kernels
 from tc.kernels.cholesky import RIDGE, SINGULAR
 from tc.kernels.simd import aligned_zeros
@@ -77,7 +77,7 @@ def mode_ranks(shape: Sequence[int], rank: int) -> list[int]:
     if math.prod(ranks) > MAX_CORE:
         raise ValueError(
             f"Rank {rank} at order {len(shape)} gives a core of {math.prod(ranks):,} entries, and "
-            f"the limit is {MAX_CORE:,}. Lower the rank, or use method='auto'."
+            f"the limit is {MAX_CORE:,}. Lower the rank, or use {argument('method', 'auto')}."
         )
     lengths = [kernels.sums_length(ranks[:mode] + ranks[mode + 1 :]) for mode in range(len(shape))]
     check_workspace(8 * max(map(math.prod, zip(shape, lengths, strict=True))), rank)

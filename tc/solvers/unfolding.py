@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tc.errors import number
+from tc.errors import argument, number
 from tc.kernels.jacobian import squared_error
 from tc.kernels.khatri_rao import Factors, fit_rows, row_sums
 from tc.kernels.rows import ModeRows, index_type, mode_rows
@@ -62,6 +62,6 @@ class Unfolding(Solver):
         if thin := self.matrix_shape[1] - determined:
             outcome.doubts.append(
                 f"{thin:,} of the unfolding's {self.matrix_shape[1]:,} columns have fewer than "
-                f"{self.rank} entries, so their predictions are guesses. method='auto' needs far fewer."
+                f"{self.rank} entries, so their predictions are guesses. {argument('method', 'auto')} needs far fewer."
             )
         return outcome

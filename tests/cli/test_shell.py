@@ -98,9 +98,16 @@ def test_the_progress_line_is_drawn_only_on_a_terminal(monkeypatch, is_terminal)
     ("name", "content", "in_python", "in_command"),
     [
         ("a.csv", b"a,b,v\nx,1,5\nx,2,6\ny,1,off\n", "column 'v'.* missing=", "--missing"),
+        ("a.csv", b"a,b,v\nx,1,5\nx,1,6\n", "column 'v'.* duplicates='mean'", "--duplicates mean"),
         ("a.csv", b'a,b,v\nx,1,"1,234"\n', r"column 'v'.* decimal='\.'", "--decimal ."),
         ("a.csv", b"a,b,v\n01/02/2024,x,1\n02/01/2024,x,2\n", "dates='dmy'", "--dates dmy"),
         ("a.csv", "a,b,v\nМосква,x,5\n".encode("cp1251"), "encoding='cp1251'", "--encoding cp1251"),
+        (
+            "a.csv",
+            b"t,u,v\n1,2.5,3.5\n2,inf,1.5\n3,1.5,7.5\n4,2,2\n5,1,9\n",
+            "line 3, column 'u'",
+            "line 3, column 'u'",
+        ),
         ("a.bin", b"\0\1\2", "unknown format", "unknown format"),
     ],
 )

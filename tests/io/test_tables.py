@@ -72,7 +72,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, variant):
     [
         (
             CLEAN + "\n007,2024-03-02,8,4\n",
-            r"lines 5 and 8: \(007, 2024-03-02, 8\).*--duplicates mean",
+            r"lines 5 and 8, column 'flow': \(007, 2024-03-02, 8\).*duplicates='mean'",
             {"duplicates": "mean"},
             2,
         ),
@@ -100,7 +100,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, content, mes
     [
         ('a,b,v\n"two\nlines",1,2\nx,1,lots\n', "line 4: 'lots'"),
         ("a,b,v\nx,1,1_000\n", "line 2: '1_000'"),
-        ("a,b,v\nx,1,inf\n", "line 2: the value is inf"),
+        ("a,b,v\nx,1,inf\n", "line 2, column 'v': the value is inf"),
         ("a;b;v\nx;1;1,5\nx;2;2.5\n", "line 3: '2.5' has another decimal mark"),
         ("a,b,v\nx,1,2\nx,2,3,5\n", "line 3: '5' is in a column that has no name"),
         ("a,b,v\nx,1,2\nTotal,,2\n", "line 3: the label in column 'b' is empty"),

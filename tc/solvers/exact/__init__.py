@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 
-from tc.errors import number, one_of, whole_number
+from tc.errors import argument, number, one_of, whole_number
 from tc.kernels.jacobian import squared_error
 from tc.kernels.khatri_rao import Factors
 from tc.models import CP, Tucker, normalized
@@ -45,12 +45,12 @@ class Exact(Solver):
         if obs.order != 3:
             raise ValueError(
                 f"Post-processing (Jennrich's algorithm) needs order 3, and the data has order {obs.order}. "
-                "Use method='auto'."
+                f"Use {argument('method', 'auto')}."
             )
         if self.rank > min(obs.shape):
             raise ValueError(
                 f"Post-processing (Jennrich's algorithm) needs independent factors, and rank {self.rank} "
-                f"exceeds a mode of size {min(obs.shape)}. Use method='auto'."
+                f"exceeds a mode of size {min(obs.shape)}. Use {argument('method', 'auto')}."
             )
         self.ranks = mode_ranks(obs.shape, self.rank)
         self.split = one_of("split", split, (True, False))
@@ -82,7 +82,7 @@ class Exact(Solver):
             if share * len(obs) < unknowns:
                 raise ValueError(
                     f"Too few entries to split. {phase} would get about {share * len(obs):,.0f} of the "
-                    f"{len(obs):,}, and needs at least {unknowns:,}. Pass split=False (--no-split) to reuse them all."
+                    f"{len(obs):,}, and needs at least {unknowns:,}. Pass {argument('split', False)} to reuse them all."
                 )
 
     def _samples(self, obs: Observations, p: float, rates: list[float]) -> Iterator[Observations]:
@@ -127,6 +127,7 @@ class Exact(Solver):
             outcome.doubts.append(
                 f"Post-processing ended at a relative residual of {residual:.1e}, so the completion is not exact. "
                 f"Either the data is not exactly of rank {self.rank}, or alternating minimization had too few "
-                "entries to bring the solution inside the box. Try split=False or method='auto'."
+                "entries to bring the solution inside the box. "
+                f"Try {argument('split', False)} or {argument('method', 'auto')}."
             )
         return outcome

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import khatri_rao
 
+from tc.errors import argument
 from tc.models import CP, Tucker, normalized
 
 DRAWS = 30
@@ -36,7 +37,8 @@ def decompose(projection: Tucker, rng: np.random.Generator) -> CP:
         raise ValueError(
             f"Post-processing (Jennrich's algorithm) found no real rank-{len(core)} decomposition of the core: "
             f"in {DRAWS} draws its slices were singular, or its eigenvalues complex or too close. The tensor "
-            "may have another rank, or there are too few entries. Try split=False or method='auto'."
+            "may have another rank, or there are too few entries. "
+            f"Try {argument('split', False)} or {argument('method', 'auto')}."
         )
     best = min(draws, key=lambda factors: np.linalg.norm(np.einsum("ir,jr,kr->ijk", *factors) - core))
     return normalized([basis @ factor for basis, factor in zip(projection.factors, best, strict=True)])

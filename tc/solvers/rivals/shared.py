@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.errors import one_of
+from tc.errors import argument, one_of
 from tc.kernels.tucker import Parts, TuckerJacobian, workspace_bytes
 from tc.limits import check_workspace
 from tc.models import Tucker
@@ -60,7 +60,9 @@ class Rival(Solver):
     def __init__(self, task: Task, clip: bool) -> None:
         shape, rank = task.obs.shape, task.required_rank()
         if len(shape) != 3:
-            raise ValueError(f"This method needs order 3, and the data has order {len(shape)}. Use method='auto'.")
+            raise ValueError(
+                f"This method needs order 3, and the data has order {len(shape)}. Use {argument('method', 'auto')}."
+            )
         self.task, self.p, self.clip = task, density(task.obs), one_of("clip", clip, (True, False))
         self.ranks = [min(rank, size) for size in shape]
         check_workspace(workspace_bytes(shape, rank) + 256 * math.prod(self.ranks), rank)

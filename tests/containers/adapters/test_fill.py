@@ -164,7 +164,7 @@ def test_land_is_counted_and_can_stay_empty(wrap):
     [
         (HOLED * np.nan, {}, "no observations"),
         (HOLED.iloc[:0], {}, "empty"),
-        (HOLED.replace(HOLED.a.iloc[1], np.inf), {}, "Row 2024-03-01 01:00:00: the value is inf"),
+        (HOLED.replace(HOLED.a.iloc[1], np.inf), {}, "Row 2024-03-01 01:00:00, column 'a': the value is inf"),
         (pd.DataFrame({"a": list("xyz")}), {}, "No column holds values"),
         (TRUTH, {"ranks": 2}, "Unknown option 'ranks'"),
         (HOLED, {"missing": [None]}, "missing must be"),

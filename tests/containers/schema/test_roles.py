@@ -76,7 +76,7 @@ def test_two_plausible_readings_are_both_named_and_either_can_be_chosen():
 
 def test_a_row_entered_twice_is_named_and_makes_no_mode_of_a_measurement():
     table = pd.concat([VISITS, VISITS.iloc[[7]].assign(temp=30.0)], ignore_index=True)
-    with pytest.raises(ValueError, match=r"Rows 7 and 120: .*--duplicates mean"):
+    with pytest.raises(ValueError, match=r"Rows 7 and 120, column 'temp': .*duplicates='mean'"):
         tc.fill(table)
     assert grid_of(table, duplicates="mean").shape == (4, 30, 2)
 
