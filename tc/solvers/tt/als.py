@@ -14,9 +14,9 @@ from tc.limits import MAX_WORKSPACE_BYTES, check_workspace
 from tc.models import TT
 from tc.models.tt import orthogonalized
 from tc.observations import Observations, coordinates_of
-from tc.solvers.tt.core import Update, independent_update, smooth_update
+from tc.solvers.tt.core import Prior, Update, independent_update, smooth_update
+from tc.solvers.tt.weights import Weighting
 
-SIGNIFICANCE = 4.0  # a direction stays if its energy is this many times that of fitted noise
 ROUNDING = 3e-15  # the least deviation of a residual, for values of size 1
 MOST_UNKNOWNS = 1024  # in a slice: a sweep's time grows as their square
 
@@ -27,7 +27,8 @@ class Settings:
 
     smooth: frozenset[int]  # the modes whose slices are fitted in the polynomial basis
     noise: float  # the variance of a weighted residual on unseen entries, which sets the strength of the prior
-    offset: float  # of the weights
+    weighting: Weighting
+    prior: Prior
 
 
 class Step(NamedTuple):
@@ -86,7 +87,8 @@ class Alternation:
             if step:
                 sums_of = partial(slice_sums, self.slices[mode], weighted, sides, (r, s), self.pool)
                 solve = smooth_update if mode in step.settings.smooth else independent_update
-                update = solve(cores[k], sums_of, max(step.settings.noise, ROUNDING**2), precision, step.rng)
+                noise = max(step.settings.noise, ROUNDING**2)
+                update = solve(cores[k], sums_of, step.settings.prior, noise, precision, step.rng)
             if k < len(cores) - 1:
                 self._move_on(k, update, step)
         cores[-1] = update.core
@@ -114,7 +116,7 @@ def _split(update: Update, most: int, grow: bool, least: float) -> tuple[np.ndar
     """An orthonormal core with the bond's new rank, and the matrix that the next core has to absorb."""
     r, n, s = update.core.shape
     left, singular, right = np.linalg.svd(update.core.reshape(-1, s) / n**0.5, full_matrices=False)
-    thresholds = np.maximum(SIGNIFICANCE * (right**2 @ update.noise_energy), max(least, ROUNDING) ** 2)
+    thresholds = np.maximum(right**2 @ update.thresholds, max(least, ROUNDING) ** 2)
     rank = min(max(int(np.sum(singular**2 > thresholds)), 1) + grow, most, r * n)
     left, carried = left[:, :rank], (singular[:, None] * right)[:rank]
     if rank > len(singular):  # the new direction has no weight yet, so the tensor stays as it is

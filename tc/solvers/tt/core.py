@@ -14,21 +14,26 @@ from tc.kernels.train import sums_layout
 from tc.solvers.conjugate_gradients import conjugate_gradients
 from tc.solvers.tt.smoothness import polynomials
 
-LEAST_VARIANCE = 1.0  # of the prior, over a coefficient's sampling variance: a coefficient at zero must be able to grow
 REDUCTION, MOST_STEPS = 0.03, 30  # of conjugate gradients: the next sweep moves the solution by more than this leaves
+POOLING = 0.35  # the weight of the product model in a prior variance
 BLOCK_DOUBLES = 1 << 21  # independent slices are summed and solved 16 MiB at a time
 
 Sums = Callable[[slice], np.ndarray]  # the normal equations of a block of slices
 
 
+class Prior(NamedTuple):
+    floor: float  # the least prior variance, over a coefficient's sampling variance: one at zero must be able to grow
+    significance: float  # a direction stays if its energy is this many times what fitting pure noise would give it
+
+
 class Update(NamedTuple):
     core: np.ndarray  # (r, n, s)
-    noise_energy: np.ndarray  # (s,): the mean square that fitting pure noise would give each column of the core
+    thresholds: np.ndarray  # (s,): the mean square from which each column of the core is significant
     candidate: np.ndarray  # (r, n): a random draw of one more column, from the prior of the last
 
 
 def prior_variances(squares: np.ndarray) -> np.ndarray:
-    """The geometric mean of the (p, r, s) squares and of their fit by a product of one factor for each axis.
+    """A weighted geometric mean of the (p, r, s) squares and of their fit by a product of one factor for each axis.
 
     The squares alone would be noisy, and the product alone would miss a core that is nearly diagonal.
     """
@@ -36,10 +41,12 @@ def prior_variances(squares: np.ndarray) -> np.ndarray:
     for axes in ("prs->p", "prs->r", "prs->s") * 2:
         sums = np.einsum(axes, ratios)
         ratios *= (ratios.size / len(sums) / sums).reshape(-1, *[1] * "srp".index(axes[-1]))
-    return squares / np.sqrt(ratios)
+    return squares / ratios**POOLING
 
 
-def smooth_update(core: np.ndarray, sums_of: Sums, noise: float, precision: float, rng: np.random.Generator) -> Update:
+def smooth_update(
+    core: np.ndarray, sums_of: Sums, prior: Prior, noise: float, precision: float, rng: np.random.Generator
+) -> Update:
     """Solve for the slices' coefficients in the polynomial basis, which couples the slices.
 
     `noise` is the variance of a residual, and `precision` the typical diagonal entry of the normal equations.
@@ -48,7 +55,7 @@ def smooth_update(core: np.ndarray, sums_of: Sums, noise: float, precision: floa
     basis, layout, sums = polynomials(n), sums_layout(r, s), sums_of(slice(0, n))
     sampling = noise / precision
     coefficients = basis.T @ core.transpose(1, 0, 2).reshape(n, -1) / n
-    variances = prior_variances(coefficients.reshape(-1, r, s) ** 2 + LEAST_VARIANCE * sampling)
+    variances = prior_variances(coefficients.reshape(-1, r, s) ** 2 + prior.floor * sampling)
     ridge, grams = noise / variances.reshape(-1, r * s), sums.take(layout.gram, axis=1)
 
     def apply(x: np.ndarray) -> np.ndarray:
@@ -61,16 +68,18 @@ def smooth_update(core: np.ndarray, sums_of: Sums, noise: float, precision: floa
     coefficients += conjugate_gradients(apply, precondition, descent, REDUCTION, MOST_STEPS)
     candidate = basis @ (np.sqrt(variances[:, :, -1]) * rng.standard_normal(variances.shape[:2]))
     freedom = np.einsum("prs->s", variances / (variances + sampling))
-    return Update((basis @ coefficients).reshape(n, r, s).transpose(1, 0, 2), sampling * freedom, candidate.T)
+    return Update(
+        (basis @ coefficients).reshape(n, r, s).transpose(1, 0, 2), prior.significance * sampling * freedom, candidate.T
+    )
 
 
 def independent_update(
-    core: np.ndarray, sums_of: Sums, noise: float, precision: float, rng: np.random.Generator
+    core: np.ndarray, sums_of: Sums, prior: Prior, noise: float, precision: float, rng: np.random.Generator
 ) -> Update:
     """Solve for each slice on its own, with a ridge towards the mean slice. The arguments are `smooth_update`'s."""
     r, n, s = core.shape
     layout, sampling, mean = sums_layout(r, s), noise / precision, core.mean(axis=1)
-    variances = prior_variances(core.var(axis=1)[None] / n + LEAST_VARIANCE * sampling)[0]
+    variances = prior_variances(core.var(axis=1)[None] / n + prior.floor * sampling)[0]
     ridge, slices = noise / (n * variances.ravel()), np.empty((n, r * s))
     step = max(1, BLOCK_DOUBLES // layout.length)
     for at in range(0, n, step):
@@ -80,4 +89,4 @@ def independent_update(
         slices[at : at + step] = RowSystems(sums, layout.lower).solve(right_sides)
     candidate = np.sqrt(variances[:, -1:]) * rng.standard_normal((r, n))
     freedom = n * (variances / (variances + sampling)).sum(axis=0)
-    return Update(slices.reshape(n, r, s).transpose(1, 0, 2), sampling * freedom, candidate)
+    return Update(slices.reshape(n, r, s).transpose(1, 0, 2), prior.significance * sampling * freedom, candidate)

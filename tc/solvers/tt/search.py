@@ -12,16 +12,22 @@ from tc.models.tt import orthogonalized
 from tc.observations import Observations, root_mean_square, with_values
 from tc.solvers.driver import Sweep
 from tc.solvers.tt.als import Alternation, Settings, Step
+from tc.solvers.tt.core import Prior
 from tc.solvers.tt.smoothness import eligible_modes, short_modes, smooth_looking_modes
 from tc.solvers.tt.start import additive_train
-from tc.solvers.tt.weights import OFFSETS, likeliest_offset, root_weights
+from tc.solvers.tt.weights import Weighting, likeliest_weighting
 
 MOST_RANK = 64  # unless the caller sets a bound
 FAST = 0.6  # while a sweep cuts the residual to this share, the ranks are enough
-MOST_OPTIMISM = 10.0  # held-out over fitted squared error: beyond this, a few undetermined entries are the cause
+MOST_OPTIMISM = 100.0  # held-out over fitted squared error: beyond this, a few undetermined entries are the cause
 EXACT = 1e-11  # below this relative error, slow progress means that rounding has been reached
 UNEXPLAINED = 0.9  # an error above this share of the values' deviation is no better than a constant's
 TIE = 1.01  # held-out scores within this ratio are a draw, which the simpler train wins
+
+# While the error is above ROUGH times the deviation, most of what looks like noise is signal that more ranks will explain.
+ROUGH = 0.3
+LENIENT, STRICT = Prior(floor=1.0, significance=0.5), Prior(floor=0.2, significance=8.0)
+RANK_UNEXPLAINED = 6  # higher ranks do not help a train that explains nothing yet, and cost much more
 
 
 @dataclass(frozen=True)
@@ -83,21 +89,22 @@ class _Search:
         self.values = np.concatenate([self.obs.values, held[1] / self.unit])
         self.fitted = slice(0, len(obs))
         self.held = slice(len(obs), None) if len(held[1]) else self.fitted
+        self.deviation = float(self.values[self.held].std())
         self.alternation = Alternation(self.obs, held[0], pool)
         self.roots = np.ones(len(self.values))
 
-    def step(self, settings: Settings, grow: bool, least: float = 0) -> Sweeps:
+    def step(self, settings: Settings, bound: int, grow: bool, least: float = 0) -> Sweeps:
         """One sweep, and the weights and noise for the next."""
         roots, held = self.roots[self.fitted], self.held
-        predictions, leverages = self.alternation.sweep(Step(settings, self.rng, self.bound, grow, least), roots)
+        predictions, leverages = self.alternation.sweep(Step(settings, self.rng, bound, grow, least), roots)
         residuals = self.values - predictions
-        offset = likeliest_offset(residuals[held], leverages[held])
-        self.roots = root_weights(leverages, offset)
+        weighting = likeliest_weighting(residuals[held], leverages[held])
+        self.roots = weighting.roots(leverages)
         fitted_error, held_error = (_rms((self.roots * residuals)[part]) ** 2 for part in (self.fitted, held))
         optimism = min(held_error / fitted_error, MOST_OPTIMISM) if fitted_error else 1.0
         result = FittedTrain(
             train=scaled(self.alternation.train, self.unit),
-            settings=Settings(settings.smooth, optimism * fitted_error, offset),
+            settings=Settings(settings.smooth, optimism * fitted_error, weighting, STRICT),
             unit=self.unit,
             held_predictions=predictions[len(self.obs) :] * self.unit,
             error=_rms(residuals[held]),
@@ -112,8 +119,13 @@ class _Search:
         """Sweep, and raise the ranks whenever progress is slow. Returns the best train, which may be `trial`."""
         best, scores, grow, before = trial, [trial.score] if trial else [], True, math.inf
         for _ in range(MOST_SWEEPS):
-            now = yield from self.step(settings, grow)
+            is_unexplained = best is not None and self.explains_nothing(best)
+            now = yield from self.step(
+                settings, min(self.bound, RANK_UNEXPLAINED) if is_unexplained else self.bound, grow
+            )
             settings, fitted_error = now.settings, now.settings.noise / now.optimism if now.optimism else 0.0
+            if now.error > ROUGH * self.deviation:
+                settings = replace(settings, prior=LENIENT)
             grow, before = fitted_error > FAST**2 * before or best is None, fitted_error
             best = now if best is None or now.score < best.score else best
             scores.append(best.score)
@@ -125,22 +137,25 @@ class _Search:
         assert best is not None
         return best
 
+    def explains_nothing(self, result: FittedTrain) -> bool:
+        return not result.is_exact and result.error > UNEXPLAINED * self.deviation
+
     def patience(self, best: FittedTrain, to_beat: float) -> Patience:
-        is_unexplained = best.error > UNEXPLAINED * self.values[self.held].std()
+        is_unexplained = self.explains_nothing(best)
         if math.isfinite(to_beat) and best.error * self.unit > to_beat:
             return BEHIND_AT_THE_START if is_unexplained else BEHIND
         return AT_THE_START if is_unexplained and not math.isfinite(to_beat) else USUAL
 
     def resume(self, result: FittedTrain) -> None:
         self.alternation.start_from(scaled(result.train, 1 / self.unit))
-        self.roots = root_weights(self.alternation.sweep(None, self.roots[self.fitted])[1], result.settings.offset)
+        self.roots = result.settings.weighting.roots(self.alternation.sweep(None, self.roots[self.fitted])[1])
 
     def trimmed(self, best: FittedTrain) -> Sweeps:
         """Without the directions that were added on trial, unless held-out entries miss them."""
         self.resume(best)
         now = best
         for _ in range(1 if best.is_exact else 2):
-            now = yield from self.step(now.settings, False, 10 * best.error if best.is_exact else 0)
+            now = yield from self.step(now.settings, self.bound, False, 10 * best.error if best.is_exact else 0)
         return now if now.is_exact or now.score <= TIE * best.score else best
 
 
@@ -167,8 +182,8 @@ def search(
     state.alternation.start_from(start)
     short = short_modes(obs.shape)
     first = short | smooth_looking_modes(state.alternation.train) if smooth is None else frozenset(smooth)
-    best = yield from state.descend(Settings(first, noise, OFFSETS[0]), tol, to_beat)
-    if best.error * state.unit > 2 * to_beat or best.error > UNEXPLAINED * state.values.std() > 0:
+    best = yield from state.descend(Settings(first, noise, Weighting(), LENIENT), tol, to_beat)
+    if best.error * state.unit > 2 * to_beat or state.explains_nothing(best):
         return best  # what follows gains too little to save it
     if smooth is None:
         looking = smooth_looking_modes(orthogonalized(scaled(best.train, 1 / state.unit)))
@@ -189,10 +204,10 @@ def refit(result: FittedTrain, obs: Observations, rng: np.random.Generator, pool
     obs, settings = with_values(obs, obs.values / result.unit), result.settings
     alternation = Alternation(obs, np.empty((0, obs.order), int), pool)
     alternation.start_from(scaled(result.train, 1 / result.unit))
-    roots, before = root_weights(alternation.sweep(None, np.ones(len(obs)))[1], settings.offset), math.inf
+    roots, before = settings.weighting.roots(alternation.sweep(None, np.ones(len(obs)))[1]), math.inf
     for _ in range(MOST_REFITS):
         predictions, leverages = alternation.sweep(Step(settings, rng, result.train.rank), roots)
-        residuals, roots = obs.values - predictions, root_weights(leverages, settings.offset)
+        residuals, roots = obs.values - predictions, settings.weighting.roots(leverages)
         train, residual, error = scaled(alternation.train, result.unit), _rms(residuals), _rms(roots * residuals)
         settings = replace(settings, noise=result.optimism * error**2)
         yield Sweep(train, residual)
