@@ -1,5 +1,6 @@
 """Dense formulas, as the independent answers of tests."""
 
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ def cp_array(factors, weights=None):
 def to_array(model):
     if isinstance(model, tc.CP):
         return cp_array(model.factors, model.weights)
+    if isinstance(model, tc.TT):
+        return reduce(lambda a, b: np.tensordot(a, b, 1), model.cores).reshape(model.shape)
     array = model.core
     for factor in model.factors:
         array = np.tensordot(array, factor, (0, 1))

@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ CELLS = every_cell(DATA.shape)
 
 
 @pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
-@pytest.mark.parametrize("method", ["auto", "kronecker", "standard", "unfolding"])
+@pytest.mark.parametrize("method", ["auto", "kronecker", "standard", "unfolding", "tt"])
 def test_a_loaded_fit_is_the_saved_one(tmp_path, method):
     options = {"transform": "sqrt", "average": True} if method == "auto" else {}
     fit = tc.complete(DATA**2, 3, method=method, **options)
@@ -24,7 +25,7 @@ def test_a_loaded_fit_is_the_saved_one(tmp_path, method):
     np.testing.assert_array_equal(back.history, fit.history)
     for name in ("rank", "method", "stop_reason", "holdout_error", "choices", "warnings"):
         assert getattr(back, name) == getattr(fit, name)
-    if method == "auto":
+    if method in ("auto", "tt"):
         np.testing.assert_array_equal(back.interval(CELLS, 0.8), fit.interval(CELLS, 0.8))
 
 
@@ -132,3 +133,24 @@ def test_format_3_answers_as_it_did_without_its_entries(tmp_path):
     fit, expected = tc.load(tmp_path / "again.npz"), pd.read_csv(ROOT / "tests/fixtures/model_v3_cluster.csv")
     pd.testing.assert_frame_equal(fit.to_frame(expected[["i", "j", "k"]]), expected, rtol=1e-10)
     assert (len(fit.observations), fit.rank, len(fit.scores())) == (600, 2, 1)
+
+
+def test_format_4_still_gives_the_answers_that_it_gave_when_written():
+    fit = tc.load(ROOT / "tests/fixtures/model_v4_tt.npz")
+    expected = pd.read_csv(ROOT / "tests/fixtures/model_v4_tt.csv")
+    pd.testing.assert_frame_equal(fit.to_frame(expected.iloc[:, :7]), expected, rtol=1e-10)
+    assert fit.model.ranks == (1, 2, 2, 2, 2, 2, 2, 1)
+
+
+def test_a_train_beside_a_cp_model_predicts_and_needs_format_4(tmp_path):
+    def version(fit):
+        fit.save(tmp_path / "model.npz")
+        return json.loads(np.load(tmp_path / "model.npz")["tc_model"].tobytes())["format_version"]
+
+    plain, train = tc.complete(DATA, local=False, bounds=False), tc.complete(DATA + 1, method="tt").model
+    both = replace(plain, _extras=replace(plain._extras, train=train))
+    assert (version(plain), version(both)) == (2, 4)
+    back = tc.load(tmp_path / "model.npz")
+    assert isinstance(back.model, tc.CP)
+    np.testing.assert_array_equal(back.fill(), np.where(np.isnan(DATA), train.predict(CELLS).reshape(DATA.shape), DATA))
+    np.testing.assert_allclose(np.mean(back.interval(CELLS), axis=0), train.predict(CELLS))

@@ -10,10 +10,12 @@ def models(shape, seed):
     rng = np.random.default_rng(seed)
     ranks = rng.integers(1, 4, len(shape))
     cp = tc.CP(rng.standard_normal(3), [rng.standard_normal((n, 3)) for n in shape])
-    return cp, tc.Tucker(
+    tucker = tc.Tucker(
         rng.standard_normal(ranks),
         [rng.standard_normal(size) for size in zip(shape, ranks, strict=True)],
     )
+    bonds = [1, *ranks[1:], 1]
+    return cp, tucker, tc.TT([rng.standard_normal(size) / 2 for size in zip(bonds, shape, bonds[1:], strict=False)])
 
 
 @pytest.mark.parametrize("shape", [(9, 2), (7, 8, 9), (3, 4, 2, 5), (2, 3, 2, 3, 2, 3)])
@@ -48,6 +50,7 @@ def test_conversions_give_the_same_tensor_in_the_real_libraries():
     pytest.importorskip("pyttb")
     for model in models((4, 5, 6), 2):
         np.testing.assert_allclose(model.to_tensorly().to_tensor(), to_array(model))
-        np.testing.assert_allclose(model.to_pyttb().full().data, to_array(model))
+        if not isinstance(model, tc.TT):  # pyttb has no trains
+            np.testing.assert_allclose(model.to_pyttb().full().data, to_array(model))
     with pytest.raises(ValueError, match="power 2"):
         tc.CP([1.0], [np.ones((2, 1))] * 2, power=2).to_tensorly()

@@ -99,7 +99,8 @@ class Alternation:
         """Make core k orthonormal, with the new rank of the bond after it, and renew that bond's interface."""
         cores, out = self.cores, self.interfaces[k + 1]
         (r, _, s), (_, size, after) = cores[k].shape, cores[k + 1].shape
-        most = min(self.affordable_rank, size * after, max(s, MOST_UNKNOWNS // max(r, after)))
+        useful = size * after + (size == 1)  # the bonds around a mode of size 1 can only grow together
+        most = min(self.affordable_rank, useful, max(s, MOST_UNKNOWNS // max(r, after)))
         rule = (min(most, step.bound), step.grow, step.least) if step else (most, False, 0.0)
         cores[k], carried = _split(update, *rule)
         cores[k + 1] = (carried @ cores[k + 1].reshape(s, -1)).reshape(-1, size, after)

@@ -16,6 +16,7 @@ from tc.solvers.tt.smoothness import polynomials
 
 REDUCTION, MOST_STEPS = 0.03, 30  # of conjugate gradients: the next sweep moves the solution by more than this leaves
 POOLING = 0.35  # the weight of the product model in a prior variance
+DAMPING = 1e-7  # of a step: on exact data the ridge vanishes, and rounding would move what no entry determines
 BLOCK_DOUBLES = 1 << 21  # independent slices are summed and solved 16 MiB at a time
 
 Sums = Callable[[slice], np.ndarray]  # the normal equations of a block of slices
@@ -57,13 +58,14 @@ def smooth_update(
     coefficients = basis.T @ core.transpose(1, 0, 2).reshape(n, -1) / n
     variances = prior_variances(coefficients.reshape(-1, r, s) ** 2 + prior.floor * sampling)
     ridge, grams = noise / variances.reshape(-1, r * s), sums.take(layout.gram, axis=1)
+    damped = ridge + DAMPING * precision
 
-    def apply(x: np.ndarray) -> np.ndarray:
-        return basis.T @ (grams @ (basis @ x)[:, :, None])[:, :, 0] + ridge * x
+    def apply(x: np.ndarray, diagonal: np.ndarray = damped) -> np.ndarray:
+        return basis.T @ (grams @ (basis @ x)[:, :, None])[:, :, 0] + diagonal * x
 
     diagonal_blocks = (basis**2).T @ sums
-    diagonal_blocks[:, layout.diagonal] += ridge
-    descent = basis.T @ sums[:, layout.right_side] - apply(coefficients)
+    diagonal_blocks[:, layout.diagonal] += damped
+    descent = basis.T @ sums[:, layout.right_side] - apply(coefficients, ridge)
     precondition = RowSystems(diagonal_blocks, layout.lower).solve
     coefficients += conjugate_gradients(apply, precondition, descent, REDUCTION, MOST_STEPS)
     candidate = basis @ (np.sqrt(variances[:, :, -1]) * rng.standard_normal(variances.shape[:2]))
@@ -80,12 +82,13 @@ def independent_update(
     r, n, s = core.shape
     layout, sampling, mean = sums_layout(r, s), noise / precision, core.mean(axis=1)
     variances = prior_variances(core.var(axis=1)[None] / n + prior.floor * sampling)[0]
-    ridge, slices = noise / (n * variances.ravel()), np.empty((n, r * s))
+    ridge, damping = noise / (n * variances.ravel()), DAMPING * precision / n
+    slices = core.transpose(1, 0, 2).reshape(n, -1).copy()
     step = max(1, BLOCK_DOUBLES // layout.length)
     for at in range(0, n, step):
         sums = sums_of(slice(at, at + step))
-        sums[:, layout.diagonal] += ridge
-        right_sides = sums[:, layout.right_side] + ridge * mean.ravel()
+        sums[:, layout.diagonal] += ridge + damping
+        right_sides = sums[:, layout.right_side] + ridge * mean.ravel() + damping * slices[at : at + step]
         slices[at : at + step] = RowSystems(sums, layout.lower).solve(right_sides)
     candidate = np.sqrt(variances[:, -1:]) * rng.standard_normal((r, n))
     freedom = n * (variances / (variances + sampling)).sum(axis=0)

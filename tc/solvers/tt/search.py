@@ -15,7 +15,7 @@ from tc.solvers.tt.als import Alternation, Settings, Step
 from tc.solvers.tt.core import Prior
 from tc.solvers.tt.smoothness import eligible_modes, short_modes, smooth_looking_modes
 from tc.solvers.tt.start import additive_train
-from tc.solvers.tt.weights import Weighting, likeliest_weighting
+from tc.solvers.tt.weights import POWERS, Weighting, likeliest_weighting
 
 MOST_RANK = 64  # unless the caller sets a bound
 FAST = 0.6  # while a sweep cuts the residual to this share, the ranks are enough
@@ -24,7 +24,7 @@ EXACT = 1e-11  # below this relative error, slow progress means that rounding ha
 UNEXPLAINED = 0.9  # an error above this share of the values' deviation is no better than a constant's
 TIE = 1.01  # held-out scores within this ratio are a draw, which the simpler train wins
 
-# While the error is above ROUGH times the deviation, most of what looks like noise is signal that more ranks will explain.
+# Above an error of ROUGH times the deviation, what looks like noise is mostly signal that higher ranks will explain.
 ROUGH = 0.3
 LENIENT, STRICT = Prior(floor=1.0, significance=0.5), Prior(floor=0.2, significance=8.0)
 RANK_UNEXPLAINED = 6  # higher ranks do not help a train that explains nothing yet, and cost much more
@@ -98,7 +98,7 @@ class _Search:
         roots, held = self.roots[self.fitted], self.held
         predictions, leverages = self.alternation.sweep(Step(settings, self.rng, bound, grow, least), roots)
         residuals = self.values - predictions
-        weighting = likeliest_weighting(residuals[held], leverages[held])
+        weighting = likeliest_weighting(residuals[held], leverages[held], POWERS if grow else POWERS[:1])
         self.roots = weighting.roots(leverages)
         fitted_error, held_error = (_rms((self.roots * residuals)[part]) ** 2 for part in (self.fitted, held))
         optimism = min(held_error / fitted_error, MOST_OPTIMISM) if fitted_error else 1.0

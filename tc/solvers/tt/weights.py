@@ -24,11 +24,11 @@ class Weighting(NamedTuple):
         return np.sqrt(weights / weights.mean())
 
 
-def likeliest_weighting(residuals: np.ndarray, leverages: np.ndarray) -> Weighting:
+def likeliest_weighting(residuals: np.ndarray, leverages: np.ndarray, powers: tuple[float, ...]) -> Weighting:
     """By Gaussian maximum likelihood."""
     step = -(-len(residuals) // SAMPLE)
     logs = np.log(OFFSETS[:, None] + leverages[::step])
     logs -= logs.mean(axis=1, keepdims=True)  # all models then have the same determinant
-    misfits = np.array([np.exp(-power * logs) @ residuals[::step] ** 2 for power in POWERS])
+    misfits = np.array([np.exp(-power * logs) @ residuals[::step] ** 2 for power in powers])
     power, offset = divmod(int(misfits.argmin()), len(OFFSETS))
-    return Weighting(float(OFFSETS[offset]), POWERS[power])
+    return Weighting(float(OFFSETS[offset]), powers[power])
