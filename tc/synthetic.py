@@ -7,7 +7,7 @@ import numpy as np
 
 from tc.errors import number, whole_number
 from tc.kernels.rows import index_type
-from tc.models import CP, norm
+from tc.models import CP, Model, cell_rms
 from tc.observations import Observations
 from tc.observations.coordinates import check_shape
 
@@ -36,13 +36,22 @@ def correlated(shape: Sequence[int], rank: int, seed: Seed = 0, *, correlation: 
     return model
 
 
+def _distinct_rows(shape: Sequence[int], m: int, rng: np.random.Generator) -> np.ndarray:
+    """For a tensor whose cells are too many to number."""
+    rows = np.empty((0, len(shape)), index_type(shape))
+    while len(rows) < m:
+        more = rng.integers(shape, size=(m - len(rows), len(shape)), dtype=index_type(shape))
+        rows = np.unique(np.vstack([rows, more]), axis=0)
+    return rows
+
+
 def random_cells(shape: Sequence[int], m: int, rng: np.random.Generator) -> np.ndarray:
     """(m, d) distinct cells, uniformly at random."""
     cells = math.prod(shape)
     if whole_number("m", m, 1) > cells:
         raise ValueError(f"m is {m}, but a tensor of shape {tuple(shape)} has {cells} cells.")
     if cells >= 2**63:
-        raise ValueError(f"Shape {tuple(shape)} has too many cells to sample; the limit is 2**63.")
+        return _distinct_rows(shape, m, rng)
     if 4 * m > cells:
         numbers = rng.permutation(cells)[:m]
     else:
@@ -58,11 +67,11 @@ def random_cells(shape: Sequence[int], m: int, rng: np.random.Generator) -> np.n
     return indices.T
 
 
-def observe(truth: CP, m: int, seed: Seed = 0, *, noise: float = 0.0) -> Observations:
+def observe(truth: Model, m: int, seed: Seed = 0, *, noise: float = 0.0) -> Observations:
     """m random entries, with Gaussian noise whose deviation is `noise` times the RMS entry."""
     rng = np.random.default_rng(seed)
     indices = random_cells(truth.shape, m, rng)
     values = truth.predict(indices)
     if number("noise", noise, 0, ends="[)"):
-        values += noise * norm(truth) / math.sqrt(math.prod(truth.shape)) * rng.standard_normal(m)
+        values += noise * cell_rms(truth) * rng.standard_normal(m)
     return Observations(indices, values, truth.shape)

@@ -38,19 +38,30 @@ def _root_of_cells(model: Model) -> float:
     return math.prod(map(math.sqrt, model.shape))
 
 
+def _long_cp_rms(model: CP) -> float:
+    """Each factor's size goes into the weights first, so that no product of many Gram matrices leaves the range."""
+    sizes = [np.sqrt(np.mean(factor**2, axis=0)) for factor in model.factors]
+    units = [factor / np.where(size > 0, size, 1) for factor, size in zip(model.factors, sizes, strict=True)]
+    weights, gram = reduce(np.multiply, sizes, model.weights), reduce(np.multiply, [u.T @ u / len(u) for u in units])
+    peak = float(np.abs(weights).max()) or 1.0
+    return peak * math.sqrt(max(weights / peak @ gram @ (weights / peak), 0))
+
+
 def cell_rms(model: Model) -> float:
     """The root mean square of all cells, which stays in range at any order."""
     require_linear(model)
     if isinstance(model, TT):
         last = orthogonalized(model).cores[-1]
         return root_mean_square(last) * math.sqrt(len(last))
-    return norm(model) / _root_of_cells(model)
+    if isinstance(model, CP) and len(model.shape) not in ORDERS:
+        return _long_cp_rms(model)
+    return norm(model) / math.sqrt(math.prod(model.shape))
 
 
 def norm(model: Model) -> float:
     """The Frobenius norm of the whole tensor."""
     require_linear(model)
-    if isinstance(model, TT):
+    if isinstance(model, TT) or (isinstance(model, CP) and len(model.shape) not in ORDERS):
         return cell_rms(model) * _root_of_cells(model)
     if isinstance(model, Unfolded):
         return norm(CP(np.ones(model.rank), [model.left, model.right]))

@@ -13,7 +13,7 @@ from tc.containers.grid import Grid, Reading
 from tc.containers.rows import Rows
 from tc.errors import argument, one_of
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
-from tc.limits import MAX_OBSERVATIONS, shape_text
+from tc.limits import MAX_OBSERVATIONS, ORDERS, shape_text
 from tc.observations.coordinates import check_indices, check_shape, find_rows, group_numbers
 
 if TYPE_CHECKING:
@@ -220,6 +220,9 @@ class SortedRows(dict[int, ModeRows]):
         self._obs = obs
 
     def __missing__(self, mode: int) -> ModeRows:
+        if self._obs.order not in ORDERS:  # a copy for every mode would take memory quadratic in the order
+            for other in set(self) - {0, mode}:
+                self.pop(other, None)
         return self.setdefault(mode, rows_by(self._obs, mode))
 
 

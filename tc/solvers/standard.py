@@ -16,9 +16,12 @@ from tc.solvers.driver import Outcome, Solver, Sweep, Task, cp_parameters
 from tc.solvers.starts import starting_factors
 
 
-def unit_columns(factor: np.ndarray) -> np.ndarray:
-    """The next update absorbs the lengths, so this changes no model. It keeps them from drifting."""
-    lengths = np.sqrt(np.einsum("ir,ir->r", factor, factor))
+def rescaled_columns(factor: np.ndarray) -> np.ndarray:
+    """Columns with a mean square near 1, so that products over many modes stay in range.
+
+    The next update absorbs the lengths, so this changes no model.
+    """
+    lengths = np.sqrt(np.einsum("ir,ir->r", factor, factor)) / 2.0 ** (len(factor).bit_length() // 2)
     return factor / np.where(lengths > 0, lengths, 1)
 
 
@@ -51,7 +54,7 @@ class Standard(Solver):
             for mode in range(order):
                 sums_of = partial(parts.sum, _row_sums, factors, mode, Subsample.draw(self.subsample, rng))
                 factor = fit_rows(sums_of, factors.shape[mode], factors.rank, pool, parts.doubles)
-                factors[mode][:] = factor if mode == order - 1 else unit_columns(factor)
+                factors[mode][:] = factor if mode == order - 1 else rescaled_columns(factor)
             model = CP(np.ones(factors.rank), [factor.copy() for factor in factors.matrices])
             yield Sweep(model, self.task.relative(parts.sum(_error, factors)))
 
