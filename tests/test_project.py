@@ -14,7 +14,7 @@ from tc.solvers import METHODS
 from tests.dense import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-data.md", "docs/reference.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/own-data.md", "docs/reference.md", "docs/trains.md"])
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
