@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.dirty_figure import dirty
 from experiments.benchmarks.real.figure import real
+from experiments.benchmarks.trains.figure import trains
 from experiments.paper.figures import curves, outcomes
 from experiments.runner.settings import plain_settings
 from experiments.runner.tables import Results, Settings
@@ -22,7 +23,9 @@ from tc.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
-    **dict.fromkeys(("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real", "sharded"), "benchmarks"),
+    **dict.fromkeys(
+        ("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real", "sharded", "trains"), "benchmarks"
+    ),
 }
 KINDS_WITH_USER_METHODS = ("trials", "threshold", "rivals")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
@@ -36,6 +39,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "rivals": benchmarks.rivals,
     "dirty": dirty,
     "real": real,
+    "trains": trains,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,
     "scaling": outcomes.scaling,

@@ -27,6 +27,14 @@ TOY_SIZES = {
     "real": ["only=birmingham"],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
+    "trains": [
+        "cases=[train6,ackley]",
+        "problems.train6={n: 4, order: 4, m: 200, samples: [100]}",
+        "problems.ackley={n: 4, order: 4, m: 200}",
+        "growth={n: 30, order: 2, m: 80}",
+        "teneva_sweeps=2",
+        "methods=[tt,teneva]",
+    ],
     "peers": ["only=correlated", "timeout=0.3"],
 }
 SLOW = [
@@ -63,7 +71,7 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize("exp", sorted(path.stem for path in CONF.glob("exp/*.yaml")))
 def test_every_experiment_runs_at_toy_size(tmp_path, exp):
-    if exp in ("peers", "dirty"):
+    if exp in ("peers", "dirty", "trains"):
         pytest.importorskip("pyttb")
     rng = np.random.default_rng(0)
     for name in ("Hangzhou", "Birmingham"):
