@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 
 from tc.errors import argument
-from decimal import Decimal
 
 ALL_ORDERS = range(2, 101)  # of a list of entries
 ORDERS = range(2, 7)  # of wide tables, of clusters, and of the methods whose cost is exponential in the order
