@@ -26,6 +26,7 @@ class Constant:
 
 def constant(obs, rank, rng): return Constant(LEVEL)
 def low_rank(obs, rank, rng): return tc.complete(obs, rank, method="kronecker").model
+def train(obs, rank, rng): return tc.TT([np.zeros((1, n, 1)) for n in obs.shape])
 def endless(obs, rank, rng):
     while True: yield Constant(0.0)
 def polished(obs, rank, rng):
@@ -66,11 +67,11 @@ def results_of(folder, methods, *overrides, exp="correlated"):
 
 @pytest.mark.usefixtures("undrawn")
 def test_a_function_may_return_or_yield_any_model(tmp_path):
-    methods = "mine.constant,mine.low_rank,mine.endless,mine.polished,examples.als.solve"
+    methods = "mine.constant,mine.low_rank,mine.endless,mine.polished,examples.als.solve,mine.train"
     overrides = "max_iter=null", "+sweeps.mine.endless=7", "tensor=uncorrelated"
     results = results_of(tmp_path, methods, *overrides)
     trials = results.trials
-    assert trials.error.tolist() == pytest.approx([1, 0, 1, 0, 0], abs=1e-11)
+    assert trials.error.tolist() == pytest.approx([1, 0, 1, 0, 0, 1], abs=1e-11)
     assert trials.iterations.tolist()[:4] == [1, 1, 7, 2]
     assert trials.stop_reason[[0, 2, 4]].tolist() == ["stationary", "max_iter", "converged"]
     assert results.curves.groupby("row").size().tolist() == trials.iterations.tolist()
