@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from omegaconf import DictConfig
 
 from experiments.benchmarks import figures as benchmarks
+from experiments.benchmarks.ablation.figure import ablation
 from experiments.benchmarks.dirty_figure import dirty
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.trains.figure import trains
@@ -23,9 +24,8 @@ from tc.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
-    **dict.fromkeys(
-        ("peers", "kernels", "capacity", "traffic", "rivals", "dirty", "real", "sharded", "trains"), "benchmarks"
-    ),
+    **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
+    **dict.fromkeys(("traffic", "dirty", "real"), "benchmarks"),
 }
 KINDS_WITH_USER_METHODS = ("trials", "threshold", "rivals")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
@@ -40,6 +40,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "dirty": dirty,
     "real": real,
     "trains": trains,
+    "ablation": ablation,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,
     "scaling": outcomes.scaling,

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from tqdm import tqdm
 
+from tc.auto import Auto
 from tc.containers.adapters import unpack
 from tc.containers.grid import Grid, Reading, listed
 from tc.errors import CompletionWarning, argument, number, one_of, whole_number
@@ -22,13 +23,14 @@ from tc.kernels.threads import Pool, thread_pool
 from tc.limits import MAX_RANK
 from tc.models import Model, scaled
 from tc.observations import Observations, observed, root_mean_square, with_values
-from tc.observations.gaps import unobserved_series, without_codes
-from tc.observations.parts import Spread
+from tc.observations.gaps import unobserved_series, without_sentinels
+from tc.observations.parts import Distributed
 from tc.sharded import is_dask_frame
-from tc.solvers import METHODS
-from tc.solvers.diagnosis import doubts
-from tc.solvers.driver import Sweep, Task, drive
+from tc.solvers import SOLVERS
+from tc.solvers.diagnosis import warnings_of
+from tc.solvers.driver import Solver, Sweep, Task, drive
 
+METHODS: dict[str, type[Solver]] = {"auto": Auto, **SOLVERS}
 _CHUNK = 1 << 21  # holes that are predicted at once
 _PROGRESS_DELAY = 0.2  # seconds; a shorter fit would only make the line flicker
 
@@ -37,10 +39,10 @@ Callback = Callable[[int, Model], Any]
 
 def _as_observations(data: Any, reading: Reading, shape: Any, method: str) -> Observations:
     if is_dask_frame(data):
-        from tc.sharded.loading import spread_frame
+        from tc.sharded.loading import distributed_frame
 
         check_sums(method)
-        return spread_frame(data, reading, shape)
+        return distributed_frame(data, reading, shape)
     if shape is not None:
         raise ValueError(
             "shape is for a Dask DataFrame. For a list of entries, use tc.Observations(indices, values, shape)."
@@ -50,7 +52,7 @@ def _as_observations(data: Any, reading: Reading, shape: Any, method: str) -> Ob
         data = Observations(np.array(stored.coords).T, stored.data, stored.shape)
     if isinstance(data, Observations):
         reading.refuse_columns("a list of entries")
-        return without_codes(data, reading)
+        return without_sentinels(data, reading)
     (grid,) = unpack(data, reading).grids
     if grid.could_be_matrix and grid.labels:
         raise ValueError(
@@ -107,7 +109,7 @@ def check_sums(method: str) -> None:
 
 
 def task_of(obs: Observations, rank: int | None, tol: float, rng: np.random.Generator, pool: Pool) -> Task:
-    if isinstance(obs, Spread):
+    if isinstance(obs, Distributed):
         return Task(obs, rank, tol, rng, pool, obs, obs.unit)
     unit = root_mean_square(obs.values) or 1.0
     task = Task(with_values(obs, obs.values / unit), rank, tol, rng, pool, obs, unit)
@@ -206,7 +208,7 @@ def complete(
             return isinstance(answer, bool | np.bool_) and bool(answer)
 
         outcome, reason = drive(solver, max_iter, tol, report)
-        messages = list(doubts(task, outcome, reason, history))
+        messages = list(warnings_of(task, outcome, reason, history))
 
     for message in messages:
         warnings.warn(message, CompletionWarning, stacklevel=2)
@@ -214,7 +216,7 @@ def complete(
     return fit_of(
         outcome,
         task.unit,
-        observations=obs.tally() if isinstance(obs, Spread) else obs,
+        observations=obs.tally() if isinstance(obs, Distributed) else obs,
         method=method,
         stop_reason=reason,
         history=np.array(history),

@@ -53,7 +53,7 @@ class Fit:
 
     @property
     def outliers(self) -> np.ndarray:
-        """(k, d): the entries that the fit discounted, as gross errors or as codes. They are returned unchanged."""
+        """(k, d): the entries that the fit left out, as gross errors or sentinels. They are returned unchanged."""
         return np.empty((0, self.observations.order), np.intp) if self._extras is None else self._extras.outliers.copy()
 
     def _on_cluster(self, frame: Any, answer: Callable[..., Any], names: list[Hashable], *arguments: Any) -> Any:

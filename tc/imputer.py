@@ -1,7 +1,7 @@
 """`tc.Imputer`: completion as a scikit-learn transformer.
 
-The completed tensor gives a Gaussian law for one row, which a few rounds of EM correct where there are rows enough.
-A new row is filled with its conditional mean under that law, so no row's result depends on another.
+The completed tensor gives a Gaussian distribution of rows, which EM refines if there are enough rows. A new row is
+filled with its conditional mean under that distribution, so no row's result depends on another.
 """
 
 import math
@@ -25,11 +25,11 @@ _LEAST_NOISE = 1e-9  # of a feature's variance
 _MOST_FEATURES = 150  # whose whole covariance EM estimates
 _WORK = 2e8  # rows times features cubed, in one round of EM
 _ROUNDS = 12
-_TRUST = (0.02, 0.3, 3.0, 30.0)  # in the tensor's law, as rows for each feature
+_TRUST = (0.02, 0.3, 3.0, 30.0)  # in the tensor's distribution, as rows for each feature
 _BATCH_DOUBLES = 1 << 21
 
 
-class _Law(NamedTuple):
+class _Gaussian(NamedTuple):
     """A row is mean + loadings · z + noise, with z standard normal."""
 
     mean: np.ndarray  # (p,)
@@ -37,7 +37,7 @@ class _Law(NamedTuple):
     noise: np.ndarray  # (p,) variances
 
     @classmethod
-    def of(cls, mean: np.ndarray, covariance: np.ndarray) -> "_Law":
+    def of(cls, mean: np.ndarray, covariance: np.ndarray) -> "_Gaussian":
         values, vectors = np.linalg.eigh(covariance)
         return cls(mean, vectors * np.sqrt(np.maximum(values, 0)), np.full(len(mean), _LEAST_NOISE))
 
@@ -56,26 +56,26 @@ class _Law(NamedTuple):
         return result
 
 
-def _tensor_law(rows: np.ndarray, shape: tuple[int, ...], rank: int | None, seed: int) -> _Law:
+def _tensor_gaussian(rows: np.ndarray, shape: tuple[int, ...], rank: int | None, seed: int) -> _Gaussian:
     """The mean and main directions of the fitted rows, and the variance that they leave."""
     known, count = ~np.isnan(rows), len(rows)
     # Single columns of a table have units of their own. Within a cube, that would break its structure.
-    centre, spread = _moments(rows) if len(shape) == 1 else (np.zeros(1), np.ones(1))
-    tensor = ((rows - centre) / spread).reshape(count, *shape)
+    centre, scale = _moments(rows) if len(shape) == 1 else (np.zeros(1), np.ones(1))
+    tensor = ((rows - centre) / scale).reshape(count, *shape)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CompletionWarning)  # they are about a model that is only the start here
         fit = complete(
             tensor, rank and min(rank, tensor.size // max(tensor.shape)), seed=seed, smooth=False, local=False
         )
     cells = np.indices(tensor.shape, np.int32).reshape(tensor.ndim, -1).T
-    fitted = centre + spread * fit.predict(cells).reshape(rows.shape)
+    fitted = centre + scale * fit.predict(cells).reshape(rows.shape)
     mean, unit = fitted.mean(axis=0), _moments(rows)[1]
     _, sizes, directions = np.linalg.svd((fitted - mean) / unit, full_matrices=False)
     kept = np.flatnonzero(sizes > 1e-6 * sizes[0])[: 3 * fit.rank]
     squares, seen = np.where(known, (rows - fitted) / unit, 0) ** 2, known.sum(axis=0)
     freedom = max(1 - fit.rank * (count + sum(shape)) / known.sum(), 0.25)
     noise = (squares.sum(axis=0) + 5 * squares.sum() / known.sum()) / (seen + 5) / freedom
-    return _Law(
+    return _Gaussian(
         mean, unit[:, None] * directions[kept].T * sizes[kept] / math.sqrt(count), (noise + _LEAST_NOISE) * unit**2
     )
 
@@ -83,17 +83,15 @@ def _tensor_law(rows: np.ndarray, shape: tuple[int, ...], rank: int | None, seed
 def _moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and deviation of each feature. One that has too few values takes those of the others."""
     masked = np.ma.masked_invalid(rows)
-    centre, spread = masked.mean(axis=0), masked.std(axis=0).filled(0)
-    varies = spread > 1e-14 * np.abs(centre.filled(0))
-    return centre.filled(np.ma.median(centre)), np.where(
-        varies, spread, np.median(spread[varies]) if varies.any() else 1
-    )
+    centre, scale = masked.mean(axis=0), masked.std(axis=0).filled(0)
+    varies = scale > 1e-14 * np.abs(centre.filled(0))
+    return centre.filled(np.ma.median(centre)), np.where(varies, scale, np.median(scale[varies]) if varies.any() else 1)
 
 
-def _corrected(prior: _Law, rows: np.ndarray, trust: float) -> _Law:
+def _corrected(prior: _Gaussian, rows: np.ndarray, trust: float) -> _Gaussian:
     """EM for the mean and covariance, with the prior counting as `trust` rows for each feature."""
-    law, weight, holes = prior, trust * rows.shape[1], np.isnan(rows)
-    mean, covariance = law.mean, law.covariance
+    gaussian, weight, holes = prior, trust * rows.shape[1], np.isnan(rows)
+    mean, covariance = gaussian.mean, gaussian.covariance
     for _ in range(_ROUNDS):
         precision = np.linalg.inv(covariance + _LEAST_NOISE * np.eye(len(mean)))
         filled, scatter = np.where(holes, 0, rows - mean), weight * prior.covariance
@@ -108,11 +106,11 @@ def _corrected(prior: _Law, rows: np.ndarray, trust: float) -> _Law:
         filled += mean
         mean = (filled.sum(axis=0) + trust * prior.mean) / (len(rows) + trust)
         covariance = (scatter + (filled - mean).T @ (filled - mean)) / (len(rows) + weight)
-    return _Law.of(mean, covariance)
+    return _Gaussian.of(mean, covariance)
 
 
-def _best_law(prior: _Law, rows: np.ndarray, rng: np.random.Generator) -> _Law:
-    """The prior, corrected as far as held-out rows ask for. Rows and law are standardized."""
+def _best_gaussian(prior: _Gaussian, rows: np.ndarray, rng: np.random.Generator) -> _Gaussian:
+    """The prior, corrected as far as held-out rows ask for. Rows and prior are standardized."""
     count, width = rows.shape
     if width > _MOST_FEATURES or count < 10:
         return prior
@@ -122,8 +120,8 @@ def _best_law(prior: _Law, rows: np.ndarray, rng: np.random.Generator) -> _Law:
         is_held = np.arange(len(rows)) % 4 == fold
         held = np.tile(rows[is_held][:500], (8, 1))[:1000]  # few rows are each tried with many holes
         shown = np.where(rng.random(held.shape) < 0.15, np.nan, held)
-        laws = [*(_corrected(prior, rows[~is_held], trust) for trust in _TRUST), prior]
-        errors += [np.nansum((law.expected(shown) - held)[np.isnan(shown)] ** 2) for law in laws]
+        fits = [*(_corrected(prior, rows[~is_held], trust) for trust in _TRUST), prior]
+        errors += [np.nansum((gaussian.expected(shown) - held)[np.isnan(shown)] ** 2) for gaussian in fits]
     best = int(np.argmin(errors))
     return prior if best == len(_TRUST) else _corrected(prior, rows, _TRUST[best])
 
@@ -177,10 +175,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not seen.all():
             message = f"{np.count_nonzero(~seen):,} features have no observation (the first is {np.argmin(seen)})"
             warnings.warn(f"{message}, so their values are guesses.", CompletionWarning, stacklevel=2)
-        self.centre_, self.spread_ = centre, spread = _moments(rows)
-        mean, loadings, noise = _tensor_law(rows, shape, rank, seed)
-        prior = _Law((mean - centre) / spread, loadings / spread[:, None], noise / spread**2)
-        self.law_ = _best_law(prior, (rows - centre) / spread, np.random.default_rng(seed))
+        self.centre_, self.spread_ = centre, scale = _moments(rows)
+        mean, loadings, noise = _tensor_gaussian(rows, shape, rank, seed)
+        prior = _Gaussian((mean - centre) / scale, loadings / scale[:, None], noise / scale**2)
+        self.law_ = _best_gaussian(prior, (rows - centre) / scale, np.random.default_rng(seed))
         low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
         is_constant = (low == high) & (np.count_nonzero(~np.isnan(rows), axis=0) >= 5)
         self.bounds_ = np.where(is_constant, low, np.where(low >= 0, 0, -np.inf)), np.where(is_constant, low, np.inf)

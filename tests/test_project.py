@@ -8,9 +8,8 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from tc.api import options_of
+from tc.api import METHODS, options_of
 from tc.cli import main
-from tc.solvers import METHODS
 from tests.dense import ROOT
 
 

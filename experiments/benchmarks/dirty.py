@@ -38,7 +38,7 @@ def check(settings: Settings) -> None:
             number(f"studies.{name}.shares", share, 0, 1)
 
 
-def _problem(row: Row, study: Row) -> tuple[tc.CP, tc.Observations, np.ndarray]:
+def make_problem(row: Row, study: Row) -> tuple[tc.CP, tc.Observations, np.ndarray]:
     """The truth, its readings, and a mask of the gross errors. The share changes nothing else."""
     n, rank, rng = row["n"], row["rank"], np.random.default_rng([row["seed"], row["trial"]])
     if row["study"] == "spectra":
@@ -80,7 +80,7 @@ def _peer(row: Row, truth: tc.CP, obs: tc.Observations, timeout: float) -> None:
 
 
 def trial(row: Row, curve: list[Row], *, study: Row, timeout: float, max_iter: int | None) -> None:
-    truth, obs, gross = _problem(row, study)
+    truth, obs, gross = make_problem(row, study)
     row["m"], options = len(obs), METHODS[row["study"]][row["method"]]
     if options is None:
         _peer(row, truth, obs, timeout)

@@ -19,9 +19,9 @@ from experiments.runner.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_problem, named_problems, warm_up
 from experiments.runner.tables import Settings
+from tc.api import METHODS
 from tc.errors import number, one_of
 from tc.models import Model, relative_error
-from tc.solvers import METHODS
 
 SHOWN = ["problem", "method", "options", "trials", "success", "seconds_to_target", "speedup", "error", "peak_mib"]
 BASELINE = "teneva"

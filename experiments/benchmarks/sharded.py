@@ -97,7 +97,7 @@ def overhead(row: Row) -> None:
     """Sweeps in each of the `PLACES`, taken in turn. Two threads show how much the second core can give."""
     import psutil
 
-    from tc.sharded.loading import spread_frame
+    from tc.sharded.loading import distributed_frame
 
     def sweeps(obs: tc.Observations, threads: int = 1) -> Iterator[Any]:
         task = api.task_of(obs, row["rank"], 0, np.random.default_rng(0), stack.enter_context(thread_pool(threads)))
@@ -108,7 +108,7 @@ def overhead(row: Row) -> None:
         runs = [sweeps(whole), sweeps(whole, threads=2)]
         for workers in (1, 2):
             stack.enter_context(_cluster(row, workers))
-            runs.append(sweeps(spread_frame(_frame(row), Reading(), None)))
+            runs.append(sweeps(distributed_frame(_frame(row), Reading(), None)))
         for turn, (place, run) in itertools.product(range(-2, SWEEPS), zip(PLACES, runs, strict=True)):
             began, sent = time.perf_counter(), psutil.net_io_counters().bytes_sent
             next(run)

@@ -51,7 +51,7 @@ def code_digest() -> str:
     sources = [*sorted(Path(tc.__file__).parent.rglob("*.py")), *sorted(here.rglob("*.py"))]
     digest = hashlib.sha256(" ".join(metadata.version(name) for name in ("numpy", "scipy", "numba")).encode())
     for source in sources:
-        if not {"figures", "style", "blocks"} & {source.stem, source.parent.name}:
+        if not {"figure", "figures", "style", "blocks"} & {source.stem, source.parent.name}:
             digest.update(source.read_bytes())
     return digest.hexdigest()
 

@@ -102,20 +102,20 @@ class Reading:
         self.duplicates = one_of("duplicates", duplicates, ("error", "mean"))
         self.dates = one_of("dates", dates, (None, "dmy", "mdy"))
         self.every_cell, self.high_order = every_cell, high_order
-        self.codes: list[float] = []
+        self.sentinels: list[float] = []
         self.words: set[str] = set()
         self.marks: Counter[str] = Counter()  # how often each code or word has been read as missing
         for code in _names(missing) or ():
             if isinstance(missing, dict | bool) or not isinstance(code, str | Real):
                 raise ValueError(f"missing must be a list of numbers or words, such as [-999], not {missing!r}.")
             try:
-                self.codes.append(float(code))
+                self.sentinels.append(float(code))
             except ValueError:
                 self.words.add(str(code).strip().lower())
 
     def blanked(self, values: np.ndarray) -> np.ndarray:
         """Doubles with NaN for the codes. A code also matches itself as single precision has rounded it."""
-        for code in self.codes:
+        for code in self.sentinels:
             with np.errstate(over="ignore"):
                 single = float(np.float32(code))
             found = (values == code) | (values == (single if math.isfinite(single) and single else code))

@@ -15,7 +15,7 @@ from tc.io.readback import check_array, check_same, reading_back
 from tc.io.source import blamed_on
 from tc.limits import check_dense
 from tc.observations import Observations, labels_of, locate, observed
-from tc.observations.gaps import without_codes
+from tc.observations.gaps import without_sentinels
 
 
 def read_tensor(path: Path, reading: Reading, dialect: Dialect) -> tuple[Observations, Grid | None]:
@@ -26,7 +26,7 @@ def read_tensor(path: Path, reading: Reading, dialect: Dialect) -> tuple[Observa
             from tc.io.tns import read_tns
 
             reading.refuse_columns("a listing")
-            return without_codes(read_tns(path, reading.duplicates), reading), None
+            return without_sentinels(read_tns(path, reading.duplicates), reading), None
         (grid,) = open_document(path, reading, dialect).grids
         return observed(grid), grid
 

@@ -51,9 +51,9 @@ def _row_residuals(code: Code, quads: int, tables: Any, run: Any, out: Value, er
     for batch in code.batches(count, QUAD):
         predictions = totals([*map(prediction, batch)])
         t, lanes = batch[0], predictions.lanes
-        misses = (y + t).load(lanes) - predictions
-        (out + t).store(misses)
-        sums[lanes].add(misses * (misses * (weights + t).load(lanes) if weights else misses))
+        differences = (y + t).load(lanes) - predictions
+        (out + t).store(differences)
+        sums[lanes].add(differences * (differences * (weights + t).load(lanes) if weights else differences))
     error.store(sums[QUAD].load(QUAD).folded(0) + sums[0].load(0))
 
 

@@ -112,8 +112,8 @@ def _row_error(code: Code, rank: int, core: Value, plain: Any, run: Any, error: 
 
     for batch in code.batches(count, QUAD):
         predictions = totals([*map(prediction, batch)])
-        misses = (y + batch[0]).load(predictions.lanes) - predictions
-        sums[misses.lanes].add(misses * misses)
+        residuals = (y + batch[0]).load(predictions.lanes) - predictions
+        sums[residuals.lanes].add(residuals * residuals)
     error.store(sums[QUAD].load(QUAD).folded(0) + sums[0].load(0))
 
 

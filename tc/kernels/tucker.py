@@ -44,7 +44,7 @@ def _pull_back(rows: Any, block: Any, point: Any, direction: Any, moving: bool, 
     js, ks = pointer(others), shift(pointer(others), len(values))
     bs, dbs, to_bs = pointer(table), pointer(direction[1]), pointer(out[1])
     cs, dcs, to_cs = shift(bs, cut * width), shift(dbs, cut * width), shift(to_bs, cut * width)
-    along_b, along_c, misses = pointer(scratch[0]), pointer(scratch[1]), pointer(scratch[2])
+    along_b, along_c, residuals = pointer(scratch[0]), pointer(scratch[1]), pointer(scratch[2])
     squares = 0.0
     for row in range(block[0], block[1]):
         h, ht = shift(pointer(slices), row * size), shift(pointer(transposed), row * size)
@@ -52,7 +52,7 @@ def _pull_back(rows: Any, block: Any, point: Any, direction: Any, moving: bool, 
         for at in range(starts[row], starts[row + 1], CHUNK):
             count = min(CHUNK, starts[row + 1] - at)
             for t in range(count):
-                misses[t] = 0.0 if moving else -y[at + t]
+                residuals[t] = 0.0 if moving else -y[at + t]
             # The entries are the innermost loop, so a 4-row tile of each slice stays in registers at any rank.
             for v in range(0, width, LANES):
                 for i in range(0, height, 4):
@@ -64,18 +64,18 @@ def _pull_back(rows: Any, block: Any, point: Any, direction: Any, moving: bool, 
                         value = _combine(shift(bs, j + i), moved) * load(cs, k + v)
                         if moving:
                             value = value + (by_b * load(dbs, j + v) + by_c * load(dcs, k + v))
-                        misses[t] += total(value)
+                        residuals[t] += total(value)
                         store(along_b, kept, by_b + load(along_b, kept) if i else by_b)
                         store(along_c, kept, by_c + load(along_c, kept) if i else by_c)
             for v in range(0, width, LANES):
                 for t in range(count):
-                    j, k, miss = js[at + t] * width + v, ks[at + t] * width + v, splat(misses[t])
+                    j, k, miss = js[at + t] * width + v, ks[at + t] * width + v, splat(residuals[t])
                     store(to_bs, j, load(to_bs, j) + miss * load(along_b, t * width + v))
                     store(to_cs, k, load(to_cs, k) + miss * load(along_c, t * width + v))
             for t in range(count):
-                squares += misses[t] * misses[t]
+                squares += residuals[t] * residuals[t]
             left, right = (bs, width, shift(js, at)), (cs, width, shift(ks, at))
-            add_weighted_outer(to_h, height, width, left, right, misses, count, False)
+            add_weighted_outer(to_h, height, width, left, right, residuals, count, False)
     return squares
 
 

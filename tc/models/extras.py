@@ -18,8 +18,8 @@ class Extras:
 
     modes: np.ndarray  # whose slices are the variables; none if there is one unit
     local: np.ndarray  # the prediction of every cell, which the model is one part of; or empty
-    ordered: np.ndarray  # the modes along which the field found neighbours alike
-    main: np.ndarray  # the mode along which it found series to run, or the two that fold it
+    ordered: np.ndarray  # the modes along which neighbours are alike
+    main: np.ndarray  # the mode along which series run, or the two that fold it
     bounds: np.ndarray  # (2, variables): the least and the greatest prediction
     scores: np.ndarray  # (variables, SCORES)
     outliers: np.ndarray  # (k, d): the entries that the fit left out

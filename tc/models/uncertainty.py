@@ -1,4 +1,4 @@
-"""Prediction intervals: a spread for each cell, times a quantile of held-out errors over their spreads."""
+"""Prediction intervals: a scale for each cell, times a quantile of held-out errors over their scales."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,16 +21,16 @@ def _array(*values: Any, dtype: type = float, shape: Any = -1) -> Callable[[], n
 
 @dataclass(eq=False, kw_only=True)
 class Uncertainty:
-    """Spreads are listed in `cells`, or follow a Poisson law, or else come from the fields between.
+    """Scales are listed in `cells`, or follow a Poisson distribution, or else come from `knots` to `deviations`.
 
-    Per-slice arrays list the slices of every mode in turn, and their spreads are on the model's root scale.
+    Per-slice arrays list the slices of every mode in turn, and their scales are on the model's root scale.
     """
 
     unit: np.ndarray = field(default_factory=_array(1, shape=()))  # the value that all else here calls 1
     floor: np.ndarray = field(default_factory=_array(-np.inf, shape=()))  # format 1's only bound
-    scores: np.ndarray = field(default_factory=_array())  # held-out |error| / spread, ascending
-    held_out: np.ndarray  # (2, k): some held-out measurements, and their predictions
-    cells: np.ndarray = field(default_factory=_array())  # the spread of every cell
+    scores: np.ndarray = field(default_factory=_array())  # held-out |error| / scale, ascending
+    held_out: np.ndarray = field(default_factory=_array(shape=(2, 0)))  # some measurements, and their predictions
+    cells: np.ndarray = field(default_factory=_array())  # the scale of every cell
     knots: np.ndarray = field(default_factory=_array())  # predictions, ascending
     levels: np.ndarray = field(default_factory=_array())  # the typical residual at each knot
     noise: np.ndarray = field(default_factory=_array())  # per slice: a factor on that residual
@@ -46,12 +46,23 @@ class Uncertainty:
     def _deviation(self, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
         return self.deviations[group_numbers(indices, self.modes.tolist(), shape)]
 
-    def spread(self, roots: np.ndarray, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    def _scale(self, roots: np.ndarray, indices: np.ndarray, shape: Sequence[int]) -> np.ndarray:
         """For predictions on the root scale."""
         slices = _slices(indices, shape)
         noise = np.interp(roots, self.knots, self.levels) * self.noise[slices].prod(axis=1)
         noise *= self._deviation(indices, shape)
         return np.maximum(noise, LEAST_RESIDUAL) * np.sqrt(1 + self.thinness[slices].sum(axis=1))
+
+    def conformity(
+        self, model: Model, values: np.ndarray, predictions: np.ndarray, indices: np.ndarray, unit: float
+    ) -> np.ndarray:
+        """The least quantile at which `interval` would hold each value. `unit` turns the values into counts."""
+        if self.are_counts:
+            return _count_scores(np.rint(values * unit), predictions * unit)
+        power = model.power if isinstance(model, CP) else 1
+        roots = (predictions if power == 1 else np.maximum(predictions, 0)) ** (1 / power)
+        errors = np.maximum(np.abs(values ** (1 / power) - roots), LEAST_RESIDUAL)
+        return errors / self._scale(roots, indices, model.shape)
 
     def _quantile(self, level: float) -> float:
         """The conformal quantile. Past the largest score, the tail is taken to be normal."""
@@ -76,7 +87,7 @@ class Uncertainty:
             roots = (predictions / self.unit) ** (1 / power)
             unknown = np.sqrt(self.unknown[_slices(indices, model.shape)].sum(axis=1))
             unknown *= _normal(level) * self._deviation(indices, model.shape)
-            half = np.hypot(quantile * self.spread(roots, indices, model.shape), unknown)
+            half = np.hypot(quantile * self._scale(roots, indices, model.shape), unknown)
             low, high = (from_root(roots + sign * half, power) * self.unit for sign in (-1, 1))
         return np.minimum(np.maximum(low, self.floor), predictions), np.maximum(
             high, np.maximum(self.floor, predictions)
@@ -97,8 +108,8 @@ def uniform_uncertainty(values: np.ndarray, predictions: np.ndarray, shape: Sequ
     )
 
 
-def count_scores(counts: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """How wide, in normal deviations, a Poisson law's central interval must be to hold each count."""
+def _count_scores(counts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """How wide, in normal deviations, a Poisson distribution's central interval must be to hold each count."""
     rates = np.maximum(rates, 1e-12)
     tails = np.minimum(special.pdtr(counts, rates), np.where(counts > 0, special.pdtrc(counts - 1, rates), 1))
     return -special.ndtri(np.clip(tails, 1e-300, 0.5))

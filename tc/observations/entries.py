@@ -213,6 +213,9 @@ def rows_by_mode(obs: Observations) -> list[ModeRows]:
     return [rows_by(obs, mode) for mode in range(obs.order)]
 
 
+MOST_COPIED = 2**25  # coordinates in all sorted copies of a tensor of high order, which take about 64 MiB
+
+
 class SortedRows(dict[int, ModeRows]):
     """The rows of each mode, sorted when they are first asked for."""
 
@@ -220,7 +223,8 @@ class SortedRows(dict[int, ModeRows]):
         self._obs = obs
 
     def __missing__(self, mode: int) -> ModeRows:
-        if self._obs.order not in ORDERS:  # a copy for every mode would take memory quadratic in the order
+        order = self._obs.order  # a copy for every mode takes memory quadratic in it
+        if order not in ORDERS and order**2 * len(self._obs) > MOST_COPIED:
             for other in set(self) - {0, mode}:
                 self.pop(other, None)
         return self.setdefault(mode, rows_by(self._obs, mode))

@@ -1,4 +1,4 @@
-"""What is missing besides the holes: codes that stand for nothing, and series that have no observation."""
+"""What is missing besides the holes: declared sentinels, and series that have no observation."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from tc.containers.grid import Grid, Reading
 from tc.observations.entries import Observations, coordinates_of, subset
 
 
-def without_codes(obs: Observations, reading: Reading) -> Observations:
-    if not reading.codes:
+def without_sentinels(obs: Observations, reading: Reading) -> Observations:
+    if not reading.sentinels:
         return obs
     kept = subset(obs, ~np.isnan(reading.blanked(obs.values)))
     if not len(kept):

@@ -102,7 +102,7 @@ def _totals(part: Entries) -> tuple[Any, ...]:
     return part.obs.values @ part.obs.values, *(slice_counts(part.obs, mode) for mode in range(part.obs.order))
 
 
-class Spread(Tally):
+class Distributed(Tally):
     """Entries that lie in parts, with values that are `unit` times smaller than they were given."""
 
     def __init__(self, parts: Parts[Entries], shape: tuple[int, ...], unit: float) -> None:
@@ -130,16 +130,16 @@ class Spread(Tally):
 
 def chosen(obs: Observations, mask: Callable[..., np.ndarray], *arguments: Any) -> Observations:
     """The entries where `mask(entries, *arguments)` is True, kept wherever they were."""
-    if not isinstance(obs, Spread):
+    if not isinstance(obs, Distributed):
         return subset(obs, mask(obs, *arguments))
     parts = obs.parts.map(lambda part: Entries(subset(part.obs, mask(part.obs, *arguments)), part.pool))
-    return Spread(parts, obs.shape, obs.unit)
+    return Distributed(parts, obs.shape, obs.unit)
 
 
 def parts_of(obs: Observations, pool: Pool) -> Parts[Entries]:
-    return obs.parts if isinstance(obs, Spread) else Whole(Entries(obs, pool))
+    return obs.parts if isinstance(obs, Distributed) else Whole(Entries(obs, pool))
 
 
 def at_hand(obs: Observations) -> Observations:
     """All entries, or a sample of those that are elsewhere."""
-    return obs.sample if isinstance(obs, Spread) else obs
+    return obs.sample if isinstance(obs, Distributed) else obs

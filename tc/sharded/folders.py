@@ -9,7 +9,7 @@ import pandas as pd
 from tc.containers.grid import Reading
 from tc.io import parquet
 from tc.io.source import blamed_on
-from tc.observations.parts import Spread
+from tc.observations.parts import Distributed
 from tc.sharded.loading import Columns, spread
 
 
@@ -28,7 +28,7 @@ def parts_in(folder: Path) -> list[Path]:
     return paths
 
 
-def spread_files(paths: list[Path], reading: Reading, shape: Any) -> Spread:
+def spread_files(paths: list[Path], reading: Reading, shape: Any) -> Distributed:
     with blamed_on(paths[0]):
         columns = Columns.of(parquet.column_names(paths[0]), reading)
     return spread([dask.delayed(_read)(path) for path in paths], [path.name for path in paths], columns, shape)

@@ -23,7 +23,7 @@ from tc.limits import ORDERS
 from tc.observations import Observations, coordinates_of, root_mean_square, with_values
 from tc.observations.coordinates import check_indices, check_shape
 from tc.observations.entries import DuplicateError, check_finite, unchecked
-from tc.observations.parts import Entries, Spread, longest_mode
+from tc.observations.parts import Distributed, Entries, longest_mode
 from tc.sharded.cluster import Cluster
 from tc.sharded.shards import Kept, Shards
 from tc.sharded.sizes import bytes_an_entry, group_size, shard_count
@@ -53,7 +53,7 @@ class Columns(NamedTuple):
         if absent := [name for name in (*self.labels, self.value) if name not in frame]:
             raise ValueError(f"It lacks the column {absent[0]!r}, and has {listed(list(frame))}.")
         indices, values = coordinates_in(frame, self.labels), real(frame[self.value].to_numpy(na_value=np.nan))
-        if self.reading.codes:
+        if self.reading.sentinels:
             kept = np.isnan(values) | ~np.isnan(self.reading.blanked(values))
             indices, values = indices[kept], values[kept]
         check_finite(indices, values)
@@ -120,7 +120,7 @@ def _kept(names: Sequence[str], shape: tuple[int, ...], unit: float, group: Sequ
     return Kept(parts, sum(coordinates_of(part.obs).nbytes + part.obs.values.nbytes for part in parts))
 
 
-def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: Any) -> Spread:
+def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: Any) -> Distributed:
     """`parts` are delayed pandas frames. The values are scaled to a root mean square of 1."""
     if shape is not None and len(shape := check_shape(shape)) != len(columns.labels):
         raise ValueError(f"shape {shape} has {len(shape)} modes, and the coordinates are {listed(columns.labels)}.")
@@ -154,11 +154,11 @@ def spread(parts: Sequence[Any], names: Sequence[str], columns: Columns, shape: 
         for at in range(0, shards, size)
     ]
     del dealt, by_shard  # so that the workers drop the pieces
-    obs = Spread(Shards(cluster, kept), found, unit)
+    obs = Distributed(Shards(cluster, kept), found, unit)
     obs.labels = Labels(tuple(columns.labels), Labels.numbered(found).levels, columns.value)
     return obs
 
 
-def spread_frame(frame: Any, reading: Reading, shape: Any) -> Spread:
+def distributed_frame(frame: Any, reading: Reading, shape: Any) -> Distributed:
     columns = Columns.of(list(frame.columns), reading)
     return spread(frame.to_delayed(), [f"part {k}" for k in range(frame.npartitions)], columns, shape)

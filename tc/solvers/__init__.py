@@ -1,6 +1,5 @@
-"""The table of methods. A method's options are its constructor's keyword-only arguments."""
+"""The methods besides `auto`. A method's options are its constructor's keyword-only arguments."""
 
-from tc.solvers.auto import Auto
 from tc.solvers.driver import Solver
 from tc.solvers.exact import Exact
 from tc.solvers.kronecker import Kronecker
@@ -10,8 +9,7 @@ from tc.solvers.standard import Standard
 from tc.solvers.tt import TensorTrain
 from tc.solvers.unfolding import Unfolding
 
-METHODS: dict[str, type[Solver]] = {
-    "auto": Auto,
+SOLVERS: dict[str, type[Solver]] = {
     "kronecker": Kronecker,
     "standard": Standard,
     "unfolding": Unfolding,

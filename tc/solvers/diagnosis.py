@@ -30,12 +30,12 @@ def _thin_slices(task: Task, outcome: Outcome) -> Iterator[str]:
             )
 
 
-def doubts(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[float]) -> Iterator[str]:
+def warnings_of(task: Task, outcome: Outcome, reason: StopReason, history: Sequence[float]) -> Iterator[str]:
     """What is wrong with the fit, and what to do about it."""
     obs, model = task.obs, outcome.model
     advice = f"Observe more entries, lower the rank, or use {argument('method', 'auto')}."
     judged_on_holdout = outcome.holdout_error is not None
-    yield from outcome.doubts
+    yield from outcome.warnings
     yield from _thin_slices(task, outcome)
     if reason == StopReason.DIVERGED:
         yield f"The fit diverged after {len(history)} sweeps. {advice}"

@@ -16,7 +16,7 @@ from tc.models import Model
 from tc.models.extras import Extras
 from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations
-from tc.observations.parts import Entries, Parts, Spread, parts_of
+from tc.observations.parts import Distributed, Entries, Parts, parts_of
 
 DIVERGED = 1e30  # a relative residual from which no method returns
 
@@ -44,7 +44,7 @@ class Task:
 
     @cached_property
     def energy(self) -> float:
-        return float(self.obs.energy if isinstance(self.obs, Spread) else self.obs.values @ self.obs.values) or 1.0
+        return float(self.obs.energy if isinstance(self.obs, Distributed) else self.obs.values @ self.obs.values) or 1.0
 
     def relative(self, squared_error: float) -> float:
         """The relative residual, from a squared error over all observations."""
@@ -69,7 +69,7 @@ class Outcome:
     rank: int
     parameters: float  # the model's degrees of freedom
     row_unknowns: dict[int, int]  # by mode: the entries that a slice needs to be determined
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
     uncertainty: Uncertainty | None = None
     holdout_error: float | None = None

@@ -60,7 +60,7 @@ class Unfolding(Solver):
         outcome = Outcome(last.model, last.residual, self.rank, parameters, {0: self.rank})
         determined = np.count_nonzero(np.bincount(self.coordinates[1]) >= self.rank)
         if thin := self.matrix_shape[1] - determined:
-            outcome.doubts.append(
+            outcome.warnings.append(
                 f"{thin:,} of the unfolding's {self.matrix_shape[1]:,} columns have fewer than "
                 f"{self.rank} entries, so their predictions are guesses. {argument('method', 'auto')} needs far fewer."
             )

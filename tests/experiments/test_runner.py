@@ -25,6 +25,12 @@ TOY_SIZES = {
     "rivals": ["only=noisy", "methods=[kronecker,scaled_gd,riemannian_gn]"],
     "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.2"],
     "real": ["only=birmingham"],
+    "ablation_auto": [
+        "only=[entries,speed,counts]",
+        "without=[splitting,poisson]",
+        "studies.counts={n: 12, mean: 2}",
+        "recovery={n: 12, least: 100, most: 1000, steps: 1, trials: 1, speed_at: [1000]}",
+    ],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "trains": [

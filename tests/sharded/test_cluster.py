@@ -65,7 +65,7 @@ class TestTwoWorkers:
         assert np.std(fit.predict(OBS.indices) - OBS.values) < 0.06 * OBS.values.std()
 
     def test_auto_finds_the_rank_and_its_fit_lives_without_entries(self, tmp_path):
-        with pytest.warns(tc.CompletionWarning, match="leaves out averaging, the local field"):
+        with pytest.warns(tc.CompletionWarning, match="leaves out averaging, the Gaussian processes"):
             tc.complete(parted(TABLE)).save(tmp_path / "model.npz")
         fit, fresh = tc.load(tmp_path / "model.npz"), tc.synthetic.observe(TRUTH, 4000, seed=5, noise=0.05)
         assert (fit.rank, fit.holdout_error) == (2, pytest.approx(0.05, rel=0.2))

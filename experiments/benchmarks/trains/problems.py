@@ -33,7 +33,7 @@ def ackley(unit: np.ndarray) -> np.ndarray:
     """Ackley's function on [-3, 4], at points of the unit cube."""
     x = 7 * unit - 3
     bowl, ripples = np.exp(-0.2 * np.sqrt(np.mean(x**2, axis=1))), np.exp(np.mean(np.cos(2 * np.pi * x), axis=1))
-    return 20 + np.e - 20 * bowl - ripples
+    return 20 + math.e - 20 * bowl - ripples
 
 
 FUNCTIONS: dict[str, Function] = {"borehole": borehole, "ackley": ackley}

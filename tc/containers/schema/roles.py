@@ -209,8 +209,8 @@ def _why_passed(column: Column, roles: Roles, parts: Sequence[tuple[str, np.ndar
         return "identifiers"
     for name, codes in parts:
         if determines(codes, column.codes) and (column.count > 1 or not column.empty):
-            return f"follows {name}" if not np.isin(column.numbers, reading.codes).any() else None
-    if column.empty or np.isin(column.numbers, reading.codes).any():
+            return f"follows {name}" if not np.isin(column.numbers, reading.sentinels).any() else None
+    if column.empty or np.isin(column.numbers, reading.sentinels).any():
         return None
     if roles.time and np.isfinite(column.numbers).all():
         if column.is_whole and len(column.word) > 3 and CALENDAR_WORD.fullmatch(column.word):

@@ -124,7 +124,7 @@ class Exact(Solver):
         outcome = cp_outcome(model, residual, obs.shape)
         outcome.choices = {"k": self.steps}
         if last.conclusive and residual > max(HANDOVER, self.task.tol):
-            outcome.doubts.append(
+            outcome.warnings.append(
                 f"Post-processing ended at a relative residual of {residual:.1e}, so the completion is not exact. "
                 f"Either the data is not exactly of rank {self.rank}, or alternating minimization had too few "
                 "entries to bring the solution inside the box. "

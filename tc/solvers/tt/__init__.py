@@ -62,7 +62,7 @@ class TensorTrain(Solver):
         outcome.row_unknowns = {mode: 1 for mode in range(obs.order) if mode not in smooth}
         outcome.parameters = 0  # the prior determines what the entries do not, and held-out entries judge the result
         if not found.is_exact and outcome.holdout_error > UNEXPLAINED * obs.values[self.is_held].std():
-            outcome.doubts.append(
+            outcome.warnings.append(
                 "The train predicts held-out entries hardly better than a constant does. Observe more entries, "
                 "or put modes that interact next to each other."
             )

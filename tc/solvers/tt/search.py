@@ -43,6 +43,8 @@ AT_THE_START = Patience(30, 0.95)  # a train without main effects takes many swe
 BEHIND = Patience(4, 0.8)  # another model is better, so only quick progress can overtake it
 BEHIND_AT_THE_START = Patience(9, 0.9)
 ON_TRIAL = Patience(2, 0.95)  # other smooth modes have to show their worth at once
+PRECISE = Patience(4, 0.3)  # below FINE and above COSTLY_RANK, more digits are rarely worth their time
+FINE, COSTLY_RANK = 1e-7, 10
 MOST_SWEEPS, MOST_REFITS = 200, 40
 
 
@@ -144,6 +146,8 @@ class _Search:
         is_unexplained = self.explains_nothing(best)
         if math.isfinite(to_beat) and best.error * self.unit > to_beat:
             return BEHIND_AT_THE_START if is_unexplained else BEHIND
+        if best.error < FINE and best.train.rank > COSTLY_RANK:
+            return PRECISE
         return AT_THE_START if is_unexplained and not math.isfinite(to_beat) else USUAL
 
     def resume(self, result: FittedTrain) -> None:

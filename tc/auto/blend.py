@@ -1,0 +1,109 @@
+"""Stacking weights: non-negative, summing to 1, and varying with a cell's variable, gap and level."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tc.auto.predictors.base import Prediction
+from tc.prepare.prepared import DEPTHS, Prepared
+from tc.prepare.statistics import PRIOR_ERRORS, TINY, group_factors, near_range, product_of, sample_of
+from tc.solvers.switches import is_on
+
+RIDGE = 1e-3  # of each predictor's squared error, so that equal predictors share their weight
+LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # quantiles that part the predictions: finer where errors grow
+WEIGHTED = 3  # the first groupings, by which the weights vary. The others only affect the size of the errors
+SCALE_PRIOR = 10  # independent errors: a group's typical error is easier to learn than its weights
+
+
+class Candidates(NamedTuple):
+    """Several predictions of k cells, in standard deviations of each cell's variable."""
+
+    values: np.ndarray  # (predictors, k)
+    scales: np.ndarray  # (k,): the size of error that the first predictor to say so expects
+    groupings: np.ndarray  # (groupings, k): each cell's group
+    sizes: Sequence[int]  # each grouping's number of groups
+
+    @classmethod
+    def of(cls, data: Prepared, cells: np.ndarray, predictions: Collection[Prediction]) -> "Candidates":
+        """The predictions may go on past the cells."""
+        variables, layout, k, known = data.variables, data.axes, len(cells), data.series[np.isfinite(data.series)]
+        at, positions, period = variables.at(cells), layout.positions(cells), (*layout.periods, 1)[0]
+        means, deviations, steps = variables.means[at], variables.deviations[at], positions % len(data.shares)
+        values = np.array([near_range((each.values[:k] - means) / deviations, known) for each in predictions])
+        scales = (each.scales[:k] / deviations for each in predictions if each.scales is not None)
+        groupings = [
+            (2 * at + (data.shares[steps] == 0), 2 * len(variables.means)),  # a step that all series lack stands apart
+            (data.depths.take(positions), len(DEPTHS)),
+            (np.digitize(np.median(values, axis=0), np.quantile(sample_of(known), LEVELS)), len(LEVELS) + 1),
+            (steps % period, period),
+            *((cells[:, axis], layout.shape[axis]) for axis in layout.others if axis not in variables.modes),
+        ]
+        groups, sizes = zip(*groupings, strict=True)
+        return cls(values, next(scales, np.ones(k)) + TINY, np.array(groups, np.int32), sizes)
+
+    def take(self, which: np.ndarray) -> "Candidates":
+        return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], self.sizes)
+
+
+def _on_simplex(gram: np.ndarray) -> np.ndarray:
+    """The non-negative weights with sum 1 that minimize wᵀ·gram·w."""
+    gram = gram + np.diag(RIDGE * gram.diagonal() + 1e-12 * gram.trace() + TINY)
+    root = np.linalg.cholesky(gram / gram.trace()).T
+    weights = nnls(np.vstack([root, np.ones(len(gram))]), np.append(np.zeros(len(gram)), 1))[0]
+    return weights / weights.sum()
+
+
+def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
+    """(size, predictors): each group's own weights, shrunk toward the overall ones."""
+    whole, counts = products.sum(axis=-1), np.bincount(groups, weights, size)
+    grams = np.apply_along_axis(lambda row: np.bincount(groups, row, size), -1, products).T
+    table = np.tile(overall := _on_simplex(whole), (size, 1))
+    for at in np.flatnonzero(counts > 1) if len(whole) > 1 and is_on("group_weights") else ():
+        share = counts[at] / (counts[at] + PRIOR_ERRORS)
+        # A predictor that is far off elsewhere may only have been lucky here, so some of all errors are added.
+        level = (overall @ grams[at] @ overall) / (overall @ whole @ overall + TINY)
+        table[at] += share * (_on_simplex(grams[at] + (1 - share) * level * whole) - overall)
+    return table
+
+
+class Blend(NamedTuple):
+    overall: np.ndarray  # (predictors,)
+    tables: list[np.ndarray]  # for each of the first WEIGHTED groupings, (groups, predictors)
+    factors: list[np.ndarray]  # for each grouping, a factor on the expected size of its groups' errors
+
+    @classmethod
+    def fit(cls, held: Candidates, truth: np.ndarray, weights: np.ndarray) -> "Blend":
+        """`weights` are the held-out cells' effective weights."""
+        errors = truth - held.values
+        squares = np.mean(errors**2, axis=0)
+        errors /= (1 + squares / (PRIOR_ERRORS * squares.mean() + TINY)) ** 0.5  # no one cell decides
+        products = errors[:, None] * errors * weights
+        tables = [_by_group(products, weights, held.groupings[k], held.sizes[k]) for k in range(WEIGHTED)]
+        blend = cls(_on_simplex(products.sum(axis=-1)), tables, [])
+        ratios = np.abs(truth - blend.predict(held)) / held.scales
+        return blend._replace(factors=group_factors(ratios, weights, list(held.groupings), held.sizes, SCALE_PRIOR))
+
+    def predict(self, cells: Candidates) -> np.ndarray:
+        """The first grouping's weights, changed by the other groupings at half strength, since they overlap."""
+        total, mixed = np.zeros((2, len(cells.scales)))
+        for number, (values, overall) in enumerate(zip(cells.values, self.overall, strict=True)):
+            first, *rest = (table[:, number][at] for table, at in zip(self.tables, cells.groupings, strict=False))
+            weight = np.maximum(first + sum(other - overall for other in rest) / 2, 0)
+            total += weight
+            mixed += weight * values
+        return mixed / total
+
+    def scales(self, cells: Candidates) -> np.ndarray:
+        return cells.scales * product_of(self.factors, list(cells.groupings))
+
+
+def cross_fitted(held: Candidates, truth: np.ndarray, weights: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """(2, k): a blend's errors and their expected sizes. Each half of the blocks is scored by the other's blend."""
+    result, odd = np.empty((2, len(truth))), blocks % 2 == 1
+    for scored in (odd, ~odd):
+        learnt = scored if scored.all() else ~scored
+        blend, cells = Blend.fit(held.take(learnt), truth[learnt], weights[learnt]), held.take(scored)
+        result[:, scored] = truth[scored] - blend.predict(cells), blend.scales(cells)
+    return result

@@ -1,0 +1,20 @@
+"""The predictors, in layers. Each layer starts from the blend of those before it.
+
+The first layer holds the models, which need no dense array. The others run only on data that has a layout.
+"""
+
+from tc.auto.predictors.base import Predictor
+from tc.auto.predictors.gp import FoldedProcess, SeriesProcess
+from tc.auto.predictors.interpolation import ResidualInterpolation, SeasonalInterpolation
+from tc.auto.predictors.low_rank import LowRank
+from tc.auto.predictors.patches import Patches
+from tc.auto.predictors.train import Train
+
+PREDICTORS: list[list[Predictor]] = [
+    [LowRank(), Train()],
+    [ResidualInterpolation(), SeasonalInterpolation()],
+    [SeriesProcess(), FoldedProcess()],
+    [Patches("patches")],
+    [Patches("patches_2", after="patches")],
+    [Patches("patches_3", after="patches_2")],
+]

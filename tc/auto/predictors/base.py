@@ -1,0 +1,45 @@
+"""What a predictor has to provide, and what it is given."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tc.auto.options import Settings
+from tc.auto.search import Search
+from tc.prepare.prepared import Prepared
+from tc.solvers.cp.problem import Stage
+
+
+class Prediction(NamedTuple):
+    values: np.ndarray  # in the units of `data.obs`
+    scales: np.ndarray | None = None  # the typical size of each one's error, if the predictor knows it
+
+
+class Context(NamedTuple):
+    """What is known when a predictor's turn comes."""
+
+    settings: Settings
+    search: Search
+    weights: Mapping[str, float]  # of the earlier layers; in the last fit, of all predictors
+    fold: int | None = None  # None in the last fit, which is to all entries
+    first_fold: Mapping[str, "Fitted"] = {}  # in the last fit: each predictor's fit to the first fold
+    first_fill: np.ndarray = np.empty(0)  # and that fold's series, filled by the blend of all predictors
+    earlier: Mapping[str, "Fitted"] = {}  # the earlier layers' fits to the same entries
+    fill: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by their blend
+
+
+class Fitted(Protocol):
+    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
+        """Predict (k, d) cells from the entries of `data`. This learns nothing, and changes nothing."""
+
+
+class Predictor(Protocol):
+    name: str
+    least_weight: float = 0.0  # in the blend, below which its layer is dropped
+
+    def applies(self, data: Prepared, context: Context) -> bool:
+        return True
+
+    def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted | Stage[Fitted]:
+        """Learn the parameters. A fit that has sweeps to report is a generator."""

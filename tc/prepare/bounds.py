@@ -1,0 +1,35 @@
+"""The range that each variable keeps to."""
+
+import math
+
+import numpy as np
+
+from tc.observations import Observations, coordinates_of
+from tc.observations.coordinates import group_numbers
+from tc.prepare.layout import Layout
+from tc.prepare.statistics import PRIOR_ENTRIES, extremes
+from tc.prepare.variables import Variables
+
+AT_LIMIT = 0.01  # the share of a variable's readings on its extreme, from which that is a limit and not a record
+CONSTANT_READINGS = 20  # equal readings, beyond which a series is taken to be constant
+
+
+def natural_bounds(obs: Observations, variables: Variables) -> np.ndarray:
+    """(2, variables). What is never negative stays so, and an extreme on which many readings sit is not passed."""
+    at, counts = variables.at(coordinates_of(obs).T), variables.counts
+    ends, bounds = extremes(obs.values, at, len(counts)), np.repeat([[-np.inf], [np.inf]], len(counts), axis=1)
+    bounds[0, np.where(counts > 0, ends[0], ends[0].min()) >= 0] = 0
+    for end, bound in zip(ends, bounds, strict=True):
+        on_end = np.bincount(at[obs.values == end[at]], minlength=len(counts))
+        is_limit = (on_end >= np.maximum(AT_LIMIT * counts, PRIOR_ENTRIES)) | ((on_end == counts) & (counts > 1))
+        bound[is_limit] = end[is_limit]
+    return bounds
+
+
+def with_constant_series(values: np.ndarray, obs: Observations, layout: Layout) -> np.ndarray:
+    """The dense `values`, with each series that never varies set to its one value."""
+    shape = [1 if axis in layout.main else size for axis, size in enumerate(obs.shape)]
+    series, count = group_numbers(coordinates_of(obs).T, layout.others, obs.shape), math.prod(shape)
+    low, high = extremes(obs.values, series, count)
+    is_constant = (low == high) & (np.bincount(series, minlength=count) > CONSTANT_READINGS)
+    return np.where(is_constant.reshape(shape), high.reshape(shape), values)

@@ -1,0 +1,90 @@
+"""The observations, with all that is known about them. Every stage of `auto` reads this value."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tc.limits import MAX_LOCAL_CELLS
+from tc.observations import Observations, coordinates_of, root_mean_square, subset, with_values
+from tc.prepare.layout import Layout, neighbours
+from tc.prepare.variables import Variables
+
+CELLS_PER_ENTRY = 100  # the most at which a dense array's memory still follows the observations
+DEPTHS = (0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513)  # steps to the nearest entry, at which the classes of depth begin
+SHARES = 4  # classes of time steps, by the share of the series that are observed there. In the first, none is
+
+
+@dataclass(frozen=True)
+class Prepared:
+    obs: Observations  # scaled to a root mean square of 1
+    given: Observations  # the same entries as the caller gave them: `unit` times as large
+    unit: float
+    variables: Variables
+    layout: Layout | None = None  # None if the data is not examined as a dense array
+    outliers: tuple[np.ndarray, ...] = ()  # (k, d) cells of the entries that were set aside
+    warnings: tuple[str, ...] = ()
+
+    def without(self, mask: np.ndarray) -> "Prepared":
+        """With these entries set aside and the rest scaled anew. Variables and layout must be found again."""
+        given, outliers = subset(self.given, ~mask), (*self.outliers, coordinates_of(self.given)[:, mask].T)
+        unit = root_mean_square(given.values) or 1.0
+        obs = with_values(given, given.values / unit)
+        obs.labels = self.obs.labels
+        return Prepared(obs, given, unit, Variables.of(obs, []), None, outliers, self.warnings)
+
+    def training(self, train: Observations) -> "Prepared":
+        """The same variables and layout, with a fold's training entries alone."""
+        return replace(self, obs=train, given=train, unit=1.0)
+
+    @property
+    def fits_dense(self) -> bool:
+        return math.prod(self.obs.shape) <= min(CELLS_PER_ENTRY * len(self.obs), MAX_LOCAL_CELLS)
+
+    @property
+    def is_series(self) -> bool:
+        return self.layout is not None and bool(self.layout.main)
+
+    @property
+    def axes(self) -> Layout:
+        """The layout, for code that only runs where there is one."""
+        assert self.layout is not None
+        return self.layout
+
+    def dense(self, values: np.ndarray) -> np.ndarray:
+        """One value for each entry, as a dense array with NaN for holes."""
+        array = np.full(self.obs.shape, np.nan)
+        array[tuple(coordinates_of(self.obs))] = values
+        return array
+
+    def standardized(self) -> np.ndarray:
+        return self.dense(self.variables.standardize(self.obs.values, coordinates_of(self.obs).T))
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        """The standardized values with time as the last axis, and NaN for holes."""
+        return self.axes.series(self.standardized())
+
+    def by_variable(self, each: np.ndarray) -> np.ndarray:
+        """One value for each variable, laid out like `series`."""
+        sizes = [size if mode in self.variables.modes else 1 for mode, size in enumerate(self.obs.shape)]
+        return self.axes.series(np.broadcast_to(each.reshape(sizes), self.obs.shape))
+
+    def values_at(self, filled: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """What an array like `series` holds at (k, d) cells, in the units of `obs`."""
+        at = self.variables.at(cells)
+        return filled.take(self.axes.positions(cells)) * self.variables.deviations[at] + self.variables.means[at]
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """For each cell of `series`, its class in DEPTHS."""
+        before, after = neighbours(np.isnan(self.series))
+        steps = np.arange(self.series.shape[-1], dtype=np.int32)
+        return np.digitize(np.minimum(steps - before, after - steps), DEPTHS[1:]).astype(np.int8)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """For each time step, its class among SHARES."""
+        observed = np.isfinite(self.series).mean(tuple(range(self.series.ndim - 1)))
+        return np.ceil((SHARES - 1) * observed).astype(np.int8)

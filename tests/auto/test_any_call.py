@@ -1,0 +1,55 @@
+"""No valid call crashes, whatever its shape, scale, rank, holes and options."""
+
+import numpy as np
+import pytest
+
+import tc
+from tests.dense import cp_array, error, every_cell, low_rank
+
+pytestmark = pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+
+
+def random_call(seed):
+    rng = np.random.default_rng(seed)
+    order, rank = int(rng.integers(2, 5)), int(rng.integers(1, 4))
+    shape = tuple(rng.integers(2, [30, 11, 7][order - 2], order).tolist())
+    is_positive = rng.random() < 0.6
+    truth = cp_array([1 + rng.random((n, rank)) if is_positive else rng.standard_normal((n, rank)) for n in shape])
+    truth *= 10.0 ** rng.choice([0, 0, -100, -6, 9, 100]) * (1 + rng.choice([0, 0, 0, 0.05]) * rng.random(shape))
+    data = np.where(rng.random(shape) < rng.choice([0, 0.1, 0.5, 0.8]), np.nan, truth)
+    data.flat[0] = truth.flat[0]
+    choices = {
+        "smooth": [[], [0], [0, 1], list(range(order))],
+        "average": [True, False],
+        "transform": ["none", "sqrt", "fourth_root"] if is_positive else ["none"],
+        "shrinkage": [0, 0.1, 10],
+        "scale": [[], [0], [order - 1]],
+        "local": [True, False],
+        "robust": [True, False],
+    }
+    if rng.random() < 0.15:
+        choices = {"loss": ["poisson" if is_positive else "squared"], "nonnegative": [True], "shrinkage": [0, 10]}
+    options = {name: values[rng.integers(len(values))] for name, values in choices.items() if rng.random() < 0.4}
+    if np.isfinite(data).mean() < 0.01:
+        options.pop("local", None)
+    return data, rng.choice([None, None, 1, min(shape)]), options
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_call_gives_finite_answers_and_ordered_intervals(seed):
+    data, rank, options = random_call(seed)
+    fit, cells = tc.complete(data, rank, **options), every_cell(data.shape)
+    (low, high), middle = fit.interval(cells), fit.predict(cells)
+    assert np.isfinite(middle).all()
+    assert ((low <= middle) & (middle <= high)).all()
+    assert {name: fit.choices[name] for name in options} == options
+
+
+def test_exact_data_with_smooth_modes_is_fitted():
+    truth = np.einsum("i,j,k->ijk", *(1 + np.random.default_rng(0).random((3, 6))))
+    np.testing.assert_allclose(tc.complete(truth, smooth=[0, 1]).predict(every_cell(truth.shape)), truth.ravel(), 1e-9)
+
+
+def test_a_strong_prior_does_not_make_a_chain_diverge():
+    truth, data = low_rank((5, 6, 5, 4), 1, 0.3, noise=0.1)
+    assert error(tc.complete(data, shrinkage=10, average=True).fill(), truth) < 0.3
