@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from tc._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tc.api import complete, fill
+    from tc.api import complete
     from tc.errors import CompletionWarning
+    from tc.filling import fill
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
     from tc.io.entries import read, write
@@ -42,7 +43,7 @@ _HOMES = {
     "TT": "models",
     "Tucker": "models",
     "complete": "api",
-    "fill": "api",
+    "fill": "filling",
     "load": "fit",
     "read": "io.entries",
     "write": "io.entries",

@@ -1,7 +1,6 @@
-"""`tc.complete` and `tc.fill`."""
+"""`tc.complete`."""
 
 import inspect
-import math
 import sys
 import time
 import warnings
@@ -15,15 +14,15 @@ from tqdm import tqdm
 
 from tc.auto import Auto
 from tc.containers.adapters import unpack
-from tc.containers.grid import Grid, Reading, listed
+from tc.containers.grid import Reading, listed
 from tc.errors import CompletionWarning, argument, number, one_of, whole_number
-from tc.fit import Fit, filled_values, fit_of
+from tc.fit import Fit, fit_of
 from tc.kernels.compiler import announce_compilation
 from tc.kernels.threads import Pool, thread_pool
-from tc.limits import MAX_RANK
+from tc.limits import MAX_RANK, highest_rank
 from tc.models import Model, scaled
 from tc.observations import Observations, observed, root_mean_square, with_values
-from tc.observations.gaps import unobserved_series, without_sentinels
+from tc.observations.gaps import without_sentinels
 from tc.observations.parts import Distributed
 from tc.sharded import is_dask_frame
 from tc.solvers import SOLVERS
@@ -31,7 +30,6 @@ from tc.solvers.diagnosis import warnings_of
 from tc.solvers.driver import Solver, Sweep, Task, drive
 
 METHODS: dict[str, type[Solver]] = {"auto": Auto, **SOLVERS}
-_CHUNK = 1 << 21  # holes that are predicted at once
 _PROGRESS_DELAY = 0.2  # seconds; a shorter fit would only make the line flicker
 
 Callback = Callable[[int, Model], Any]
@@ -89,7 +87,7 @@ def _plain_options(options: dict[str, Any], obs: Observations) -> dict[str, Any]
 def _check_rank(rank: Any, shape: tuple[int, ...]) -> int | None:
     if rank is None:
         return None
-    rank, highest = whole_number("rank", rank, 1), math.prod(shape) // max(shape)
+    rank, highest = whole_number("rank", rank, 1), highest_rank(shape)
     if rank > highest:
         raise ValueError(f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}.")
     if rank > MAX_RANK:
@@ -117,7 +115,7 @@ def task_of(obs: Observations, rank: int | None, tol: float, rng: np.random.Gene
     return task
 
 
-def _check_options(method: str, names: Iterable[str]) -> None:
+def check_options(method: str, names: Iterable[str]) -> None:
     known = options_of(method)
     if unknown := [name for name in names if name not in known]:
         raise ValueError(f"Unknown option {unknown[0]!r} for method {method!r}, which takes {', '.join(known)}.")
@@ -170,10 +168,11 @@ def complete(
     Bad input raises ValueError. A fit that should not be trusted warns with CompletionWarning.
     """
     began = time.perf_counter()
-    _check_options(method, options)
+    check_options(method, options)
     reading = Reading(index, value, missing, duplicates, dates, every_cell=True, high_order=method == "tt")
     # A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start.
     rng = np.random.default_rng([whole_number("seed", seed, 0), *b"tc.complete"])
+    is_watched = callback is not None or max_iter is not None
     max_iter = METHODS[method].max_iter if max_iter is None else whole_number("max_iter", max_iter, 1)
     tol = number("tol", tol, 0)
     n_threads = None if n_threads is None else whole_number("n_threads", n_threads, 1)
@@ -185,6 +184,7 @@ def complete(
             stack.enter_context(announce_compilation())
         obs = _as_observations(data, reading, shape, method)
         task = task_of(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
+        task.is_watched = is_watched
         solver = METHODS[method](task, **_plain_options(options, obs))
         is_drawn = progress and _can_redraw(sys.stderr)
         bar = (
@@ -223,78 +223,3 @@ def complete(
         seconds=seconds,
         warnings=messages,
     )
-
-
-def can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
-    """Whether the grid has holes. One with no observation at all is skipped with a warning, if another has some."""
-    holes = np.isnan(grid.values)
-    if holes.all() and grid.labels and not all(np.isnan(other.values).all() for other in grids):
-        warnings.warn(f"{grid.labels.value} has no observation, and stays empty.", CompletionWarning, stacklevel=3)
-        return False
-    return bool(holes.any())
-
-
-def fill_grid(
-    grid: Grid, obs: Observations | None, keep_empty: bool, arguments: dict[str, Any]
-) -> tuple[Fit | None, np.ndarray]:
-    """The fit and the fill: predictions at the grid's holes, and NaN elsewhere. With `obs` None, nothing is fitted."""
-    values = np.full(grid.values.shape, np.nan)
-    if obs is None:
-        own = inspect.signature(complete).parameters
-        _check_options(arguments.get("method", "auto"), [name for name in arguments if name not in own])
-        return None, values
-    if arguments.get("rank") is not None and arguments.get("method", "auto") in ("auto", "tt"):
-        # It is an upper bound, on a tensor whose shape the caller did not choose.
-        highest = math.prod(obs.shape) // max(obs.shape)
-        arguments = arguments | {"rank": min(whole_number("rank", arguments["rank"], 1), highest)}
-    fit = complete(obs, **arguments)
-    holes = grid.placed(np.isnan(grid.values))
-    is_unobserved, count, examples = unobserved_series(grid, obs, holes)
-    if count:
-        fate = (
-            "They stay empty."
-            if keep_empty
-            else f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
-        )
-        message = f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
-        fit.warnings.append(message)
-        warnings.warn(message, CompletionWarning, stacklevel=3)
-    holes = holes[~is_unobserved] if keep_empty else holes
-    for flat in np.split(holes, range(_CHUNK, len(holes), _CHUNK)):
-        cells = grid.cells(flat)  # a table's hole may have been observed all the same, in another row
-        values.flat[flat] = filled_values(fit, cells)[0] if grid.where else fit.predict(cells)
-    return fit, values
-
-
-def fill(
-    data: Any,
-    index: Any = None,
-    *,
-    value: Any = None,
-    missing: Sequence[float | str] | None = None,
-    keep_empty: bool = False,
-    duplicates: str = "error",
-    dates: str | None = None,
-    **arguments: Any,
-) -> Any:
-    """A copy of the data with its holes filled: the same type, shape, labels, order and dtypes.
-
-    Args:
-        data: a numpy or masked array; a pandas, polars or Arrow table or series; an xarray DataArray or Dataset.
-        index: a table's label and time columns. None works them out, and [] makes each row a sample.
-        value: the columns or variables to fill. None takes all that hold measurements.
-        missing: numbers or words that mean a value is missing, besides NaN and null.
-        keep_empty: leave a series that has no observation at all as it is, where it would be guessed.
-        duplicates: "mean" fits the mean of rows that have the same labels, which are otherwise refused.
-        dates: "dmy" or "mdy", for text such as 01/02/2024.
-        **arguments: those of `complete`, such as rank and seed.
-
-    An integer column is filled with whole numbers. Bad input raises ValueError, and a result that should not be
-    trusted warns with CompletionWarning.
-    """
-    if isinstance(data, Observations) or sparse.issparse(data):
-        raise ValueError("A list of entries has no holes to fill. Use tc.complete(data), then fill() or predict().")
-    one_of("keep_empty", keep_empty, (True, False))
-    grids, refilled = unpack(data, Reading(index, value, missing, duplicates, dates))
-    known = [observed(grid) if can_be_filled(grid, grids) else None for grid in grids]
-    return refilled([fill_grid(grid, obs, keep_empty, arguments)[1] for grid, obs in zip(grids, known, strict=True)])

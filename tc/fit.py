@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tc.auto.filler import Filler
 from tc.errors import number
 from tc.io.model import read_model, write_model
 from tc.limits import check_dense, shape_text
@@ -42,6 +43,7 @@ class Fit:
     warnings: list[str] = field(default_factory=list)
     _uncertainty: Uncertainty | None = None
     _extras: Extras | None = None
+    _filler: Filler | None = None
 
     @property
     def iterations(self) -> int:
@@ -60,7 +62,7 @@ class Fit:
         from tc.sharded.queries import answered
 
         obs = self.observations
-        light = replace(self, observations=Tally(obs.shape, len(obs)))  # the workers need no entries
+        light = replace(self, observations=Tally(obs.shape, len(obs)), _filler=None)  # all that the workers need
         return answered(frame, labels_of(obs), lambda indices: answer(light, indices, *arguments), names)
 
     def predict(self, indices: Any) -> Any:
@@ -145,6 +147,7 @@ def fit_of(outcome: Outcome, scale: float, **record: Any) -> Fit:
         choices=outcome.choices,
         _uncertainty=outcome.uncertainty and outcome.uncertainty.scaled(scale),
         _extras=outcome.extras,
+        _filler=outcome.filler,
         **record,
     )
 

@@ -15,7 +15,7 @@ MAX_CORE = 10_000  # entries of a Tucker core, whose normal equations are dense
 MAX_WORKSPACE_BYTES = 8 * 2**30  # the row Gram matrices of a solver
 MAX_AXES = 64  # of a numpy array
 MAX_DENSE_CELLS = 500_000_000
-MAX_LOCAL_CELLS = 30_000_000  # of a tensor that gets Gaussian processes, at about 300 bytes each
+MAX_LOCAL_CELLS = 30_000_000  # that Gaussian processes see at once, at about 300 bytes each
 MAX_TABLE_ROWS = 50_000_000
 MAX_SHEET_CELLS = 100_000_000  # spanned by a table's rows and columns, the empty ones too
 MAX_UNPACKED_BYTES = 4 * 2**30
@@ -31,6 +31,11 @@ def shape_text(shape: Sequence[int]) -> str:
     if len(sizes) > 2 * ORDERS[-1]:
         return f"{' x '.join(sizes[:3])} x ... x {sizes[-1]} ({len(sizes)} modes)"
     return " x ".join(sizes)
+
+
+def highest_rank(shape: Sequence[int]) -> int:
+    """No tensor of this shape needs more components."""
+    return math.prod(shape) // max(shape)
 
 
 def check_low_order(method: str, shape: Sequence[int]) -> None:

@@ -9,7 +9,7 @@ from tests.dense import ROOT
 LAYERS = [
     *(f"tc.{name}" for name in ("_version", "errors", "limits", "kernels", "containers", "observations", "models")),
     *(f"tc.{name}" for name in ("subspaces", "synthetic", "io", "prepare", "validate", "solvers", "auto", "sharded")),
-    *(f"tc.{name}" for name in ("fit", "api", "imputer", "cli", "__main__")),
+    *(f"tc.{name}" for name in ("fit", "api", "filling", "imputer", "cli", "__main__")),
     "tc",
     "experiments",
     *(f"experiments.{name}" for name in ("runner", "paper", "benchmarks", "catalog", "claims", "merge", "run")),

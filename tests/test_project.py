@@ -13,7 +13,9 @@ from tc.cli import main
 from tests.dense import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/own-data.md", "docs/reference.md", "docs/trains.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/own-data.md", "docs/reference.md", "docs/trains.md", "docs/long-data.md"]
+)
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

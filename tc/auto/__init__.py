@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tc.auto import pipeline
+from tc.auto import pipeline, reuse
 from tc.auto.options import Options, Settings, checked
 from tc.auto.result import Checkpoint, Result, outcome_of
-from tc.limits import MAX_LOCAL_CELLS, ORDERS, check_workspace
+from tc.limits import MAX_LOCAL_CELLS, ORDERS, check_workspace, highest_rank
 from tc.models import CP, TT, scaled
 from tc.observations import root_mean_square
 from tc.observations.parts import Distributed, parts_of
 from tc.prepare.prepared import CELLS_PER_ENTRY, Prepared
+from tc.prepare.sample import Sample
 from tc.prepare.variables import Variables
 from tc.solvers.driver import DIVERGED, Outcome, Solver, Sweep, Task
 from tc.validate.assessment import NEARLY_EXACT
@@ -50,22 +51,26 @@ class Auto(Solver):
     ) -> None:
         obs, given = task.obs, (transform, shrinkage, average, smooth, scale, local, robust, bounds, loss, nonnegative)
         options = checked(Options._make(given), obs)
-        self.task, self.data = task, Prepared(obs, task.given, task.unit, Variables.of(obs, []))
-        if options.local and not self.data.fits_dense:
+        long_mode = task.given.mode if isinstance(task.given, Sample) else None
+        self.task, self.data = task, Prepared(obs, task.given, task.unit, Variables.of(obs, []), long_mode=long_mode)
+        self.settings = Settings(options, MOST_RANK, task.tol, task.rng, task.pool)
+        if options.local and not self.data.fits_dense and reuse.long_mode(obs, self.settings) is None:
             raise ValueError(
                 f"local=True needs an entry for every {CELLS_PER_ENTRY} cells, and at most {MAX_LOCAL_CELLS:,} cells. "
                 f"This has {len(obs):,} entries of {math.prod(obs.shape):,}. Leave the option out."
             )
         check_workspace(ROW_BYTES * sum(obs.shape), 1)
         affordable = math.isqrt(max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs)) // (8 * sum(obs.shape)))
-        max_rank = max(1, min(task.rank or MOST_RANK, affordable, math.prod(obs.shape) // max(obs.shape)))
-        self.settings = Settings(options, max_rank, task.tol, task.rng, task.pool)
+        max_rank = max(1, min(task.rank or MOST_RANK, affordable, highest_rank(obs.shape)))
+        self.settings = self.settings._replace(max_rank=max_rank)
         self.is_restricted = isinstance(obs, Distributed) and None in (average, transform)
         self.state: Checkpoint | Result | None = None
         self.latest: dict[type, Sweep] = {}  # of each kind of model, in the units of the task
 
     def _steps(self) -> Iterator[Sweep | Checkpoint | Result]:
-        yield (result := (yield from pipeline.run(self.data, self.settings)))
+        is_whole = self.task.is_watched or isinstance(self.task.given, Distributed | Sample)
+        run = pipeline.run if is_whole else reuse.run
+        yield (result := (yield from run(self.data, self.settings)))
         fit, obs, train = result.fit, result.data.obs, result.train
         if train:
             yield Sweep(train, root_mean_square(obs.values - train.predict(obs.indices)))

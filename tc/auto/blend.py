@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tc.auto.predictors.base import Prediction
+from tc.io.records import stored
 from tc.prepare.prepared import DEPTHS, Prepared
 from tc.prepare.statistics import PRIOR_ERRORS, TINY, group_factors, near_range, product_of, sample_of
 from tc.solvers.switches import is_on
@@ -38,7 +39,11 @@ class Candidates(NamedTuple):
             (data.depths.take(positions), len(DEPTHS)),
             (np.digitize(np.median(values, axis=0), np.quantile(sample_of(known), LEVELS)), len(LEVELS) + 1),
             (steps % period, period),
-            *((cells[:, axis], layout.shape[axis]) for axis in layout.others if axis not in variables.modes),
+            *(
+                (cells[:, axis], layout.shape[axis])
+                for axis in layout.others
+                if axis not in (*variables.modes, data.long_mode)
+            ),
         ]
         groups, sizes = zip(*groupings, strict=True)
         return cls(values, next(scales, np.ones(k)) + TINY, np.array(groups, np.int32), sizes)
@@ -55,6 +60,13 @@ def _on_simplex(gram: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
+def overall_error(values: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> float:
+    """The root of the weighted squared error of the best blend with one set of weights."""
+    gram = ((truth - values) * weights) @ (truth - values).T
+    best = _on_simplex(gram)
+    return float(np.sqrt(best @ gram @ best))
+
+
 def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
     """(size, predictors): each group's own weights, shrunk toward the overall ones."""
     whole, counts = products.sum(axis=-1), np.bincount(groups, weights, size)
@@ -68,6 +80,7 @@ def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, siz
     return table
 
 
+@stored
 class Blend(NamedTuple):
     overall: np.ndarray  # (predictors,)
     tables: list[np.ndarray]  # for each of the first WEIGHTED groupings, (groups, predictors)

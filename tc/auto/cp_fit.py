@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.auto.options import Settings
+from tc.io.records import stored
 from tc.kernels.jacobian import residuals
 from tc.kernels.khatri_rao import Factors
 from tc.kernels.threads import Pool
@@ -22,6 +23,7 @@ MODEL_DOUBLES, DOUBLES_PER_ENTRY = 2_000_000, 4  # an average keeps fewer member
 MOST_MERGED = 3  # windows that then make one member: in more, the components would drift
 
 
+@stored
 class CPSpec(NamedTuple):
     """How to fit."""
 

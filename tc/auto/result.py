@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.auto.cp_fit import CPFit, CPSpec
+from tc.auto.filler import Filler
 from tc.auto.options import POWERS, Options, Settings
 from tc.auto.predictors.base import Prediction
 from tc.auto.predictors.low_rank import LowRank, LowRankFit
@@ -42,6 +43,7 @@ class Result(NamedTuple):
     blend: Prediction | None = None  # of every cell, as dense arrays
     train: TT | None = None  # if it predicts in the place of `fit`
     smooth: tuple[int, ...] = ()  # the modes along which the model that predicts is smooth
+    filler: Filler | None = None
 
     @classmethod
     def of(cls, data: Prepared, stack: Stack, search: Search) -> "Result":
@@ -53,7 +55,7 @@ class Result(NamedTuple):
         )
         if search.train and isinstance(train, TrainFit):
             return result._replace(fold_model=search.train.train, train=train.fit.train, smooth=tuple(train.fit.smooth))
-        return result
+        return result._replace(filler=stack.filler)
 
 
 class Checkpoint(NamedTuple):
@@ -117,7 +119,7 @@ def _choices(result: Result, options: Options) -> dict[str, Any]:
 
 def outcome_of(result: Result, task: Task, residual: float, settings: Settings) -> Outcome:
     """The result in the units of the `task`, which still has the entries that were set aside."""
-    data, fit, held, is_exact, fold_model, blend, train, smooth = result
+    data, fit, held, is_exact, fold_model, blend, train, smooth, filler = result
     obs, unit, layout, bounds = data.obs, data.unit, data.layout, _bounds(result, settings.options)
     clipped = np.clip(held.predictions, *bounds[:, data.variables.at(held.indices)] / unit)
     held, model = held._replace(errors=held.values - clipped), train or fit.model
@@ -127,7 +129,7 @@ def outcome_of(result: Result, task: Task, residual: float, settings: Settings) 
     needed = 1 if fit.spec.is_sampled or blend or train or fit.spec.scaler.added_rank else fit.rank
     needs = {mode: needed for mode in range(obs.order) if mode not in (*smooth, *(data.axes.ordered if blend else ()))}
     if blend and blend.scales is not None:
-        errors = Uncertainty(cells=blend.scales.astype(np.float32))
+        errors = Uncertainty(cells=blend.scales.astype(np.float32, copy=False))
     elif fit.spec.loss == "poisson" and not is_exact and are_counts(data.given.values):
         errors = Uncertainty(are_counts=np.array(True))
     else:
@@ -159,4 +161,5 @@ def outcome_of(result: Result, task: Task, residual: float, settings: Settings) 
         calibrate(errors, model, held, unit).scaled(unit / task.unit),
         estimate,
         extras,
+        filler,
     )

@@ -32,6 +32,15 @@ class _Trial(NamedTuple):
     errors: np.ndarray  # on the folds that it was scored on, in standard deviations of their variables
 
 
+def _is_one_of_many(data: Prepared, search: Search) -> bool:
+    """Whether other predictors will do most of the work, so that less effort on this one costs no accuracy."""
+    return data.layout is not None and not search.has_plateau
+
+
+def scored_windows(data: Prepared, search: Search) -> int:
+    return WINDOWS // (1 + _is_one_of_many(data, search))
+
+
 def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.ndarray:
     spec, deviations = fit.spec, data.variables.deviations
     errors = fit.errors(fold) / deviations[data.variables.at(fold.indices)]
@@ -79,6 +88,7 @@ def _best_ridge(data: Prepared, folds: Folds, search: Search, settings: Settings
 
 
 def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Stage[Search]:
+    folds = folds._replace(n_folds=1) if _is_one_of_many(data, search) else folds
     options, start, rival, values = settings.options, search.fit, None, at_hand(data.obs).values
     # Among mostly zeros, a root would only pull every prediction down.
     if (
@@ -95,7 +105,7 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
         highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
         spec = spec._replace(rank=min(rank, rank_limit(settings, spec.scaler)))
-        rival = yield from _try(spec, start.factors, data, folds, settings, WINDOWS)
+        rival = yield from _try(spec, start.factors, data, folds, settings, scored_windows(data, search))
         if options.is_sampled or not search.has_plateau:
             return search._replace(fit=rival.fit, start=start.factors)
     elif spec.scaler.power != search.fit.spec.scaler.power:

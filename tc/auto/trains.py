@@ -25,6 +25,7 @@ from tc.validate.folds import Fold
 LEAST_ORDER = 4  # below it, a train of rank r is a CP model of rank at most r², which the rank search can reach
 CLEAR_LEAD = 3  # averaging has not been seen to cut a CP fit's error by this factor
 CHEAP_RANK = 12  # up to which a CP search takes about as long as a train's
+MOST_CP_ORDER = 20  # the time of CP's search grows as the square of the order, and above this takes minutes
 RANK_MARGIN = 2  # a CP model of rank r is a train of rank r, but a train can miss its weak components
 
 
@@ -73,6 +74,8 @@ def search_models(data: Prepared, fold: Fold, settings: Settings) -> Stage[Searc
     if search.fit.spec.loss == "squared":
         to_beat = math.inf if is_capped or search.is_exact else root_mean_square(search.fit.errors(fold))
         search = _with_train(search, train := (yield from _search_train(fold, settings, to_beat)), fold)
+        if data.obs.order > MOST_CP_ORDER:
+            return search._replace(train=train, is_train_clear=True)
         bound = min(RANK_MARGIN * train.train.rank, bound) if search.train else bound
     if search.is_exact or not is_capped or bound <= most:
         return search

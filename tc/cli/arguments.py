@@ -13,6 +13,8 @@ FILL_EXAMPLES = """\
   tensor-completion fill sensors.xlsx -o filled.xlsx --missing -999 --filled cells.csv
   tensor-completion fill visits.parquet -o filled.parquet --index site date --value temp humidity
   tensor-completion fill sea.nc -o filled.nc --keep-empty
+  tensor-completion fill january.csv -o filled.csv --model last_year.npz
+  tensor-completion fill parts/ -o filled/
   gunzip -c log.dat.gz | tensor-completion fill - -o - > filled.dat
 """
 COMPLETE_EXAMPLES = """\
@@ -104,7 +106,7 @@ def parser() -> argparse.ArgumentParser:
 
     files = "a table (text, .xlsx, .parquet), an array (.npy, .npz, .mat), NetCDF (.nc), or - for standard input"
     fill = command("fill", "Write the same file with its holes filled, and all else as it was.", FILL_EXAMPLES)
-    fill.add_argument("input", type=path, help=files).required = False  # see `parse`
+    fill.add_argument("input", type=path, help=f"{files}; or a folder of Parquet parts").required = False  # see `parse`
     complete = command("complete", "Fit a model to a file, and write every cell of its tensor.", COMPLETE_EXAMPLES)
     complete.add_argument(
         "input", type=path, help=f"a .tns listing, {files}; or a folder of Parquet parts"
@@ -127,14 +129,16 @@ def parser() -> argparse.ArgumentParser:
 
     fill.add_argument("--filled", type=path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
     fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
+    fill.add_argument("--model", type=path, help="fill with a model that --save kept of other data, and fit nothing")
     complete.add_argument("--at", type=path, metavar="QUERY", help="write only the rows of this query")
-    cluster = complete.add_argument_group("a folder of Parquet parts is fitted on a Dask cluster").add_argument
-    cluster("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786; by default, workers start here")
+    for each in (fill, complete):
+        cluster = each.add_argument_group("a folder of Parquet parts is read on a Dask cluster").add_argument
+        cluster("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786; by default, workers start here")
     cluster("--shape", nargs="+", type=int, metavar="SIZE", help="by default, the least that holds the coordinates")
     for each in (complete, predict):
         each.add_argument("--query-base", type=int, choices=(0, 1), help="the first index in a query of indices")
     for each in (fill, complete):
-        each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict")
+        each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict or fill --model")
         each.add_argument("--plot", type=path, metavar="REPORT.png", help="draw a report of the fit")
         _add_model_flags(each)
     for each in (fill, complete, predict):

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 
-from tc import api
+from tc.cli import fill_folder
 from tc.cli.files import check_paths
 from tc.cli.options import collecting_warnings, decisions, fit_arguments, line, marks, reading_of
 from tc.cli.streams import STANDARD, input_name, readable, writable, writing
@@ -16,23 +16,27 @@ from tc.cli.summary import INDENT, report, summary, wrote
 from tc.containers.grid import Grid, Holes
 from tc.containers.labels import unused
 from tc.errors import argument
-from tc.fit import Fit
+from tc.filling.grids import Request, fill_grid, jobs_of
+from tc.filling.later import Learnt
+from tc.filling.matching import reading_for
+from tc.fit import Fit, load
 from tc.io.documents import Document, open_document, table_format, write_table
 from tc.io.formats import TABLES, check_writable, format_of
 from tc.io.source import blamed_on
 from tc.limits import MAX_TABLE_ROWS, check_dense
-from tc.observations import observed
 
 _MAX_LISTED = 40  # columns with holes left; a screen holds no more
 
 
-def _filled_cells(document: Document, k: int, fit: Fit | None, fill: np.ndarray, level: float) -> pd.DataFrame:
+def _filled_cells(
+    document: Document, k: int, grid: Grid, fit: Fit | None, fill: np.ndarray, level: float
+) -> pd.DataFrame:
     """A row for each filled cell of a grid: where it is, its value as written, and its interval."""
     flat = np.flatnonzero(~np.isnan(fill))
     table, values = document.listing(k, flat, fill.flat[flat])
     low = high = np.full(len(flat), np.nan)
     if fit and fit.holdout_error is not None:
-        low, high = fit.interval(document.grids[k].cells(flat), level)
+        low, high = fit.interval(grid.cells(flat), level)
     for name, column in (("value", values), ("low", np.minimum(low, values)), ("high", np.maximum(high, values))):
         table[unused(name, list(table))] = column
     return table
@@ -92,8 +96,14 @@ def _check(document: Document, arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    outputs = [arguments.output, arguments.filled, arguments.save, arguments.plot]
-    check_paths([arguments.input], outputs)
+    outputs, given = [arguments.output, arguments.filled, arguments.save, arguments.plot], fit_arguments(arguments)
+    check_paths([arguments.input, arguments.model], outputs)
+    request = Request(arguments.keep_empty, given, Learnt.of(arguments.model and load(arguments.model), given))
+    if arguments.input != STANDARD and arguments.input.is_dir():
+        fill_folder.run(arguments, request)
+        return
+    if arguments.scheduler:
+        raise ValueError(f"--scheduler is for a folder of Parquet parts, and {arguments.input} is none.")
     if arguments.output != STANDARD:
         check_writable(arguments.output, like=arguments.input)
     if arguments.filled not in (None, STANDARD) and check_writable(arguments.filled) not in TABLES:
@@ -106,19 +116,16 @@ def run(arguments: Namespace) -> None:
         listing, model, plot = (path and stack.enter_context(writable(path)) for path in outputs[1:])
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         with blamed_on(source):
-            document = open_document(source, reading, dialect)
-            wanted = [model or plot or api.can_be_filled(grid, document.grids) for grid in document.grids]
-            known = [
-                observed(grid) if is_wanted else None for grid, is_wanted in zip(document.grids, wanted, strict=True)
-            ]
+            document = open_document(source, reading_for(reading, request.learnt), dialect)
+            jobs = jobs_of(document.grids, request, always_fits=bool(model or plot))
         _check(document, arguments)
         lines, fills, tables = marks(reading), [], []
-        for k, (grid, obs) in enumerate(zip(document.grids, known, strict=True)):
-            fit, fill = api.fill_grid(grid, obs, arguments.keep_empty, fit_arguments(arguments))
+        for k, job in enumerate(jobs):
+            grid, (fit, fill) = job.grid, fill_grid(job, request)
             lines += [*decisions(grid), *(summary(fit) if fit else ()), *_outcome(grid, fill, fit is not None)]
             fills.append(fill)
             if listing:
-                tables.append(_filled_cells(document, k, fit, fill, arguments.level))
+                tables.append(_filled_cells(document, k, grid, fit, fill, arguments.level))
         with writing(arguments.output):
             document.write(fills, output)
         if listing:

@@ -40,6 +40,7 @@ class Grid:
     could_be_matrix: bool = False  # a long table of bare numbers, under names that say nothing
     describe: Callable[..., str] | None = None  # see `place`
     columns: Sequence[Hashable] = ()  # names along the last axis of `values`, or one name for all of them
+    key: Sequence[Hashable] = ()  # the names of a table's time and label columns
     other_holes: Callable[[], list[Holes]] = list  # in the columns or variables that are not among the values
 
     def place(self, *flat: int) -> str:
@@ -102,6 +103,7 @@ class Reading:
         self.duplicates = one_of("duplicates", duplicates, ("error", "mean"))
         self.dates = one_of("dates", dates, (None, "dmy", "mdy"))
         self.every_cell, self.high_order = every_cell, high_order
+        self.expected: list[Hashable] = []  # columns that an earlier fit filled, and that are values however they look
         self.sentinels: list[float] = []
         self.words: set[str] = set()
         self.marks: Counter[str] = Counter()  # how often each code or word has been read as missing

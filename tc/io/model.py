@@ -13,6 +13,7 @@ from tc._version import __version__
 from tc.errors import phrase
 from tc.io.arrays import MODEL_HEADER, npz_shapes
 from tc.io.atomic import replacing
+from tc.io.records import flatten, restore
 from tc.io.source import blamed_on
 from tc.io.stored_labels import restore_labels, store_labels
 from tc.models import CP, TT, Model, Tucker, Unfolded
@@ -24,7 +25,7 @@ from tc.observations.parts import Tally
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _RECORDS: dict[str, tuple[str, Any]] = {"_uncertainty": ("interval_", Uncertainty), "_extras": ("auto_", Extras)}
 _PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
 
@@ -48,6 +49,8 @@ def _array_fields(kind: Any) -> list[str]:
 
 def _oldest_version(parts: Mapping[str, Any]) -> int:
     """The oldest format that can hold a fit, so that as many releases as possible read it."""
+    if parts["_filler"]:
+        return 5
     if isinstance(parts["model"], TT) or (parts["_extras"] and parts["_extras"].train):
         return 4
     return 3 if isinstance(parts["observations"], Tally) else 2
@@ -84,12 +87,14 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         if isinstance(obs, Tally)
         else {"coordinates": coordinates_of(obs), "values": obs.values}
     )
+    filler: list[np.ndarray] = []
     header = {
         "format_version": _oldest_version(parts),
         "written_by": __version__,
         "shape": obs.shape,
         "stop_reason": parts["stop_reason"],
         "labels": obs.labels and store_labels(obs.labels),
+        "filler": flatten(parts["_filler"], filler),
         **{name: parts[name] for name in _PLAIN},
     }
     arrays: dict[str, Any] = {
@@ -97,6 +102,7 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         **entries,
         "history": parts["history"],
         **_model_arrays(parts["model"]),
+        **{f"filler_{number}": array for number, array in enumerate(filler)},
     }
     for name, (prefix, kind) in _RECORDS.items():
         if parts[name] is not None:
@@ -141,6 +147,7 @@ def _restore(arrays: Any, build: Callable[..., Built]) -> Built:
         observations=obs,
         stop_reason=header["stop_reason"],
         history=arrays["history"],
+        _filler=restore(header.get("filler"), arrays, "filler_"),
         **records,
         **{name: header[name] for name in _PLAIN},
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from tc.containers.labels import texts
 from tc.containers.parsing.numbers import Spelling, parse_numbers
 from tc.containers.schema.tables import Arranged
-from tc.io.readback import check_cells, check_same, decimal_precision, storable
+from tc.io.readback import check_cells, check_same, decimal_precision, reading_back, storable
 from tc.io.source import check_unpacked, require
 
 _BATCH_ROWS = 4096  # few, so that the size limit is checked before much is unpacked
@@ -80,10 +80,10 @@ def write_table(table: Any, path: Path, like: Path) -> None:
     """With each column's compression, and the kind of timestamps, of the file `like`."""
     parquet, names = require("pyarrow.parquet", "parquet"), {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
     with parquet.ParquetFile(like) as old:
-        group, has_int96 = old.metadata.row_group(0), _has_int96(old)
-    columns = [group.column(k) for k in range(group.num_columns)]
+        groups, has_int96 = [old.metadata.row_group(0)] if old.num_row_groups else [], _has_int96(old)
+    columns = [group.column(k) for group in groups for k in range(group.num_columns)]
     codecs = {column.path_in_schema: names.get(column.compression, column.compression) for column in columns}
-    compression = codecs if len({*codecs.values()}) > 1 else codecs.popitem()[1]
+    compression = codecs if len({*codecs.values()}) > 1 else next(iter(codecs.values()), "snappy")
     parquet.write_table(table, path, compression=compression, use_deprecated_int96_timestamps=has_int96)
 
 
@@ -129,6 +129,25 @@ def check_copy(table: Any, found: Arranged, fill: np.ndarray, copy: Any) -> None
             before, after = before.filter(is_given), after.filter(is_given)
         if not _is_same_column(before, after):
             raise ValueError(f"the given cells of column {name!r} changed")
+
+
+def write_changes(source: Path, frame: pd.DataFrame, path: Path) -> int:
+    """Write a copy of `source` with the cells in which the frame's columns differ from it, and return their number."""
+    arrow, compute = require("pyarrow", "parquet"), require("pyarrow.compute", "parquet")
+    table, count = read_table(source), 0
+    for name, before in as_frame(table.select(list(frame))).items():
+        after, k = frame[name].set_axis(before.index), table.column_names.index(name)
+        if (changed := (after.notna() & (after != before)).to_numpy(bool)).any():
+            new = arrow.array(after[changed].to_numpy(), table.field(k).type)
+            cells = compute.replace_with_mask(table.column(k).combine_chunks(), arrow.array(changed), new)
+            table, count = table.set_column(k, table.field(k), cells), count + int(changed.sum())
+    write_table(table, path, like=source)
+    with reading_back():
+        copy = read_table(path)
+        check_same("the schema", table.schema, copy.schema)
+        for name in table.column_names:
+            check_same(f"column {name!r}", True, _is_same_column(table[name], copy[name]))
+    return count
 
 
 def read_blocks(path: Path, like: pd.DataFrame) -> Iterator[pd.DataFrame]:

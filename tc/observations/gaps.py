@@ -3,7 +3,7 @@
 import numpy as np
 
 from tc.containers.grid import Grid, Reading
-from tc.observations.entries import Observations, coordinates_of, subset
+from tc.observations.entries import Observations, subset
 
 
 def without_sentinels(obs: Observations, reading: Reading) -> Observations:
@@ -29,16 +29,16 @@ def _likely_time(known: np.ndarray) -> tuple[int, ...] | None:
     return (int(np.argmax(shares)),) if max(shares) else None
 
 
-def unobserved_series(grid: Grid, obs: Observations, holes: np.ndarray) -> tuple[np.ndarray, int, str]:
-    """Which holes, at flat positions, are in a series that has no observation; how many such series, and some names."""
+def unobserved_series(grid: Grid, known: np.ndarray, holes: np.ndarray) -> tuple[np.ndarray, int, str]:
+    """Which holes, at flat positions, are in a series with no (d, m) `known` cell; how many series, and some names."""
     along = grid.along or _likely_time(~np.isnan(grid.values))
-    across = [mode for mode in range(obs.order) if along and mode not in along]
+    across = [mode for mode in range(len(known)) if along and mode not in along]
     if not across:
         return np.zeros(len(holes), bool), 0, ""
-    seen, series = np.zeros(len(obs), np.int64), np.zeros(1, np.int64)
+    seen, series = np.zeros(known.shape[1], np.int64), np.zeros(1, np.int64)
     for mode in across:  # past 2**63 these wrap round, which leaves them as good as distinct
-        seen = seen * obs.shape[mode] + coordinates_of(obs)[mode]
-        series = series * obs.shape[mode] + grid.positions[mode]
+        seen = seen * grid.shape[mode] + known[mode]
+        series = series * grid.shape[mode] + grid.positions[mode]
     is_unobserved = np.broadcast_to(~np.isin(series, seen), grid.values.shape).flat[holes]
     firsts = np.unique(np.broadcast_to(series, grid.values.shape).flat[holes[is_unobserved]], return_index=True)[1]
 

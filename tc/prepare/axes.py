@@ -18,6 +18,8 @@ OVERSAMPLING = 4  # of the periodogram, so that a peak between two frequencies i
 BACKGROUND_WIDTH = 15  # frequencies whose median is the level that a peak has to double
 HARMONICS, LEAST_CYCLES = 8, 3  # a period is judged by this many harmonics, and must occur this often
 WEEK = 7
+# Steps in a day, from hours down to seconds, and days and hours in a year.
+CALENDAR = np.array([24, 48, 72, 96, 144, 240, 288, 480, 720, 1440, 2880, 5760, 8640, 17280, 86400, 365, 8766])
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -88,12 +90,20 @@ def _period(peaks: np.ndarray, length: int, step: int) -> int | None:
     return int(multiples[scores.argmax(), 0]) * step if scores.any() else None
 
 
-def _periods(series: np.ndarray, first: int | None) -> tuple[int, ...]:
+def _nearest_calendar(period: int, length: int) -> int:
+    """A long period is only known roughly. It becomes the calendar's, if the two drift apart by under half a cycle."""
+    nearest = int(CALENDAR[np.abs(CALENDAR - period).argmin()])
+    return nearest if abs(length / nearest - length / period) < 0.5 and LEAST_CYCLES * nearest <= length else period
+
+
+def find_periods(series: np.ndarray, first: int | None) -> tuple[int, ...]:
     """Up to two periods, of which the second is a multiple of the first."""
     length = series.shape[-1]
     peaks = _peaks(series) if length > HARMONICS else np.zeros(2)
-    if (first := first or _period(peaks, length, 1)) is None:
-        return ()
+    if first is None:
+        if (found := _period(peaks, length, 1)) is None:
+            return ()
+        first = _nearest_calendar(found, length)
     days = np.moveaxis(series[..., : length // first * first].reshape(*series.shape[:-1], -1, first), -2, 0)
     second = WEEK * first if _has_weeks(days) else _period(peaks, length, first)
     return (first,) if second is None else (first, second)
@@ -113,7 +123,7 @@ def find_layout(array: np.ndarray, rng: np.random.Generator) -> Layout:
         main = min((pair for pair in weekly if rough[pair[1]] < rough[pair[0]]), key=lambda p: rough[p[1]], default=())
     if main:
         layout = Layout(array.shape, tuple(sorted({*ordered, *main})), main)
-        return layout._replace(periods=_periods(layout.series(array), array.shape[main[1]]))
-    periods = {axis: _periods(np.moveaxis(array, axis, -1), None) for axis in ordered}
+        return layout._replace(periods=find_periods(layout.series(array), array.shape[main[1]]))
+    periods = {axis: find_periods(np.moveaxis(array, axis, -1), None) for axis in ordered}
     axis = min(ordered, key=lambda axis: (not periods[axis], rough[axis]))
     return Layout(array.shape, ordered, (axis,), periods[axis])

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.io.records import stored
 from tc.observations.coordinates import group_numbers
 
 
+@stored
 class Layout(NamedTuple):
     shape: tuple[int, ...]
     ordered: tuple[int, ...]  # the axes along which neighbours are alike
@@ -16,6 +18,10 @@ class Layout(NamedTuple):
     @property
     def others(self) -> tuple[int, ...]:
         return tuple(axis for axis in range(len(self.shape)) if axis not in self.main)
+
+    def axis_of(self, mode: int) -> int:
+        """The axis of `series` that a mode becomes, or is merged into."""
+        return len(self.others) if mode in self.main else self.others.index(mode)
 
     def series(self, array: np.ndarray) -> np.ndarray:
         """The array with its main axes merged into one, which comes last. Without any, that has length 1."""
@@ -50,3 +56,11 @@ def interpolated(series: np.ndarray) -> np.ndarray:
     left, right = (np.take_along_axis(series, at.clip(0, length - 1), -1) for at in (before, after))
     line = left + (right - left) * ((np.arange(length, dtype=np.int32) - before) / np.maximum(after - before, 1))
     return np.nan_to_num(line)
+
+
+def mean_period(series: np.ndarray, period: int) -> np.ndarray:
+    """The mean over all periods along the last axis, and NaN where a step of the period has no value."""
+    cycles = np.pad(series, [*[(0, 0)] * (series.ndim - 1), (0, -series.shape[-1] % period)], constant_values=np.nan)
+    is_known = ~np.isnan(cycles := cycles.reshape(*series.shape[:-1], -1, period))
+    counts = is_known.sum(axis=-2)
+    return np.where(is_known, cycles, 0).sum(axis=-2) / np.where(counts > 0, counts, np.nan)

@@ -1,5 +1,6 @@
 """The observations, with all that is known about them. Every stage of `auto` reads this value."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 
 from tc.limits import MAX_LOCAL_CELLS
 from tc.observations import Observations, coordinates_of, root_mean_square, subset, with_values
-from tc.prepare.layout import Layout, neighbours
+from tc.prepare.layout import Layout, mean_period, neighbours
 from tc.prepare.variables import Variables
 
 CELLS_PER_ENTRY = 100  # the most at which a dense array's memory still follows the observations
@@ -25,18 +26,29 @@ class Prepared:
     layout: Layout | None = None  # None if the data is not examined as a dense array
     outliers: tuple[np.ndarray, ...] = ()  # (k, d) cells of the entries that were set aside
     warnings: tuple[str, ...] = ()
+    long_mode: int | None = None  # along which this is a sample or a window of longer data
+
+    @classmethod
+    def of(cls, given: Observations) -> "Prepared":
+        obs = with_values(given, given.values / (unit := root_mean_square(given.values) or 1.0))
+        obs.labels = given.labels
+        return cls(obs, given, unit, Variables.of(obs, []))
 
     def without(self, mask: np.ndarray) -> "Prepared":
         """With these entries set aside and the rest scaled anew. Variables and layout must be found again."""
         given, outliers = subset(self.given, ~mask), (*self.outliers, coordinates_of(self.given)[:, mask].T)
-        unit = root_mean_square(given.values) or 1.0
-        obs = with_values(given, given.values / unit)
-        obs.labels = self.obs.labels
-        return Prepared(obs, given, unit, Variables.of(obs, []), None, outliers, self.warnings)
+        given.labels = self.obs.labels
+        return replace(Prepared.of(given), outliers=outliers, warnings=self.warnings, long_mode=self.long_mode)
 
     def training(self, train: Observations) -> "Prepared":
         """The same variables and layout, with a fold's training entries alone."""
         return replace(self, obs=train, given=train, unit=1.0)
+
+    def along(self, mode: int) -> "Prepared":
+        """With this long mode. Unlike `replace`, it keeps the arrays that have been computed."""
+        other = copy.copy(self)
+        other.__dict__["long_mode"] = mode
+        return other
 
     @property
     def fits_dense(self) -> bool:
@@ -68,8 +80,22 @@ class Prepared:
 
     def by_variable(self, each: np.ndarray) -> np.ndarray:
         """One value for each variable, laid out like `series`."""
-        sizes = [size if mode in self.variables.modes else 1 for mode, size in enumerate(self.obs.shape)]
-        return self.axes.series(np.broadcast_to(each.reshape(sizes), self.obs.shape))
+        return self.axes.series(np.broadcast_to(self.variables.spread_over(each), self.obs.shape))
+
+    @property
+    def holes(self) -> np.ndarray:
+        """(k, d): the cells that have no entry."""
+        return np.argwhere(np.isnan(self.axes.restore(self.series)))
+
+    def filled(self, cells: np.ndarray, standardized: np.ndarray) -> np.ndarray:
+        """`series`, with its holes filled from predictions of (k, d) cells that include them."""
+        guesses = np.zeros(self.series.shape)
+        guesses.reshape(-1)[self.axes.positions(cells)] = standardized
+        return np.where(np.isnan(self.series), guesses, self.series)
+
+    @property
+    def profile(self) -> np.ndarray:
+        return mean_period(self.series, (*self.axes.periods, 1)[0])
 
     def values_at(self, filled: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """What an array like `series` holds at (k, d) cells, in the units of `obs`."""

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.io.records import stored
 from tc.models import CP, normalized
 from tc.observations import Observations, coordinates_of, with_values
 from tc.prepare.variables import Variables
 
 
+@stored
 class Scaler(NamedTuple):
     power: int = 1  # the values' root: 2 is the square root
     steps: tuple[tuple[int, np.ndarray, np.ndarray], ...] = ()  # a mode, and its slices' offsets and scales

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.io.records import stored
 from tc.observations import Observations, coordinates_of
 from tc.observations.coordinates import group_numbers
 from tc.observations.parts import at_hand
@@ -21,6 +22,7 @@ TINY_TABLE = 100  # entries, up to which even two values of a slice have to coun
 SAMPLE_PER_SLICE, LARGEST_SAMPLE = 20, 200_000  # enough for each slice's deviation, at a bounded cost
 
 
+@stored
 class Variables(NamedTuple):
     """One variable for each combination of the slices of `modes`, or a single one if there are no such modes."""
 
@@ -40,6 +42,10 @@ class Variables(NamedTuple):
     def at(self, cells: np.ndarray) -> np.ndarray:
         """The number of each cell's variable."""
         return group_numbers(cells, self.modes, self.shape)
+
+    def spread_over(self, each: np.ndarray) -> np.ndarray:
+        """One value for each variable, shaped to broadcast against the tensor."""
+        return each.reshape([size if mode in self.modes else 1 for mode, size in enumerate(self.shape)])
 
     def standardize(self, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
         at = self.at(cells)
@@ -72,10 +78,14 @@ def _jumps(values: np.ndarray, slices: np.ndarray, size: int) -> tuple[float, fl
     return weight * math.sqrt(max(scales, 0)), weight * math.sqrt(offsets), -float(np.average(logs, weights=counts))
 
 
+def is_variable_name(name: object) -> bool:
+    return str(name).rstrip("_") == "variable"
+
+
 def named_modes(obs: Observations) -> list[int]:
     """The mode that a table's value columns make. Each is a variable, however alike they look."""
     names = obs.labels.names if obs.labels else ()
-    return [mode for mode, name in enumerate(names) if str(name).rstrip("_") == "variable" and obs.shape[mode] > 1][-1:]
+    return [mode for mode, name in enumerate(names) if is_variable_name(name) and obs.shape[mode] > 1][-1:]
 
 
 def unit_modes(obs: Observations, residuals: np.ndarray | None = None, jump: float = JUMP) -> list[int]:

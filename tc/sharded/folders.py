@@ -10,6 +10,7 @@ from tc.containers.grid import Reading
 from tc.io import parquet
 from tc.io.source import blamed_on
 from tc.observations.parts import Distributed
+from tc.sharded import AS_THEY_ARE
 from tc.sharded.loading import Columns, spread
 
 
@@ -26,6 +27,20 @@ def parts_in(folder: Path) -> list[Path]:
     if not paths:
         raise ValueError(f"{folder} holds no Parquet files.")
     return paths
+
+
+def frame_of(paths: list[Path]) -> Any:
+    """A Dask DataFrame with a partition for each file."""
+    import dask.dataframe as dd
+
+    columns = []
+    for path in paths:
+        with blamed_on(path):
+            columns.append(parquet.column_names(path))
+            if columns[-1] != columns[0]:
+                raise ValueError(f"it has the columns {columns[-1]}, and {paths[0].name} has {columns[0]}.")
+    with dask.config.set(AS_THEY_ARE):
+        return dd.from_delayed([dask.delayed(_read)(path) for path in paths], _read(paths[0])[:0], verify_meta=False)
 
 
 def spread_files(paths: list[Path], reading: Reading, shape: Any) -> Distributed:

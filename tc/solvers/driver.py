@@ -38,6 +38,7 @@ class Task:
     pool: Pool
     given: Observations  # as the caller gave them: `unit` times as large, and not rounded by that
     unit: float
+    is_watched: bool = False  # whether the caller looks at the sweeps' models, or may stop at one
 
     def parts(self) -> Parts[Entries]:
         return parts_of(self.obs, self.pool)
@@ -74,6 +75,7 @@ class Outcome:
     uncertainty: Uncertainty | None = None
     holdout_error: float | None = None
     extras: Extras | None = None
+    filler: Any = None  # with which `auto` fills other data
 
 
 class Solver(ABC):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.io.records import stored
 from tc.kernels.threads import SERIAL, Pool
 from tc.limits import ORDERS
 from tc.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
@@ -31,6 +32,7 @@ class Fold(NamedTuple):
     values: np.ndarray
 
 
+@stored
 class OutOfFold(NamedTuple):
     """Held-out entries, and the errors of fits that had not seen them."""
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tc
+from tc.solvers.switches import switched_off
 from tests.dense import cp_array, error, every_cell, low_rank
 
 pytestmark = pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
@@ -43,11 +44,24 @@ def test_any_call_gives_finite_answers_and_ordered_intervals(seed):
     assert np.isfinite(middle).all()
     assert ((low <= middle) & (middle <= high)).all()
     assert {name: fit.choices[name] for name in options} == options
+    if fit._filler and np.isfinite(later := np.delete(data, -1, fit._filler.mode)).any() and min(later.shape) > 1:
+        assert np.isfinite(tc.fill(later, model=fit)).all()
 
 
 def test_exact_data_with_smooth_modes_is_fitted():
     truth = np.einsum("i,j,k->ijk", *(1 + np.random.default_rng(0).random((3, 6))))
     np.testing.assert_allclose(tc.complete(truth, smooth=[0, 1]).predict(every_cell(truth.shape)), truth.ravel(), 1e-9)
+
+
+@pytest.mark.parametrize(("part", "m"), [("constant_start", 25_000), ("spectral_start", 50_000)])
+def test_a_very_sparse_tensor_needs_its_start(part, m):
+    positive = tc.CP(np.ones(2), list(np.random.default_rng(0).random((3, 1000, 2))))
+    truth = positive if part == "constant_start" else tc.synthetic.correlated((1000,) * 3, 4, seed=0)
+    obs, cells = tc.synthetic.observe(truth, m, seed=0), np.random.default_rng(1).integers(1000, size=(500, 3))
+    with switched_off(part):
+        without = tc.complete(obs, truth.rank, tol=1e-7)
+    assert error(tc.complete(obs, truth.rank, tol=1e-7).predict(cells), truth.predict(cells)) < 1e-5
+    assert error(without.predict(cells), truth.predict(cells)) > 0.1
 
 
 def test_a_strong_prior_does_not_make_a_chain_diverge():

@@ -142,14 +142,21 @@ def test_format_4_still_gives_the_answers_that_it_gave_when_written():
     assert fit.model.ranks == (1, 2, 2, 2, 2, 2, 2, 1)
 
 
+def test_format_5_still_fills_later_data_as_it_did_when_written():
+    fit = tc.load(ROOT / "tests/fixtures/model_v5_auto.npz")
+    table = pd.read_csv(ROOT / "tests/fixtures/model_v5_auto.csv", index_col=0, header=[0, 1], parse_dates=True)
+    assert {name for layer in fit._filler.layers for name in layer.fits} >= {"interpolation", "series_gp", "folded_gp"}
+    pd.testing.assert_frame_equal(tc.fill(table["given"], model=fit), table["filled"], rtol=0, atol=0.02)
+
+
 def test_a_train_beside_a_cp_model_predicts_and_needs_format_4(tmp_path):
     def version(fit):
         fit.save(tmp_path / "model.npz")
         return json.loads(np.load(tmp_path / "model.npz")["tc_model"].tobytes())["format_version"]
 
     plain, train = tc.complete(DATA, local=False, bounds=False), tc.complete(DATA + 1, method="tt").model
-    both = replace(plain, _extras=replace(plain._extras, train=train))
-    assert (version(plain), version(both)) == (2, 4)
+    both = replace(plain, _extras=replace(plain._extras, train=train), _filler=None)
+    assert (version(plain), version(replace(plain, _filler=None)), version(both)) == (5, 2, 4)
     back = tc.load(tmp_path / "model.npz")
     assert isinstance(back.model, tc.CP)
     np.testing.assert_array_equal(back.fill(), np.where(np.isnan(DATA), train.predict(CELLS).reshape(DATA.shape), DATA))

@@ -5,16 +5,14 @@ The first layer holds the models, which need no dense array. The others run only
 
 from tc.auto.predictors.base import Predictor
 from tc.auto.predictors.gp import FoldedProcess, SeriesProcess
-from tc.auto.predictors.interpolation import ResidualInterpolation, SeasonalInterpolation
+from tc.auto.predictors.interpolation import Interpolation
 from tc.auto.predictors.low_rank import LowRank
 from tc.auto.predictors.patches import Patches
 from tc.auto.predictors.train import Train
 
 PREDICTORS: list[list[Predictor]] = [
     [LowRank(), Train()],
-    [ResidualInterpolation(), SeasonalInterpolation()],
+    [Interpolation()],
     [SeriesProcess(), FoldedProcess()],
-    [Patches("patches")],
-    [Patches("patches_2", after="patches")],
-    [Patches("patches_3", after="patches_2")],
+    [Patches()],
 ]

@@ -1,7 +1,7 @@
 """What a predictor has to provide, and what it is given."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,23 +23,25 @@ class Context(NamedTuple):
     search: Search
     weights: Mapping[str, float]  # of the earlier layers; in the last fit, of all predictors
     fold: int | None = None  # None in the last fit, which is to all entries
-    first_fold: Mapping[str, "Fitted"] = {}  # in the last fit: each predictor's fit to the first fold
+    start: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by the earlier layers' blend
+    first_fits: Mapping[str, "Fitted"] = {}  # in the last fit: each predictor's fit to the first fold
     first_fill: np.ndarray = np.empty(0)  # and that fold's series, filled by the blend of all predictors
-    earlier: Mapping[str, "Fitted"] = {}  # the earlier layers' fits to the same entries
-    fill: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by their blend
 
 
 class Fitted(Protocol):
-    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
-        """Predict (k, d) cells from the entries of `data`. This learns nothing, and changes nothing."""
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        """Predict (k, d) cells of `data`. `start` is as in `Context`. This learns and changes nothing."""
 
 
 class Predictor(Protocol):
     name: str
-    least_weight: float = 0.0  # in the blend, below which its layer is dropped
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return True
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted | Stage[Fitted]:
         """Learn the parameters. A fit that has sweeps to report is a generator."""
+
+    def carried(self, fit: Any, data: Prepared) -> Fitted:
+        """The fit, without what belongs to the steps along `data.long_mode`. It can be saved, and fill other data."""
+        return fit

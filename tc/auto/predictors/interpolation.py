@@ -1,60 +1,31 @@
-"""Linear interpolation of the series' departures from a baseline: the low-rank fit, or its mean period."""
+"""Seasonal interpolation: each series' mean period, moved to meet the entries at both ends of each gap."""
 
-from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from tc.auto.predictors.base import Context, Fitted, Prediction, Predictor
-from tc.auto.predictors.low_rank import LowRank, LowRankFit
-from tc.models.cp import dense
-from tc.observations import other_modes, slice_counts
-from tc.prepare.layout import interpolated
+from tc.io.records import stored
+from tc.prepare.layout import interpolated, mean_period
 from tc.prepare.prepared import Prepared
-from tc.prepare.statistics import near_range
 
 
-def _low_rank_and_profile(data: Prepared, context: Context) -> tuple[np.ndarray, np.ndarray]:
-    """The low-rank fit as series, with NaN in empty time slices, and its mean over all periods."""
-    layout, variables, low_rank = data.axes, data.variables, context.earlier[LowRank.name]
-    assert isinstance(low_rank, LowRankFit)
-    values = dense(low_rank.fit.model)
-    for axis in layout.main:
-        values = np.where(
-            np.expand_dims(slice_counts(data.obs, axis) > 0, other_modes(values.ndim, axis)), values, np.nan
-        )
-    values = (layout.series(values) - data.by_variable(variables.means)) / data.by_variable(variables.deviations)
-    values, period, steps = near_range(values, data.series), (*layout.periods, 1)[0], values.shape[-1]
-    cycles = np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, -steps % period)], constant_values=np.nan)
-    profile = np.ma.masked_invalid(cycles.reshape(*values.shape[:-1], -1, period)).mean(axis=-2).filled(np.nan)
-    return values, interpolated(profile)[..., np.arange(steps) % period]
+@stored
+class InterpolationFit(NamedTuple):
+    """It has no parameters."""
+
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        period = (*data.axes.periods, 1)[0]
+        profile = mean_period(np.where(data.shares > 0, start, np.nan), period)  # a step with no entry is only a guess
+        baseline = interpolated(profile)[..., np.arange(start.shape[-1]) % period]
+        return Prediction(data.values_at(baseline + interpolated(data.series - baseline), cells))
 
 
-class Interpolation(Predictor, Fitted):
-    """A baseline, moved to meet the entries at both ends of each gap."""
-
-    @abstractmethod
-    def baseline(self, low_rank: np.ndarray, profile: np.ndarray) -> np.ndarray: ...
+class Interpolation(Predictor):
+    name = "interpolation"
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return data.is_series
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
-        return self  # it has no parameters
-
-    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
-        baseline = self.baseline(*_low_rank_and_profile(data, context))
-        return Prediction(data.values_at(baseline + interpolated(data.series - baseline), cells))
-
-
-class ResidualInterpolation(Interpolation):
-    name = "residual_interpolation"
-
-    def baseline(self, low_rank: np.ndarray, profile: np.ndarray) -> np.ndarray:
-        return profile + interpolated(low_rank - profile)
-
-
-class SeasonalInterpolation(Interpolation):
-    name = "seasonal_interpolation"
-
-    def baseline(self, low_rank: np.ndarray, profile: np.ndarray) -> np.ndarray:
-        return profile
+        return InterpolationFit()

@@ -6,21 +6,22 @@ import numpy as np
 
 from tc.auto.cp_fit import CPFit, fit_cp, rank_limit
 from tc.auto.predictors.base import Context, Fitted, Prediction, Predictor
-from tc.auto.selection import WINDOWS
+from tc.auto.selection import scored_windows
 from tc.limits import ORDERS
 from tc.models.cp import dense
 from tc.prepare.prepared import Prepared
 from tc.solvers.cp.gauss_newton import ROUGH
 from tc.solvers.cp.problem import Stage
 
-MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 6  # beyond these, an average gains under 1%
-CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2.5, 7)  # in a blend: at weight 1, chains over this many entries in all
+MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 4  # beyond these, an average gains under 1%
+CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 5)  # in a blend: at weight 1, chains over this many entries in all
+BLENDED_RANK = 31  # to which the last fit grows in a blend. Time goes as its square
 
 
 class LowRankFit(NamedTuple):
     fit: CPFit
 
-    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
         return Prediction(dense(self.fit.model)[tuple(cells.T)] if data.layout else self.fit.model.predict(cells))
 
 
@@ -35,13 +36,15 @@ class LowRank(Predictor):
         if context.fold == 0 or (context.search.is_train_clear and not is_shown and context.fold is None):
             return LowRankFit(chosen)
         if context.fold is not None:
-            windows, chains = WINDOWS, 1
+            windows, chains = scored_windows(data, context.search), 1
         elif data.layout or self.name not in context.weights:  # beside others, its effort follows its weight
             per_weight = np.clip(CHAIN_ENTRIES / len(data.obs), *CHAINS_PER_WEIGHT)
             if not (chains := min(round(per_weight * context.weights.get(self.name, 0)), MOST_CHAINS)):
                 return LowRankFit((yield from fit_cp(spec, data.obs, chosen.factors, settings, gain=ROUGH)))
             spec, windows = (
-                spec._replace(rank=min(2 * spec.rank + 1, rank_limit(settings, spec.scaler))),
+                spec._replace(
+                    rank=min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), rank_limit(settings, spec.scaler))
+                ),
                 BLENDED_WINDOWS,
             )
         return LowRankFit((yield from fit_cp(spec, data.obs, start, settings, windows=windows, chains=chains)))

@@ -14,7 +14,7 @@ from tc.validate.folds import split
 class TrainFit(NamedTuple):
     fit: tt.FittedTrain
 
-    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
         return Prediction(self.fit.train.predict(cells))
 
 

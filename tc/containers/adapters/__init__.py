@@ -20,7 +20,7 @@ def unpack(data: Any, reading: Reading) -> Contents:
     if kind.__module__.startswith("dask") and kind.__name__ != "Array":
         raise ValueError(
             f"A Dask {kind.__name__} is not read here. Pass data.compute(), which is a pandas one. "
-            "tc.complete fits a Dask DataFrame of coordinates on a cluster."
+            "tc.fill and tc.complete take a Dask DataFrame."
         )
     if library is None and any(hasattr(kind, name) for name in ("columns", "__dataframe__", "__arrow_c_stream__")):
         raise ValueError(f"A {kind.__module__}.{kind.__name__} is not read. Convert it to pandas, polars or Arrow.")

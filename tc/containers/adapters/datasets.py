@@ -10,26 +10,32 @@ from tc.containers.schema.variables import Variable, arrange, by_variable
 from tc.limits import check_dense
 
 
-def contents(data: Any, reading: Reading) -> Contents:
+def variables_of(data: Any) -> tuple[list[Variable], list[Any]]:
+    """The data variables, whose values are not yet read, and the attributes of all variables."""
     import xarray as xr
 
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise ValueError(f"An xarray DataArray or Dataset is needed, not {type(data).__name__}.")
     is_array = isinstance(data, xr.DataArray)
     held = {data.name or "value": data} if is_array else dict(data.data_vars)
-    for each in held.values():
-        check_dense(each.shape, "Select a part of it.")
     # Decoding moves attributes to `encoding`. A lone DataArray is the user's choice, whatever it holds.
     about: dict[Any, Any] = {
         name: {} if is_array else each.encoding | each.attrs for name, each in (held | dict(data.coords)).items()
     }
-    variables = [Variable(name, tuple(each.dims), each.to_numpy(), about[name]) for name, each in held.items()]
-    grids, groups = arrange(variables, dict(data.indexes), about.values(), reading)
+    return [Variable(name, tuple(each.dims), each, about[name]) for name, each in held.items()], list(about.values())
+
+
+def contents(data: Any, reading: Reading) -> Contents:
+    variables, attributes = variables_of(data)
+    for each in variables:
+        check_dense(each.array.shape, "Select a part of it, or chunk it with Dask.")
+    variables = [each._replace(array=each.array.to_numpy()) for each in variables]
+    grids, groups = arrange(variables, dict(data.indexes), attributes, reading)
 
     def refilled(fills: list[np.ndarray]) -> Any:
         result, arrays = data.copy(deep=True), {variable.name: variable.array for variable in variables}
         for name, fill in by_variable(groups, fills).items():
-            (result if is_array else result[name]).variable.data = patched(arrays[name], fill)
+            (result[name] if hasattr(result, "data_vars") else result).variable.data = patched(arrays[name], fill)
         return result
 
     return Contents(grids, refilled)

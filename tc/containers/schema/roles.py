@@ -227,7 +227,8 @@ def find_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles:
     named = chosen(columns, [*(reading.index or ()), *(reading.value or ())])
     index, values = named[: len(reading.index or ())], named[len(reading.index or ()) :]
     if reading.index is None:
-        roles = _find_key([column for column in columns if column not in values], values, rows, reading)
+        known = values or [column for column in columns if column.name in reading.expected]
+        roles = _find_key([column for column in columns if column not in known], known, rows, reading)
     else:
         time = find_time(index, reading.dates)
         labels = [column for column in index if not time or column not in time.columns]
@@ -238,7 +239,7 @@ def find_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles:
     parts = [(name, codes) for name, codes in parts if 2 * (codes.max() + 1) <= rows and rows >= _MIN_DEPENDENCY_ROWS]
     rest = [column for column in columns if column not in roles.key and column not in values]
     reasons = {column: "not chosen" if values else _why_passed(column, roles, parts, reading) for column in rest}
-    reasons |= roles.passed
+    reasons |= roles.passed | {column: None for column in rest if column.name in reading.expected and not values}
     numeric = [column for column in rest if column.is_numeric]
     roles.values = values or [column for column in rest if reasons[column] is None] or numeric[-1:]
     roles.passed = {column: reason for column, reason in reasons.items() if reason and column not in roles.values}

@@ -155,6 +155,7 @@ def _grid(
         reading.duplicates,
         describe=describe,
         columns=names,
+        key=[column.name for column in roles.key],
         other_holes=holes,
     )
 

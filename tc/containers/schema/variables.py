@@ -54,7 +54,7 @@ def _holes(passed: Sequence[tuple[Variable, str]]) -> list[Holes]:
     return [Holes(each.name, n, f"passed through: {why}") for (each, why), n in zip(passed, counts, strict=True) if n]
 
 
-def _stamps(dim: Hashable, labels: pd.Index) -> pd.Index | None:
+def stamps_of(dim: Hashable, labels: pd.Index) -> pd.Index | None:
     if hasattr(labels[0], "calendar"):  # a model's calendar, whose dates pandas may not have
         return pd.to_timedelta([label - labels[0] for label in labels])
     if labels.dtype.kind in "iuf":
@@ -74,7 +74,7 @@ def _grid(group: Sequence[Variable], coordinates: Mapping[Hashable, pd.Index], r
     levels, positions, time, notes = [], [], None, [("Values", listed(names))]
     for mode, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
         level, at = coordinates.get(dim, pd.RangeIndex(size)), np.arange(size)
-        if time is None and size > 1 and (stamps := _stamps(dim, level)) is not None:
+        if time is None and size > 1 and (stamps := stamps_of(dim, level)) is not None:
             at, steps, note = stepped(stamps)
             is_same = np.array_equal(at, np.arange(size))
             time, level = mode, level if is_same else steps
@@ -104,13 +104,10 @@ def _grid(group: Sequence[Variable], coordinates: Mapping[Hashable, pd.Index], r
     )
 
 
-def arrange(
-    variables: Sequence[Variable],
-    coordinates: Mapping[Hashable, pd.Index],
-    attributes: Iterable[Mapping[Hashable, Any]],
-    reading: Reading,
-) -> tuple[list[Grid], list[list[Variable]]]:
-    """A grid for each set of dimensions, and its variables.
+def measurements(
+    variables: Sequence[Variable], attributes: Iterable[Mapping[Hashable, Any]], reading: Reading
+) -> list[list[Variable]]:
+    """The variables to fill, grouped by their dimensions. No value is read.
 
     `attributes` are those of every variable, coordinates included. A variable that the user names is always a value.
     """
@@ -128,6 +125,17 @@ def arrange(
     groups = sorted(by_dims.values(), key=lambda group: -len(group[0].dims))
     if not groups:
         raise ValueError(f"There is no array of numbers among {list(known)}.")
+    return groups
+
+
+def arrange(
+    variables: Sequence[Variable],
+    coordinates: Mapping[Hashable, pd.Index],
+    attributes: Collection[Mapping[Hashable, Any]],
+    reading: Reading,
+) -> tuple[list[Grid], list[list[Variable]]]:
+    """A grid for each group of `measurements`, and its variables."""
+    groups, described = measurements(variables, attributes, reading), _described(attributes)
     if reading.every_cell:
         if rivals := [group[0].name for group in groups[1:] if not set(group[0].dims) < set(groups[0][0].dims)]:
             raise ValueError(

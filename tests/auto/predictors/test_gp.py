@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tc.auto.predictors.gp.basis import Basis, Kind
-from tc.auto.predictors.gp.process import Process
+from tc.auto.predictors.gp.process import Learner
 from tc.auto.predictors.gp.spectrum import Spectrum
 from tests.series import drift
 
@@ -20,7 +20,7 @@ KINDS = [
 def test_conditioning_matches_the_dense_gaussian_formula(kinds):
     rng, shape = np.random.default_rng(0), (12, 24)
     array = (drift(rng, shape, 0.8) + drift(rng, shape[1], 0.9)).astype(np.float32)
-    process = Process(Basis(shape, kinds, (6,)), array)
+    process = Learner(Basis(shape, kinds, (6,)), array)
     units = np.eye(math.prod(shape), dtype=np.float32).reshape(-1, *shape)
     analysis = process.basis.analyse(units).reshape(len(units), -1).astype(float)
     np.testing.assert_allclose(process.basis.synthesize(process.basis.analyse(units)), units, atol=1e-5)
@@ -55,7 +55,7 @@ def test_a_learnt_process_comes_near_the_best_possible_error():
     holes = np.zeros(truth.shape, bool)
     holes[:, 1:-1:3] = rng.random((8, 333)) < 0.8
     start = np.where(holes, 0, truth)
-    mean, sizes = Process(Basis(truth.shape, KINDS[0], ()), start).learn(start, np.flatnonzero(holes), 8, rng)
+    mean, sizes = Learner(Basis(truth.shape, KINDS[0], ()), start).learn(start, np.flatnonzero(holes), 8, rng)
     best = math.sqrt((1 - memory**2) / (1 + memory**2))  # between two neighbours of an AR(1) series
     assert np.sqrt(np.mean((mean - truth)[holes] ** 2)) == pytest.approx(best, rel=0.07)
     assert sizes[holes].mean() == pytest.approx(best * math.sqrt(2 / math.pi), rel=0.2)
@@ -65,7 +65,7 @@ def test_no_bin_learns_a_variance_far_below_all_others():
     rng = np.random.default_rng(0)
     noise = rng.standard_normal((4, 500)).astype(np.float32)
     noise -= noise.mean(axis=1, keepdims=True)  # the lowest cosine then holds nothing
-    process = Process(Basis(noise.shape, [Kind.PLAIN, Kind.COSINE], ()), noise)
+    process = Learner(Basis(noise.shape, [Kind.PLAIN, Kind.COSINE], ()), noise)
     assert process.spectrum.variances.min() < 1e-3
     assert process.variances.min() > 0.2
 
@@ -75,6 +75,6 @@ def test_the_steep_spectrum_of_exact_data_does_not_overflow(seed):
     rng = np.random.default_rng(seed)
     truth = np.einsum("i,j,k->ijk", *(1 + rng.random((3, 6)))).astype(np.float32)
     holes = np.flatnonzero(rng.random(truth.size) < 0.1)
-    filled, _ = (process := Process(Basis(truth.shape, [Kind.LEARNT] * 3, ()), truth)).learn(truth, holes, 5, rng)
+    filled, _ = (process := Learner(Basis(truth.shape, [Kind.LEARNT] * 3, ()), truth)).learn(truth, holes, 5, rng)
     assert process.spectrum.variances.max() < 1.01 * np.sum(truth**2)
     np.testing.assert_allclose(filled, truth, rtol=0.05)

@@ -13,17 +13,19 @@ from tc.auto.predictors import PREDICTORS
 from tc.auto.predictors.base import Context, Prediction, Predictor
 from tc.auto.predictors.gp import FoldedProcess, SeriesProcess
 from tc.auto.predictors.patches import Patches
+from tc.io.records import stored
 from tc.prepare.layout import Layout, interpolated
 from tests.dense import error
 from tests.series import rmse, scattered, sensors
 from tests.stages import prepared, settings_of
 
 
+@stored
 class MirrorFit(NamedTuple):
     slope: float
 
-    def predict(self, data, context, cells):
-        return Prediction(data.values_at(self.slope * context.fill[..., ::-1], cells))
+    def predict(self, data, start, cells):
+        return Prediction(data.values_at(self.slope * start[..., ::-1], cells))
 
 
 class Mirror(Predictor):
@@ -54,18 +56,18 @@ def test_names_are_unique():
 
 def state_of(array, layout, fill=None):
     data = prepared(array, layout)
-    return data, Context(settings_of(), None, {}, fill=interpolated(data.series) if fill is None else fill)
+    return data, Context(settings_of(), None, {}, start=interpolated(data.series) if fill is None else fill)
 
 
-@pytest.mark.parametrize("predictor", [SeriesProcess(), FoldedProcess(), Patches("patches")], ids=lambda p: p.name)
+@pytest.mark.parametrize("predictor", [SeriesProcess(), FoldedProcess(), Patches()], ids=lambda p: p.name)
 def test_a_fit_predicts_other_holes_and_is_not_changed_by_that(predictor):
     truth = sensors()
     layout, later = Layout(truth.shape, (1, 2), (1, 2), (24,)), scattered(truth, 0.3, seed=1)
     fitted = predictor.fit(*state_of(scattered(truth, 0.3), layout), np.random.default_rng(0))
-    stored, (data, context), cells = pickle.dumps(fitted), state_of(later, layout), np.argwhere(np.isnan(later))
-    values, linear = fitted.predict(data, context, cells).values, data.values_at(context.fill, cells)
+    pickled, (data, context), cells = pickle.dumps(fitted), state_of(later, layout), np.argwhere(np.isnan(later))
+    values, linear = fitted.predict(data, context.start, cells).values, data.values_at(context.start, cells)
     assert error(values, truth[np.isnan(later)]) < 0.85 * error(linear, truth[np.isnan(later)])
-    assert pickle.dumps(fitted) == stored
+    assert pickle.dumps(fitted) == pickled
 
 
 def test_patches_follow_an_edge_that_a_first_fill_blurs():
@@ -74,6 +76,8 @@ def test_patches_follow_an_edge_that_a_first_fill_blurs():
     holes = np.random.default_rng(0).random(image.shape) < 0.7
     array, first = np.where(holes, np.nan, image), np.where(holes, ndimage.gaussian_filter(image, (0, 1.5, 1.5)), image)
     data, context = state_of(array, Layout(image.shape, (1, 2), (2,)), (first - np.nanmean(array)) / np.nanstd(array))
-    again = Patches("").fit(data, context, np.random.default_rng(0)).predict(data, context, np.argwhere(holes)).values
+    again = (
+        Patches().fit(data, context, np.random.default_rng(0)).predict(data, context.start, np.argwhere(holes)).values
+    )
     assert error(again, image[holes]) < 0.7 * error(first[holes], image[holes])
-    assert not Patches("").applies(*state_of(array, Layout(image.shape, (2,), (2,))))
+    assert not Patches().applies(*state_of(array, Layout(image.shape, (2,), (2,))))

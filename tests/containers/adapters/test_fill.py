@@ -115,13 +115,12 @@ def test_a_table_of_coordinates_is_never_fitted_as_a_matrix():
     table = pd.DataFrame(np.argwhere(np.ones(CUBE.shape)), columns=list("ijk")).assign(v=HOLED_CUBE.ravel())
     np.testing.assert_allclose(tc.complete(pl.from_pandas(table.dropna()), **QUICK).fill(), CUBE, atol=1e-9)
     np.testing.assert_allclose(tc.fill(pl.from_pandas(table), **QUICK)["v"], CUBE.ravel(), atol=1e-9)
-    for lazy, advice in (
-        (dd.from_pandas(table, npartitions=2), "data.compute"),
-        (pl.from_pandas(table).lazy(), "Collect"),
-    ):
+    lazy = dd.from_pandas(table, npartitions=2)
+    np.testing.assert_allclose(tc.fill(lazy, **QUICK).compute()["v"], CUBE.ravel(), atol=1e-9)
+    for refused, advice in ((lazy["v"], "data.compute"), (pl.from_pandas(table).lazy(), "Collect")):
         for verb in (tc.fill, tc.complete):
             with pytest.raises(ValueError, match=advice):
-                verb(lazy)
+                verb(refused)
 
 
 def cube(values):

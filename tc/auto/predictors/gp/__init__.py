@@ -9,13 +9,17 @@ import numpy as np
 from scipy import fft
 
 from tc.auto.predictors.base import Context, Fitted, Prediction, Predictor
-from tc.auto.predictors.gp.basis import Basis, Kind, kind_of
+from tc.auto.predictors.gp.basis import LONGEST_LEARNT, Basis, Kind, kind_of
 from tc.auto.predictors.gp.encoding import Encoding, Warp, series_moments
-from tc.auto.predictors.gp.process import Process
+from tc.auto.predictors.gp.process import Learner
+from tc.auto.predictors.gp.resize import Covariance
+from tc.io.records import stored
 from tc.prepare.prepared import DEPTHS, SHARES, Prepared
 from tc.prepare.statistics import PRIOR_ERRORS, group_factors, product_of
 
 ROUNDS, FINAL_ROUNDS = 5, 1  # of learning: from a fresh start, and when the held-out entries are added
+STEPS_PER_DEPTH, MOST_STEPS = 4, 150  # of conjugate gradients on other data: longer gaps need more
+FAR = 2  # standard deviations, beyond which a change of level is not left to the process
 # An ordered axis learns its basis only from this many times as many fibres as it is long. Otherwise cosines are better.
 FIBRES, FIBRES_OF_DAYS, FIBRES_IF_FOLDED = 8, 4, 1
 
@@ -28,19 +32,77 @@ def _error_groupings(data: Prepared) -> tuple[list[np.ndarray], list[int]]:
     return pairs, [SHARES * len(DEPTHS), SHARES * count, len(DEPTHS) * count]
 
 
+def _errors(factors: list[np.ndarray], data: Prepared) -> np.ndarray:
+    """The expected size of each cell's error, on the scale of the process."""
+    return product_of(factors, _error_groupings(data)[0])
+
+
+def _conditioned(
+    encoding: Encoding, data: Prepared, array: np.ndarray, errors: np.ndarray, cells: np.ndarray
+) -> Prediction:
+    scales = (errors * encoding.deviation).take(data.axes.positions(cells)) * data.variables.deviations[
+        data.variables.at(cells)
+    ]
+    return Prediction(data.values_at(encoding.decode(array, data.series), cells), scales)
+
+
+def _fast(length: int) -> int:
+    """A length with a large prime factor makes the cosine transform ten times as slow, so a long axis is padded."""
+    return length if length <= LONGEST_LEARNT else fft.next_fast_len(length, real=False)
+
+
+def _series_shape(data: Prepared) -> tuple[int, ...]:
+    """With periods, the series are padded to whole ones, which leaves a gap between their last step and their first."""
+    periods, (*sizes, length) = data.axes.periods, data.series.shape
+    if periods:
+        return (*sizes, periods[-1] * fft.next_fast_len(math.ceil((length + periods[0]) / periods[-1]), real=False))
+    return (*sizes, _fast(length))
+
+
+def _folded_shape(data: Prepared) -> tuple[int, ...]:
+    periods, (*sizes, steps) = data.axes.periods, data.series.shape
+    return (
+        (*sizes, math.ceil(steps / periods[0]), periods[0])
+        if periods
+        else (*sizes, _fast(steps) if data.is_series else steps)
+    )
+
+
 class ProcessFit(NamedTuple):
     encoding: Encoding
-    process: Process
+    process: Learner
     warm_start: np.ndarray  # the last fill while learning, from which conjugate gradients go on
     error_factors: list[np.ndarray]  # the size of the errors on simulated data, by `_error_groupings`
 
-    def predict(self, data: Prepared, context: Context, cells: np.ndarray) -> Prediction:
-        array, holes = self.encoding.encode(data.series, context.fill)
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        array, holes = self.encoding.encode(data.series, start)
         array.flat[holes] = self.warm_start.flat[holes]
         self.process.condition(array[None], holes)
-        scales = product_of(self.error_factors, _error_groupings(data)[0]) * self.encoding.deviation
-        scales = scales.take(data.axes.positions(cells)) * data.variables.deviations[data.variables.at(cells)]
-        return Prediction(data.values_at(self.encoding.decode(array, data.series), cells), scales)
+        return _conditioned(self.encoding, data, array, _errors(self.error_factors, data), cells)
+
+
+@stored
+class CarriedProcess(NamedTuple):
+    is_folded: bool
+    covariance: Covariance
+    mean: np.ndarray
+    deviation: np.ndarray
+    warp: Warp | None
+    error_factors: list[np.ndarray]
+
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        shape, periods = (_folded_shape(data), ()) if self.is_folded else (_series_shape(data), data.axes.periods)
+        mean = self.mean
+        if not self.is_folded:  # a series that has moved far from its old level takes its new one
+            moved = (start - mean).mean(self.covariance.axis, keepdims=True)
+            mean = mean + moved - moved.clip(-FAR * self.deviation, FAR * self.deviation)
+        encoding = Encoding(shape, shape[-1] if self.is_folded else (1, *periods)[-1], mean, self.deviation, self.warp)
+        (array, holes), process = encoding.encode(data.series, start), self.covariance.process(shape, periods)
+        errors, padded = _errors(self.error_factors, data), np.full(shape, np.inf, np.float32)
+        encoding.unpadded(padded, data.series)[...] = np.maximum(errors, np.finfo(np.float32).eps)
+        most = min(STEPS_PER_DEPTH * (1 + DEPTHS[data.depths.max()]), MOST_STEPS)
+        process.condition(array[None], holes, most, padded.take(holes))
+        return _conditioned(encoding, data, array, errors, cells)
 
 
 class GaussianProcess(Predictor):
@@ -49,16 +111,27 @@ class GaussianProcess(Predictor):
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
         """The last fit goes on from the first fold's, and keeps the sizes of error that were calibrated there."""
-        (encoding, basis), before = self.design(data), context.first_fold.get(self.name)
-        array, holes = encoding.encode(data.series, context.first_fill if before else context.fill)
+        (encoding, basis), before = self.design(data), context.first_fits.get(self.name)
+        array, holes = encoding.encode(data.series, context.first_fill if before else context.start)
         if isinstance(before, ProcessFit):
             filled, _ = (process := copy.deepcopy(before.process)).learn(array, holes, FINAL_ROUNDS, rng)
             return ProcessFit(encoding, process, filled, before.error_factors)
-        filled, errors = (process := Process(basis, array)).learn(array, holes, ROUNDS, rng)
+        filled, errors = (process := Learner(basis, array)).learn(array, holes, ROUNDS, rng)
         (groupings, sizes), missing = _error_groupings(data), np.isnan(data.series)
         errors, groupings = encoding.unpadded(errors, missing)[missing], [groups[missing] for groups in groupings]
         factors = group_factors(errors, np.ones(len(errors)), groupings, sizes, PRIOR_ERRORS)
         return ProcessFit(encoding, process, filled, factors)
+
+    def carried(self, fit: ProcessFit, data: Prepared) -> Fitted:
+        assert data.long_mode is not None
+        axis, encoding = data.axes.axis_of(data.long_mode), fit.encoding
+        covariance = Covariance.of(fit.process, axis, data.long_mode in data.axes.ordered)
+        mean, deviation = (
+            np.mean(each, axis, keepdims=True) if np.ndim(each) else np.array(each)
+            for each in (encoding.mean, encoding.deviation)
+        )
+        warp = encoding.warp and encoding.warp.along(axis)
+        return CarriedProcess(isinstance(self, FoldedProcess), covariance, mean, deviation, warp, fit.error_factors)
 
 
 class SeriesProcess(GaussianProcess):
@@ -70,15 +143,13 @@ class SeriesProcess(GaussianProcess):
         return data.is_series
 
     def design(self, data: Prepared) -> tuple[Encoding, Basis]:
-        layout, periods, (*sizes, length) = data.axes, data.axes.periods, data.series.shape
-        if periods:  # whole periods, with a gap between the last step and the first
-            length = periods[-1] * fft.next_fast_len(math.ceil((length + periods[0]) / periods[-1]), real=False)
+        layout, periods, shape = data.axes, data.axes.periods, _series_shape(data)
         kinds = [kind_of(layout.shape[k], data.series.size, k in layout.ordered, FIBRES) for k in layout.others]
         kinds.append(Kind.FOURIER if periods else Kind.COSINE)
         along = tuple(axis for axis, kind in enumerate(kinds) if kind in (Kind.COSINE, Kind.FOURIER))
         # A trend would leave a jump where the last period meets the first.
         moments = series_moments(data.series, along, has_trend=bool(periods) and len(along) == 1)
-        return Encoding((*sizes, length), (1, *periods)[-1], *moments), Basis((*sizes, length), kinds, periods)
+        return Encoding(shape, (1, *periods)[-1], *moments), Basis(shape, kinds, periods)
 
 
 class FoldedProcess(GaussianProcess):
@@ -87,14 +158,10 @@ class FoldedProcess(GaussianProcess):
     name = "folded_gp"
 
     def design(self, data: Prepared) -> tuple[Encoding, Basis]:
-        layout, steps = data.axes, data.series.shape[-1]
-        axes = [(layout.shape[axis], axis in layout.ordered, FIBRES_IF_FOLDED) for axis in layout.others]
-        if layout.periods:
-            axes += [(math.ceil(steps / layout.periods[0]), True, FIBRES_OF_DAYS), (layout.periods[0], True, FIBRES)]
-        else:
-            axes += [(steps, data.is_series, FIBRES)]
-        shape, warp = tuple(size for size, _, _ in axes), Warp.fit(data) if data.is_series else None
-        kinds = [kind_of(size, data.series.size, is_ordered, fibres) for size, is_ordered, fibres in axes]
+        layout, shape, warp = data.axes, _folded_shape(data), Warp.fit(data) if data.is_series else None
+        axes = [(axis in layout.ordered, FIBRES_IF_FOLDED) for axis in layout.others]
+        axes += [(True, FIBRES_OF_DAYS), (True, FIBRES)] if layout.periods else [(data.is_series, FIBRES)]
+        kinds = [kind_of(size, data.series.size, *axis) for size, axis in zip(shape, axes, strict=True)]
         values = warp.transform(data.series) if warp else data.series
         encoding = Encoding(shape, shape[-1], np.nanmean(values), np.nanstd(values) or np.float64(1), warp)
         return encoding, Basis(shape, kinds, ())

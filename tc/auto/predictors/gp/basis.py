@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -70,7 +71,11 @@ class Basis:
         )
         self.bins = [np.unique(each, return_inverse=True)[1] for each in keys]
         self.widths = [np.bincount(bins).astype(float) for bins in self.bins]
-        self.members = [(np.arange(bins.max() + 1)[:, None] == bins).astype(np.float32) for bins in self.bins]
+
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """For each axis, (bins, coefficients): 1 where a coefficient is in a bin."""
+        return [(np.arange(bins.max() + 1)[:, None] == bins).astype(np.float32) for bins in self.bins]
 
     def to_frequencies(self, array: np.ndarray) -> np.ndarray:
         """Transform the axes that have fixed bases."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tc.io.records import stored
 from tc.prepare.prepared import Prepared
 from tc.prepare.statistics import TINY, extremes, quantiles
 
@@ -12,6 +13,7 @@ MOST_MAGNIFIED = 8  # undoing the warp magnifies errors, but no more than this a
 LEAST_DEVIATION = 0.1  # of the typical series', added so that a nearly constant series is not blown up
 
 
+@stored
 class Warp(NamedTuple):
     """The inverse hyperbolic sine, which compresses long tails, and noise that grows with the values."""
 
@@ -27,6 +29,10 @@ class Warp(NamedTuple):
         is_positive = least >= -data.variables.means / data.variables.deviations
         width = np.maximum((high - low) / 2, np.maximum(np.maximum(-least, greatest), 1) / MOST_MAGNIFIED)
         return cls(data.by_variable(np.where(is_positive, low, middle)), data.by_variable(width))
+
+    def along(self, axis: int) -> "Warp":
+        """For any length along the axis, which holds no variables."""
+        return Warp(self.centre.take([0], axis), self.width.take([0], axis))
 
     def transform(self, series: np.ndarray) -> np.ndarray:
         return np.arcsinh((series - self.centre) / self.width) * self.width

@@ -10,8 +10,10 @@ from scipy.linalg import lapack
 from tc.auto.predictors.gp.basis import Basis, Kind, mode_product
 from tc.auto.predictors.gp.spectrum import Spectrum
 
-STEPS = 20  # the most of conjugate gradients a round. Each round carries on from the last
+STEPS = 11  # the most of conjugate gradients a round. Each round carries on from the last
 REDUCTION = 0.015  # of the residuals, times the observed share, at which they stop sooner
+SMALL_STEPS = 3  # in a row, after which conjugate gradients end on other data
+SMALL = 0.1  # of the expected errors: a step is small if as many again would move the holes by less
 FITTING, FIRST_FITTING = 8, 32  # multiplicative steps for the spectrum: each round, and from its rough start
 LOW_QUANTILE = 0.02  # no variance is below half of this quantile, or it would stall the conjugate gradients
 LEAST_REVEALED, LEAST_KEPT = 1e-3, 0.1  # bound how much longer than EM's a step can be
@@ -19,25 +21,8 @@ SIMULATIONS = 2  # the last rounds, whose parameters have settled enough to show
 
 
 class Process:
-    def __init__(self, basis: Basis, start: np.ndarray) -> None:
-        """The first estimates of the basis and the variances come from an array without holes."""
-        self.basis, self.counts = basis, reduce(np.multiply.outer, basis.widths)
-        frequencies = basis.to_frequencies(start)
-        sizes = basis.pool(frequencies**2) / self.counts
-        basis.learn(frequencies, sizes + 1e-6 * sizes.mean() + 1e-30)
-        sums = basis.pool(basis.rotated(frequencies) ** 2)
-        self.spectrum = Spectrum(sums / self.counts, float(sums.sum()))
-        self._fit(sums, self.counts, FIRST_FITTING)
-
-    def _fit(self, sums: np.ndarray, counts: np.ndarray, steps: int) -> None:
-        self.spectrum.fit(sums, counts, steps)
-        variances = self.spectrum.variances
-        low = np.quantile(variances.ravel(), LOW_QUANTILE, weights=self.counts.ravel(), method="inverted_cdf")
-        self.variances = np.maximum(variances, low / 2)
-        for axis in self.basis.learnt:  # a basis learnt from few fibres understates its weak directions
-            uncertainty = self.basis.shape[axis] ** 2 / math.prod(self.basis.shape)
-            self.variances = self.variances + uncertainty * self.basis.geometric_mean(self.variances, axis)
-        self.precisions = self.basis.expand(1 / self.variances)
+    def __init__(self, basis: Basis, variances: np.ndarray) -> None:
+        self.basis, self.variances, self.precisions = basis, variances, basis.expand(1 / variances)
 
     def _times_precision(self, arrays: np.ndarray) -> np.ndarray:
         return self.basis.synthesize(self.basis.analyse(arrays) * self.precisions)
@@ -49,7 +34,7 @@ class Process:
         for axis in basis.axes[:-1] if is_ordered else basis.axes:
             weights = basis.widths[axis][None] / basis.widths[axis].sum()
             if axis in basis.learnt:
-                weights = basis.learnt[axis] ** 2 @ basis.members[axis].T
+                weights = basis.learnt[axis] ** 2 @ np.eye(len(basis.widths[axis]))[basis.bins[axis]]
             own = mode_product(own, weights, axis)
         if not is_ordered or len(holes) < 2:
             own = own.mean(axis=-1, keepdims=True) if is_ordered else own
@@ -70,17 +55,22 @@ class Process:
         factors = lapack.spttrf(level + 2.0001 * slope, links)[:2]
         return lambda residuals: lapack.spttrs(*factors, residuals.T)[0].T
 
-    def condition(self, arrays: np.ndarray, holes: np.ndarray) -> None:
-        """Move the `holes` (flat positions) of each array of a batch toward their conditional mean, in place."""
-        precondition, batch = self._preconditioner(holes), len(arrays)
+    def condition(
+        self, arrays: np.ndarray, holes: np.ndarray, most: int = STEPS, errors: np.ndarray | None = None
+    ) -> None:
+        """Move the `holes` (flat positions) of each array of a batch toward their conditional mean, in place.
+
+        With the `errors` that are expected at the holes, it goes on until its steps are small beside them.
+        """
+        precondition, batch, small = self._preconditioner(holes), len(arrays), 0
         residuals = -self._times_precision(arrays).reshape(batch, -1).take(holes, 1)
         moved, direction, previous = np.zeros_like(residuals), np.zeros_like(residuals), np.ones((batch, 1), np.float32)
         scratch, goal = np.zeros_like(arrays), previous
-        for step in range(STEPS):
+        for step in range(most):
             preconditioned = precondition(residuals)
             size = np.vecdot(residuals, preconditioned)[:, None]
             goal = (REDUCTION * (1 - len(holes) / arrays[0].size)) ** 2 * size if step == 0 else goal
-            if size[-1] <= goal[-1]:  # the last array starts furthest off
+            if size[-1] <= goal[-1] if errors is None else small == SMALL_STEPS:  # the last array starts furthest off
                 break
             direction, previous = preconditioned + size / previous * direction, size + np.float32(1e-30)
             for target, values in zip(scratch, direction, strict=True):
@@ -89,8 +79,35 @@ class Process:
             length = size / (np.vecdot(direction, image)[:, None] + np.float32(1e-30))
             moved += length * direction
             residuals -= length * image
+            if errors is not None:
+                shares = (step + 1) * length * direction / errors  # slow convergence takes many short steps
+                small = (small + 1) * (np.vdot(shares, shares) <= SMALL**2 * np.isfinite(errors).sum())
         for target, values in zip(arrays, moved, strict=True):
             target.reshape(-1)[holes] += values
+
+
+class Learner(Process):
+    """A process that learns its basis and its variances."""
+
+    def __init__(self, basis: Basis, start: np.ndarray) -> None:
+        """The first estimates of the basis and the variances come from an array without holes."""
+        self.basis, self.counts = basis, reduce(np.multiply.outer, basis.widths)
+        frequencies = basis.to_frequencies(start)
+        sizes = basis.pool(frequencies**2) / self.counts
+        basis.learn(frequencies, sizes + 1e-6 * sizes.mean() + 1e-30)
+        sums = basis.pool(basis.rotated(frequencies) ** 2)
+        self.spectrum = Spectrum(sums / self.counts, float(sums.sum()))
+        self._fit(sums, self.counts, FIRST_FITTING)
+
+    def _fit(self, sums: np.ndarray, counts: np.ndarray, steps: int) -> None:
+        self.spectrum.fit(sums, counts, steps)
+        variances = self.spectrum.variances
+        low = np.quantile(variances.ravel(), LOW_QUANTILE, weights=self.counts.ravel(), method="inverted_cdf")
+        self.variances = np.maximum(variances, low / 2)
+        for axis in self.basis.learnt:  # a basis learnt from few fibres understates its weak directions
+            uncertainty = self.basis.shape[axis] ** 2 / math.prod(self.basis.shape)
+            self.variances = self.variances + uncertainty * self.basis.geometric_mean(self.variances, axis)
+        self.precisions = self.basis.expand(1 / self.variances)
 
     def _update(self, mean: np.ndarray, prior: np.ndarray, error: np.ndarray, share: float) -> None:
         """`prior` holds the coefficients of a draw, and `error` is what conditioning could not restore of it."""

@@ -31,6 +31,7 @@ PLENTY = 10  # entries a parameter, from which a spare component does no harm
 CORRELATED = 0.7  # the residual below which one component explains half of the data, a sign of correlated components
 ANNEALING_GAIN = 0.9  # annealing adds components while each lowers the residual by this factor
 HIGH_RANK, FADED_RANK = 24, 8  # a plateau beyond the first is not waited for; from the second, the gains show that
+MANY_PARAMETERS = 20_000  # with fewer, a search to the highest rank takes under a second
 
 
 class Candidate(NamedTuple):
@@ -165,8 +166,12 @@ class RankSearch:
     def _gives_up(self, factors: Factors, gains: list[float]) -> bool:
         """Of r equal components, the k-th removes 1 / (r − k + 1) of the error that is left, so the gains would rise.
 
-        If they fall instead, to below k / HIGH_RANK, no plateau is near.
+        If they fall instead, to below k / HIGH_RANK, no plateau is near. In a long, narrow series they rise only
+        because the parameters near the entries in number.
         """
+        parameters = cp_parameters(self.problem.shape, factors.rank)
+        if self.is_series and max(self.problem.count / 2, MANY_PARAMETERS) < parameters and self.is_series(factors):
+            return True
         if not (self.is_series and len(gains) > 1 and gains[-1] < min(gains[-2], factors.rank / HIGH_RANK)):
             return False
         return (factors.rank >= FADED_RANK and gains[-1] == min(gains)) or self.is_series(factors)

@@ -1,0 +1,86 @@
+"""The verb `fill` on a folder of Parquet parts, which the workers of a Dask cluster read and write."""
+
+import shutil
+import uuid
+from argparse import Namespace
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from tc.cli.files import check_paths
+from tc.cli.options import collecting_warnings, decisions, line, reading_of
+from tc.cli.streams import STANDARD, writable
+from tc.cli.summary import report, summary, wrote
+from tc.filling.grids import Request
+from tc.io import parquet
+from tc.io.atomic import replacing
+from tc.io.source import blamed_on
+
+
+@contextmanager
+def _new_folder(path: Path) -> Iterator[Path]:
+    """A temporary folder, which takes the name `path` if the block succeeds."""
+    if path == STANDARD or (path.exists() and not (path.is_dir() and not any(path.iterdir()))):
+        raise ValueError(f"{path}: a folder's parts are written to a new or empty folder. Choose another name.")
+    if not (path := path.resolve()).parent.is_dir():
+        raise ValueError(f"{path} cannot be written: its folder does not exist.")
+    (temporary := path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")).mkdir()
+    try:
+        yield temporary
+        for stray in temporary.glob(".*"):  # left by a worker that was killed while it wrote
+            stray.unlink()
+        temporary.replace(path)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _write(filled: pd.DataFrame, source: Path, folder: Path, columns: Sequence[Hashable]) -> tuple[int, int]:
+    """The cells that were filled, and the holes that are left."""
+    with blamed_on(source), replacing(folder / source.name) as temporary:
+        return parquet.write_changes(source, filled[list(columns)], temporary), int(filled[columns].isna().sum().sum())
+
+
+def run(arguments: Namespace, request: Request) -> None:
+    if arguments.filled or arguments.plot:
+        raise ValueError(
+            "A folder stays on the cluster, so there is no --filled and no --plot. Fill one part for those."
+        )
+    from tc.sharded.cluster import connected  # first, since it names the package that is lacking
+
+    # isort: split
+    import dask
+
+    from tc.filling.dask_frames import filled_frame
+    from tc.sharded.folders import frame_of, parts_in
+
+    paths, outputs = parts_in(arguments.input), [arguments.output, arguments.save]
+    check_paths([arguments.input, arguments.model, *paths], outputs)
+    if arguments.input.resolve() in arguments.output.resolve().parents:
+        raise ValueError(f"{arguments.output} is inside the input folder. Choose a place beside it.")
+    with ExitStack() as stack:
+        folder = stack.enter_context(_new_folder(arguments.output))
+        model = arguments.save and stack.enter_context(writable(arguments.save))
+        warnings = stack.enter_context(collecting_warnings(arguments.quiet))
+        stack.enter_context(connected(arguments.scheduler))
+        frame, grid, fit = filled_frame(frame_of(paths), reading_of(arguments, every_cell=False)[0], request)
+        if model and not fit:
+            raise ValueError("Nothing was fitted, so there is nothing for --save.")
+        parts = zip(frame.to_delayed(), paths, strict=True)
+        counts = dask.compute(*(dask.delayed(_write)(part, path, folder, grid.columns) for part, path in parts))
+        if model and fit:
+            fit.save(model)
+    filled, left = map(sum, zip(*counts, strict=True))
+    lines = [
+        *decisions(grid),
+        *(summary(fit) if fit else ()),
+        line("Filled", f"{filled:,} cells in {len(paths):,} parts"),
+    ]
+    lines = [line("Fitted on", f"{len(grid.values):,} rows, which the next lines describe")] * bool(fit) + lines
+    report(
+        [*lines, *[line("Left empty", f"{left:,} cells")] * (left > 0), wrote(outputs)],
+        warnings,
+        arguments.quiet,
+        outputs,
+    )

@@ -1,0 +1,101 @@
+"""Filling the grids of a container in memory."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tc import api
+from tc.containers.adapters import unpack
+from tc.containers.grid import Grid, Reading
+from tc.errors import CompletionWarning, argument, whole_number
+from tc.filling.later import Learnt, later_fit
+from tc.filling.matching import aligned, reading_for
+from tc.fit import Fit, filled_values
+from tc.limits import highest_rank
+from tc.observations import Observations, coordinates_of, observed
+from tc.observations.gaps import unobserved_series
+
+_CHUNK = 1 << 21  # holes that are predicted at once
+
+
+class Request(NamedTuple):
+    """How to fill."""
+
+    keep_empty: bool
+    arguments: dict[str, Any]  # of `complete`
+    learnt: Learnt | None = None  # fills in the place of a new fit
+    warns: bool = True  # False for a block of Dask data: its sample has warned, where the user can see it
+
+
+class Job(NamedTuple):
+    grid: Grid
+    obs: Observations | None  # None if nothing is to be fitted
+    phase: int | None = None  # the step of an earlier fit's period at which the grid begins, if its labels tell
+
+
+def _can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
+    """Whether the grid has holes. One with no observation at all is skipped with a warning, if another has some."""
+    holes = np.isnan(grid.values)
+    if holes.all() and grid.labels and not all(np.isnan(other.values).all() for other in grids):
+        warnings.warn(f"{grid.labels.value} has no observation, and stays empty.", CompletionWarning, stacklevel=6)
+        return False
+    return bool(holes.any())
+
+
+def jobs_of(grids: Sequence[Grid], request: Request, always_fits: bool = False) -> list[Job]:
+    """Checks every grid, so that bad input is refused before the first fit."""
+    if request.learnt and len(grids) > 1:
+        raise ValueError(
+            f"The data holds several tensors, and {argument('model')} is for one. Choose it with {argument('value')}."
+        )
+    jobs = []
+    for own in grids:
+        grid, phase = aligned(own, request.learnt) if request.learnt else (own, None)
+        jobs.append(Job(grid, observed(grid) if always_fits or _can_be_filled(own, grids) else None, phase))
+    return jobs
+
+
+def new_fit(obs: Observations, arguments: dict[str, Any]) -> Fit:
+    if arguments.get("rank") is not None and arguments.get("method", "auto") in ("auto", "tt"):
+        # It is an upper bound, on a tensor whose shape the caller did not choose.
+        arguments = arguments | {"rank": min(whole_number("rank", arguments["rank"], 1), highest_rank(obs.shape))}
+    return api.complete(obs, **arguments)
+
+
+def unobserved_warning(count: int, examples: str, keep_empty: bool) -> str:
+    guesses = f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
+    fate = "They stay empty." if keep_empty else guesses
+    return f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
+
+
+def fill_grid(job: Job, request: Request) -> tuple[Fit | None, np.ndarray]:
+    """The fit and the fill: predictions at the grid's holes, and NaN elsewhere."""
+    (grid, obs, phase), (keep_empty, arguments, learnt, warns) = job, request
+    if obs is None:
+        own = inspect.signature(api.complete).parameters
+        api.check_options(arguments.get("method", "auto"), [name for name in arguments if name not in own])
+        return None, np.full(grid.values.shape, np.nan)
+    fit = later_fit(obs, learnt, phase, arguments) if learnt else new_fit(obs, arguments)
+    told, holes = 0 if learnt else len(fit.warnings), grid.placed(np.isnan(grid.values))
+    known = np.hstack([coordinates_of(obs), learnt.series]) if learnt else coordinates_of(obs)
+    is_unobserved, count, examples = unobserved_series(grid, known, holes)
+    fit.warnings += [unobserved_warning(count, examples, keep_empty)] * (count > 0)
+    for message in fit.warnings[told:] if warns else ():
+        warnings.warn(message, CompletionWarning, stacklevel=5)
+    values, holes = np.full(grid.values.shape, np.nan), holes[~is_unobserved] if keep_empty else holes
+    for flat in np.split(holes, range(_CHUNK, len(holes), _CHUNK)):
+        cells = grid.cells(flat)  # a table's hole may have been observed all the same, in another row
+        values.flat[flat] = filled_values(fit, cells)[0] if grid.where else fit.predict(cells)
+    return fit, values
+
+
+def fills_of(grids: Sequence[Grid], request: Request) -> list[np.ndarray]:
+    return [fill_grid(job, request)[1] for job in jobs_of(grids, request)]
+
+
+def filled(data: Any, reading: Reading, request: Request) -> Any:
+    grids, refilled = unpack(data, reading_for(reading, request.learnt))
+    return refilled(fills_of(grids, request))

@@ -1,0 +1,91 @@
+"""A bounded sample of long data: a few stretches along its longest mode, joined end to end."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tc.kernels.rows import index_type
+from tc.observations import Observations, coordinates_of, other_modes, subset
+from tc.observations.entries import unchecked
+from tc.prepare.axes import find_periods
+
+CELLS, MOST_CELLS = 300_000, 3_000_000  # in a sample: more lower no error, unless the data is wide
+STEPS_PER_SLICE = 8  # of the next longest mode, so that its covariance can be learnt
+STRETCHES, MOST_STRETCHES = 4, 12  # one for each season; further ones only for series that those lack
+
+
+class Sample(Observations):
+    mode: int  # along which the stretches were cut
+    origin: int  # the step of the data at which the first begins
+
+
+def sample_length(shape: tuple[int, ...], mode: int) -> int:
+    """The steps along the mode from which parameters are learnt. A window is as long."""
+    width, widest = math.prod(shape) // shape[mode], max(shape[k] for k in other_modes(len(shape), mode))
+    return max(CELLS // width, min(STEPS_PER_SLICE * widest, MOST_CELLS // width), STRETCHES)
+
+
+def typical_blocks(counts: np.ndarray) -> list[int]:
+    """Evenly spread blocks with a typical share of holes, which between them have entries in every slice.
+
+    `counts` is (blocks, slices): the entries that each block has in each slice of the other modes.
+    """
+    totals = counts.sum(axis=1)
+    usable = np.flatnonzero(2 * totals >= np.quantile(totals[totals > 0], 0.9))
+    sections = np.array_split(usable, min(STRETCHES, len(usable)))
+    chosen = [int(blocks[np.argsort(totals[blocks], kind="stable")[len(blocks) // 2]]) for blocks in sections]
+    while len(chosen) < MOST_STRETCHES and (gains := counts[:, ~counts[chosen].any(axis=0)].sum(axis=1)).any():
+        chosen.append(int(gains.argmax()))
+    return sorted(chosen)
+
+
+def _counts(obs: Observations, mode: int, length: int) -> np.ndarray:
+    blocks, count = coordinates_of(obs)[mode].astype(np.intp) // length, -(-obs.shape[mode] // length)
+    tables = (
+        np.bincount(blocks * obs.shape[k] + coordinates_of(obs)[k], minlength=count * obs.shape[k])
+        for k in other_modes(obs.order, mode)
+    )
+    return np.hstack([table.reshape(count, -1) for table in tables])
+
+
+def _at_steps(obs: Observations, mode: int, steps: np.ndarray) -> Observations:
+    """The entries at these ascending steps, which are numbered anew."""
+    numbers = np.full(obs.shape[mode], -1, np.int32)
+    numbers[steps] = np.arange(len(steps))
+    part = subset(obs, (numbers >= 0)[coordinates_of(obs)[mode]])
+    coordinates = coordinates_of(part).copy()
+    coordinates[mode] = numbers[coordinates[mode]]
+    shape = (*obs.shape[:mode], len(steps), *obs.shape[mode + 1 :])
+    return unchecked(coordinates.astype(index_type(shape)), part.values, shape)
+
+
+def _period(obs: Observations, mode: int, start: int, longest: int) -> int:
+    """The longest period up to `longest`, in the steps around `start`."""
+    total = sample_length(obs.shape, mode)
+    first = max(min(start - total // 2, obs.shape[mode] - total), 0)
+    probe = _at_steps(obs, mode, np.arange(first, min(first + total, obs.shape[mode])))
+    array = np.full(probe.shape, np.nan)
+    array[tuple(coordinates_of(probe))] = probe.values
+    return max(each for each in (1, *find_periods(np.moveaxis(array, mode, -1), None)) if each <= longest)
+
+
+def sample_along(obs: Observations, mode: int, times: np.ndarray | None = None) -> Sample:
+    """Each stretch goes on at the time of day, or of the week, at which the one before it ended.
+
+    If `obs` is itself made of parts of longer data, `times` has the number of each of its steps there.
+    """
+    size, length = obs.shape[mode], sample_length(obs.shape, mode) // STRETCHES
+    starts = [length * block for block in typical_blocks(_counts(obs, mode, length))]
+    period, times = _period(obs, mode, starts[len(starts) // 2], length), np.arange(size) if times is None else times
+    steps = np.arange(starts[0], min(starts[0] + length, size))
+    for start in starts[1:]:
+        start -= (times[start] - times[steps[-1]] - 1) % period
+        stop, start = start + length, max(start, steps[-1] + 1)
+        steps = np.append(steps, np.arange(start, min(stop, size)))
+    sample = Sample.__new__(Sample)
+    vars(sample).update(vars(_at_steps(obs, mode, steps)), mode=mode, origin=int(steps[0]))
+    if labels := obs.labels:
+        level = labels.levels[mode][steps]
+        sample.labels = replace(labels, levels=(*labels.levels[:mode], level, *labels.levels[mode + 1 :]))
+    return sample
