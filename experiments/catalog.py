@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.ablation.figure import ablation
 from experiments.benchmarks.dirty_figure import dirty
+from experiments.benchmarks.long.figure import long
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.trains.figure import trains
 from experiments.paper.figures import curves, outcomes
@@ -25,7 +26,7 @@ from tc.errors import one_of
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
     **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
-    **dict.fromkeys(("traffic", "dirty", "real"), "benchmarks"),
+    **dict.fromkeys(("traffic", "dirty", "real", "long"), "benchmarks"),
 }
 KINDS_WITH_USER_METHODS = ("trials", "threshold", "rivals")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
@@ -40,6 +41,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "dirty": dirty,
     "real": real,
     "trains": trains,
+    "long": long,
     "ablation": ablation,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,

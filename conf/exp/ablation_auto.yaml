@@ -7,7 +7,7 @@ figure: ablation
 methods: [auto]
 only: null # some of: entries, speed, a data set of `real`, a study of `dirty`
 without: null # some of `parts`
-trial_counts: {quick: 1, paper: 2}
+trial_counts: {quick: 1, paper: 1}
 target: 1.0e-6
 # Each trial bisects between `least` and `most` entries for the fewest that give the target, with the rank given.
 recovery: {n: 200, least: 2000, most: 64000, steps: 6, trials: 7, speed_at: [50000, 300000]}
@@ -36,12 +36,9 @@ parts:
   averaging: averaging
   smoothness: smooth factors
   noise_weights: noise weights
-  residual_interpolation: residual interpolation
-  seasonal_interpolation: seasonal interpolation
+  interpolation: seasonal interpolation
   series_gp: the series process
   folded_gp: the folded process
   patches: patches
-  patches_2: patches' second pass
-  patches_3: patches' third pass
   group_weights: weights by group
   bounds: bounds

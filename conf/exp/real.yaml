@@ -1,8 +1,8 @@
 # @package _global_
-about: Real data beside interpolation, scikit-learn's imputers and LRTC-TNN. only=italy runs one set or group.
+about: Real data beside interpolation, scikit-learn's imputers, LRTC-TNN and boosted trees. only=italy runs one set or group.
 kind: real
 figure: real
-methods: [auto, interpolation, knn, iterative, lrtc_tnn]
+methods: [auto, interpolation, knn, iterative, lrtc_tnn, boosted]
 trial_counts: {quick: 1, paper: 3} # masks
 only: null
 

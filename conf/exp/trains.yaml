@@ -28,5 +28,5 @@ problems:
   train12: {tensor: train, n: 6, order: 12, m: 30000, deviation: 0.5, samples: [3000, 6000, 12000, 24000]}
   borehole: {tensor: borehole, n: 10, order: 8, m: 10000}
   ackley: {tensor: ackley, n: 10, order: 7, m: 10000}
-# The base problem of the part `growth`. Its deviation is small, so that a train ten times as long can still be recovered.
-growth: {tensor: train, n: 4, order: 10, m: 20000, deviation: 0.1}
+# The base problem of the part `growth`. With a deviation of 0.05 or more, the train of order 100 is not recovered.
+growth: {tensor: train, n: 4, order: 10, m: 20000, deviation: 0.03}

@@ -28,6 +28,7 @@ COLOURS = {
     "knn": "#999933",
     "iterative": "#AA4499",
     "lrtc_tnn": "#661100",
+    "boosted": "#E69F00",
     "teneva": "#E69F00",
     "tensorly": "#000000",
     "pyttb": "#888888",
@@ -43,6 +44,7 @@ NAMES = {
     "knn": "KNNImputer",
     "iterative": "IterativeImputer",
     "lrtc_tnn": "LRTC-TNN",
+    "boosted": "boosted trees",
 }
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MARKERS = "os^vDP"

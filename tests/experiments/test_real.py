@@ -63,6 +63,6 @@ def test_shrinking_matches_the_singular_value_decomposition():
 def test_each_peer_keeps_the_entries_and_beats_the_mean(peer):
     truth = sensors()
     data = scattered(truth, 0.3)
-    filled = IMPUTERS[peer](data, DataSet(None, unit=0))
+    filled = IMPUTERS[peer](data, DataSet(None, unit=0), **({"trees": 20, "examples": 1} if peer == "boosted" else {}))
     np.testing.assert_allclose(filled[~np.isnan(data)], truth[~np.isnan(data)], atol=1e-12)
     assert rmse(filled, truth, data) < 0.5 * truth.std()

@@ -24,12 +24,17 @@ TOY_SIZES = {
     "scaling": ["n=[20,24]", "m=[5000,8000]", "k=8"],
     "rivals": ["only=noisy", "methods=[kronecker,scaled_gd,riemannian_gn]"],
     "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.2"],
-    "real": ["only=birmingham"],
+    "real": ["only=birmingham", "+options.boosted=[{trees: 5, examples: 100}]"],
     "ablation_auto": [
         "only=[entries,speed,counts]",
         "without=[splitting,poisson]",
         "studies.counts={n: 12, mean: 2}",
         "recovery={n: 12, least: 100, most: 1000, steps: 1, trials: 1, speed_at: [1000]}",
+    ],
+    "long": [
+        "only=[size,later]",
+        "size=[{problem: minutes, holes: 0.1, rows: [200], whole: 0}]",
+        "later={days: 3, data: [birmingham], holes: [0.3]}",
     ],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],

@@ -47,7 +47,10 @@ def _jobs(settings: Settings) -> Iterator[tuple[str, Job]]:
             ("entries", Job(fits.entries, row, search)) for row in rows(tensor, tensor, recovery["trials"], **problem)
         )
         for m in recovery["speed_at"]:
-            yield from (("speed", Job(fits.speed, row, {})) for row in rows("speed", f"{tensor} {m}", **problem, m=m))
+            yield from (
+                ("speed", Job(fits.speed, row, {}))
+                for row in rows("speed", f"{tensor} {m}", recovery["trials"], **problem, m=m)
+            )
 
 
 def _chosen(settings: Settings) -> list[Job]:

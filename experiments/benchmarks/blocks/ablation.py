@@ -34,7 +34,8 @@ def ablation_auto(load: Load) -> str:
     real, chance = parts("real").head(NAMED), summary.loc["real", CONTROL]
     rises = listed(f"{row.ratio - 1:.0%} without {names[row.Index]}" for row in real.itertuples())
     note = f"""Entries are medians of {settings["recovery"]["trials"]} trials, each a bisection with the rank given.
-        Errors are geometric means over the cases and {settings["trials"]} masks. Another seed alone changes the error
-        on real data by {chance.ratio - 1:+.1%}, and by {chance.worst_ratio - 1:+.0%} in the worst case."""
+        Errors are geometric means over the cases, with {settings["trials"]} mask each. Another seed alone changes
+        the error on real data by {chance.ratio - 1:+.1%}, and by
+        {chance.worst_ratio - 1:+.0%} in the worst case."""
     lines = [*map(entries, TENSORS), paragraph(f"- **On real data** the error rises by {rises}.")]
     return "\n".join([*lines, "", paragraph(note)])

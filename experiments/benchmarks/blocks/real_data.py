@@ -44,16 +44,19 @@ def geometric_mean(values: pd.Series) -> float:
 def real_cases(load: Load) -> str:
     rows, lines = _group(load, "benchmark"), []
     for row in (ours := _ours(rows)).itertuples():
-        peers = rows[(rows.data == row.data) & (rows.holes == row.holes) & (rows.method != "auto")]
+        peers = rows[(rows.data == row.data) & (rows.holes == row.holes) & ~rows.method.isin(["auto", "boosted"])]
         best = peers.loc[peers.error.idxmin()]
         errors = rounded(row.error, 3), f"{name_of(best.method)} {rounded(best.error, 3)}", f"{row.over_best_peer:.2f}"
-        lines.append([_case(row), *errors, rounded(row.seconds), f"{row.over_lrtc_tnn:.1f}", f"{row.coverage:.1%}"])
+        times = rounded(row.seconds), f"{row.over_lrtc_tnn:.1f}"
+        lines.append([_case(row), *errors, f"{row.over_boosted:.2f}", *times, f"{row.coverage:.1%}"])
     means = (
         f"**{geometric_mean(ours.over_best_peer):.2f}**",
+        f"**{geometric_mean(ours.over_boosted):.2f}**",
         rounded(geometric_mean(ours.seconds)),
         f"**{geometric_mean(ours.over_lrtc_tnn):.1f}**",
     )
-    header = ["case", "`auto`", "best other", "ratio", "seconds", "time / LRTC-TNN's", "90% interval covers"]
+    header = ["case", "`auto`", "best common imputer", "ratio", "ratio to boosted trees", "seconds"]
+    header += ["time / LRTC-TNN's", "90% interval covers"]
     return table(header, [*lines, ["geometric mean", "", "", *means, ""]])
 
 

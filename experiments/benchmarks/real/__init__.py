@@ -138,7 +138,10 @@ def run(settings: Settings, runner: Runner) -> None:
 
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
-    """Medians over the masks, in which a failure is an infinite error. Each peer is shown at its best options."""
+    """Medians over the masks, in which a failure is an infinite error. Each peer is shown at its best options.
+
+    `over_best_peer` compares with the common imputers, and so leaves out the boosted trees.
+    """
     own = ["coverage", "coverage_low", "coverage_high", "score_low", "score_high"]
     measures = [
         "error",
@@ -163,6 +166,7 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
         return summary[measure].where(among).groupby([summary[key] for key in CASE]).transform("min")
 
     return summary.assign(
-        over_best_peer=summary.error / least("error", summary.method != "auto"),
+        over_best_peer=summary.error / least("error", ~summary.method.isin(["auto", "boosted"])),
+        over_boosted=summary.error / least("error", summary.method == "boosted"),
         over_lrtc_tnn=summary.seconds / least("seconds", summary.method == "lrtc_tnn"),
     )

@@ -30,9 +30,11 @@ def real(results: Results) -> Figure:
         errors.plot(np.minimum(rows.over_best_peer, WORST), at, **style)
         times.plot(rows.seconds, at, **style)
     errors.axvline(1, **GUIDE)
-    errors.set(xscale="log", xlabel="error on the hidden cells, over the best peer's", xlim=(0.3, 1.08 * WORST))
+    errors.set(
+        xscale="log", xlabel="error on the hidden cells, over the best common imputer's", xlim=(0.3, 1.08 * WORST)
+    )
     errors.set_xticks([0.35, 0.5, 0.7, 1, 2, WORST], ["0.35", "0.5", "0.7", "1", "2", f"≥ {WORST}"])
     errors.xaxis.set_minor_locator(NullLocator())
     errors.set_yticks(list(places.values()), list(places), parse_math=False)
     times.set(xscale="log", xlabel="seconds", yticks=list(places.values()), yticklabels=[], ylim=errors.get_ylim())
-    return legend_below(figure, 5)
+    return legend_below(figure, 6)

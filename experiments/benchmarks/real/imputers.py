@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.benchmarks.real import boosting
 from experiments.benchmarks.real.sets import DataSet
 
 
@@ -62,6 +63,13 @@ def iterative(data: np.ndarray, about: DataSet, **options: Any) -> np.ndarray:
     return _standardized(IterativeImputer(keep_empty_features=True, random_state=0, **options), data, about)
 
 
+def boosted(data: np.ndarray, about: DataSet, **options: Any) -> np.ndarray:
+    period = data.shape[about.time[-1]] if len(about.time) > 1 else 1
+    mean, deviation = moments(data, about.unit)
+    standard = _as_table(lambda rows: boosting.filled(rows, period, **options), (data - mean) / deviation, about.time)
+    return standard * deviation + mean
+
+
 def _shrink(matrix: np.ndarray, threshold: float, spared: int) -> np.ndarray:
     """Lower the singular values by the threshold, apart from the first few. The short side's Gram matrix is fastest."""
     if len(matrix) > matrix.shape[1]:
@@ -97,4 +105,5 @@ IMPUTERS: dict[str, Callable[..., np.ndarray]] = {
     "knn": knn,
     "iterative": iterative,
     "lrtc_tnn": lrtc_tnn,
+    "boosted": boosted,
 }
