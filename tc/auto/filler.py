@@ -43,7 +43,7 @@ class Filler(NamedTuple):
     layout: Layout | None = None  # None if the low-rank fit predicts alone
     layers: tuple[Layer, ...] = ()  # the first has the low-rank fit, which is solved anew
     profile: np.ndarray = np.empty(0)  # each series' mean period, by which unlabelled data is aligned
-    origin: int = 0  # a step of the fitted data at which a period begins
+    origin: int = 0  # a step at which a period begins, counted from the start of the fit's observations
 
     @property
     def mode(self) -> int:

@@ -41,6 +41,7 @@ def apply(filler: Filler, data: Prepared, phase: int | None, settings: Settings)
         data = in_its_units(data.without(spikes))
     shape, fit = data.obs.shape, filler.rows.solve(data.obs, pool)
     phase = best_phase(filler, data) if phase is None else phase % filler.period
+    filler = filler._replace(origin=-phase)
     blend = fill_windows(filler, data, fit, phase, pool) if filler.layout else None
     variables = filler.variables._replace(shape=shape, counts=Variables.of(data.obs, filler.variables.modes).counts)
     data = replace(data, variables=variables, layout=filler.layout and filler.layout._replace(shape=shape))
@@ -80,7 +81,7 @@ def _by_windows(data: Prepared, mode: int, settings: Settings) -> Stage[Result |
     is_determined = filler.layout or sum(shape) - shape[mode] <= FEW_SLICES * sample.shape[mode]
     if not is_determined or (learnt.data.outliers and not is_series):
         return None
-    result = apply(filler._replace(origin=sample.origin), data, -sample.origin, settings)
+    result = apply(filler, data, -sample.origin, settings)
     if not result.blend:
         scaled = result.fit.spec.problem(result.data.obs, settings.pool)
         return result if scaled.error(result.fit.factors) < MOST_EXCESS * filler.rows.noise * scaled.count else None

@@ -18,7 +18,7 @@ from tc.containers.schema.variables import Variable, measurements, stamps_of
 from tc.errors import argument
 from tc.filling import blocks
 from tc.filling.blocks import spans
-from tc.filling.grids import Request, fills_of
+from tc.filling.grids import Request, check_tensors, fills_of
 from tc.filling.matching import aligned
 from tc.observations import other_modes
 from tc.prepare.sample import typical_blocks
@@ -94,10 +94,7 @@ def _lazy_fill(stack: Any, group: _Group, request: Request) -> Any:
 def filled_arrays(data: Any, reading: Reading, request: Request) -> Any:
     variables, attributes = variables_of(data)
     groups, result = measurements(variables, attributes, reading), data.copy(deep=True)
-    if request.learnt and len(groups) > 1:
-        raise ValueError(
-            f"The data holds several tensors, and {argument('model')} is for one. Choose it with {argument('value')}."
-        )
+    check_tensors(len(groups), request)
     for each in groups:
         group = _Group(each, dict(data.indexes), Reading(None, [one.name for one in each], reading.sentinels))
         arrays = [one.array.variable.chunk({}) for one in each]

@@ -45,12 +45,16 @@ def _can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
     return bool(holes.any())
 
 
-def jobs_of(grids: Sequence[Grid], request: Request, always_fits: bool = False) -> list[Job]:
-    """Checks every grid, so that bad input is refused before the first fit."""
-    if request.learnt and len(grids) > 1:
+def check_tensors(count: int, request: Request) -> None:
+    if request.learnt and count > 1:
         raise ValueError(
             f"The data holds several tensors, and {argument('model')} is for one. Choose it with {argument('value')}."
         )
+
+
+def jobs_of(grids: Sequence[Grid], request: Request, always_fits: bool = False) -> list[Job]:
+    """Checks every grid, so that bad input is refused before the first fit."""
+    check_tensors(len(grids), request)
     jobs = []
     for own in grids:
         grid, phase = aligned(own, request.learnt) if request.learnt else (own, None)

@@ -36,7 +36,7 @@ class Learnt(NamedTuple):
     """All of a fit that filling other data needs. Its size does not grow with the fitted data's length."""
 
     filler: Filler
-    labels: "Labels | None"  # its level along the filler's mode is cut to the label at which a period begins
+    labels: "Labels | None"  # its level along the filler's mode is cut to its first label
     step: Any  # of its time axis, if it has one
     choices: dict[str, Any]
     bounds: np.ndarray  # (2, variables)
@@ -62,7 +62,7 @@ class Learnt(NamedTuple):
         obs, labels, step = fit.observations, fit.observations.labels, None
         if labels:
             level, levels = labels.levels[filler.mode], list(labels.levels)
-            levels[filler.mode] = level[filler.origin :][:1]
+            levels[filler.mode] = level[:1]
             labels, step = (
                 replace(labels, levels=tuple(levels)),
                 time_step(level) if labels.time == filler.mode else None,

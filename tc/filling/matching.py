@@ -50,7 +50,9 @@ def _phase(learnt: Learnt, labels: "Labels", mode: int) -> int | None:
         raise _refusal(f"its time step is {learnt.step}, and this has {step}. Resample the data, or fit again.")
     if (getattr(level, "tz", None) is None and getattr(origin, "tz", None) is None) or level.dtype == origin.dtype:
         steps = (level[0] - origin[0]) / learnt.step
-        return int(steps) if steps == int(steps) else None  # timestamps that jitter cannot count a long time
+        return (
+            int(steps) - learnt.filler.origin if steps == int(steps) else None
+        )  # timestamps that jitter cannot count a long time
     return None
 
 

@@ -114,7 +114,8 @@ def test_the_command_keeps_a_model_and_fills_with_it(fit, tmp_path, monkeypatch,
     fit.save("model.npz")
     LATER.to_csv("later.csv")
     arguments = ["fill", "later.csv", "--model", "model.npz", "-o"]
-    assert main([*arguments, "out.csv", "--filled", "cells.csv", "--plot", "report.png"]) == 0
+    assert main([*arguments, "out.csv", "--filled", "cells.csv", "--plot", "report.png", "--save", "again.npz"]) == 0
+    pd.testing.assert_frame_equal(tc.fill(LATER[5:], model=tc.load("again.npz")), tc.fill(LATER[5:], model=fit))
     np.testing.assert_allclose(pd.read_csv("out.csv", index_col=0), tc.fill(LATER, model=fit), atol=1e-4)
     cells, truth = pd.read_csv("cells.csv"), TRUTH.to_numpy()[LATER.isna()]
     assert 0.8 < np.mean((cells.low <= truth) & (truth <= cells.high)) < 0.97
