@@ -22,6 +22,7 @@ FAST = 0.6  # while a sweep cuts the residual to this share, the ranks are enoug
 MOST_OPTIMISM = 100.0  # held-out over fitted squared error: beyond this, a few undetermined entries are the cause
 EXACT = 1e-11  # below this relative error, slow progress means that rounding has been reached
 UNEXPLAINED = 0.9  # an error above this share of the values' deviation is no better than a constant's
+CHANCE = 2.0  # a few rare entries can change the held-out error by this ratio
 TIE = 1.01  # held-out scores within this ratio are a draw, which the simpler train wins
 
 # Above an error of ROUGH times the deviation, what looks like noise is mostly signal that higher ranks will explain.
@@ -42,6 +43,7 @@ USUAL = Patience(5, 0.95)
 AT_THE_START = Patience(30, 0.95)  # a train without main effects takes many sweeps to show at all
 BEHIND = Patience(4, 0.8)  # another model is better, so only quick progress can overtake it
 BEHIND_AT_THE_START = Patience(9, 0.9)
+AT_THE_BOUND = Patience(5, 0.995)  # sweeps are cheap at a fixed rank, and gain slowly
 ON_TRIAL = Patience(2, 0.95)  # other smooth modes have to show their worth at once
 PRECISE = Patience(4, 0.3)  # below FINE and above COSTLY_RANK, more digits are rarely worth their time
 FINE, COSTLY_RANK = 1e-7, 10
@@ -93,14 +95,15 @@ class _Search:
         self.held = slice(len(obs), None) if len(held[1]) else self.fitted
         self.deviation = float(self.values[self.held].std())
         self.alternation = Alternation(self.obs, held[0], pool)
-        self.roots = np.ones(len(self.values))
+        self.roots, self.is_weighted = np.ones(len(self.values)), True
 
     def step(self, settings: Settings, bound: int, grow: bool, least: float = 0) -> Sweeps:
         """One sweep, and the weights and noise for the next."""
         roots, held = self.roots[self.fitted], self.held
         predictions, leverages = self.alternation.sweep(Step(settings, self.rng, bound, grow, least), roots)
         residuals = self.values - predictions
-        weighting = likeliest_weighting(residuals[held], leverages[held], POWERS if grow else POWERS[:1])
+        powers = POWERS if grow else POWERS[:1]
+        weighting = likeliest_weighting(residuals[held], leverages[held], powers) if self.is_weighted else Weighting()
         self.roots = weighting.roots(leverages)
         fitted_error, held_error = (_rms((self.roots * residuals)[part]) ** 2 for part in (self.fitted, held))
         optimism = min(held_error / fitted_error, MOST_OPTIMISM) if fitted_error else 1.0
@@ -110,7 +113,7 @@ class _Search:
             unit=self.unit,
             held_predictions=predictions[len(self.obs) :] * self.unit,
             error=_rms(residuals[held]),
-            score=_score(residuals[held]),
+            score=_score(residuals[held]) if self.is_weighted else _rms(residuals),
             residual=_rms(residuals[self.fitted]),
             optimism=optimism,
         )
@@ -146,6 +149,8 @@ class _Search:
         is_unexplained = self.explains_nothing(best)
         if math.isfinite(to_beat) and best.error * self.unit > to_beat:
             return BEHIND_AT_THE_START if is_unexplained else BEHIND
+        if not self.is_weighted:
+            return AT_THE_BOUND
         if best.error < FINE and best.train.rank > COSTLY_RANK:
             return PRECISE
         return AT_THE_START if is_unexplained and not math.isfinite(to_beat) else USUAL
@@ -197,6 +202,12 @@ def search(
             if modes != first and not best.is_exact:
                 state.resume(best)
                 best = yield from state.descend(replace(best.settings, smooth=modes), tol, to_beat, trial=best)
+    if best.train.rank == state.bound and best.error > FINE:
+        # What the bound leaves out is largest at high leverage, and weights would neglect it.
+        state.is_weighted = False
+        state.resume(plain := replace(best, settings=replace(best.settings, weighting=Weighting())))
+        plain = yield from state.descend(plain.settings, tol, to_beat)
+        best, state.is_weighted = (plain, False) if plain.error < CHANCE * best.error else (best, True)
     return (yield from state.trimmed(best))
 
 

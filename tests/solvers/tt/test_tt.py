@@ -123,3 +123,18 @@ def test_a_refit_fits_the_new_entries_in_their_units():
 def test_a_bad_list_of_smooth_modes_is_refused(smooth):
     with pytest.raises(ValueError, match="smooth must be"):
         tc.complete(np.ones((3, 3, 3)), method="tt", smooth=smooth)
+
+
+def test_a_train_at_its_rank_bound_is_near_the_best_of_that_rank():
+    grid = np.meshgrid(*[np.linspace(-3, 4, 8)] * 5)
+    truth = np.exp(-0.2 * np.sqrt(sum(x**2 for x in grid)))
+    data = np.where(np.random.default_rng(0).random(truth.shape) < 0.3, truth, np.nan)
+    rest, cores = truth.reshape(1, -1), []
+    for _ in range(4):  # TT-SVD, which sees every cell
+        left, values, right = np.linalg.svd(rest.reshape(len(rest) * 8, -1), full_matrices=False)
+        cores.append(left[:, :2].reshape(-1, 8, 2))
+        rest = values[:2, None] * right[:2]
+    cells = np.argwhere(np.ones(truth.shape))
+    models = tc.complete(data, 2, method="tt").model, tc.TT([*cores, rest[:, :, None]])
+    ours, best = (np.linalg.norm(model.predict(cells) - truth.ravel()) for model in models)
+    assert ours < 1.03 * best
