@@ -24,7 +24,8 @@ from tc.validate.comparison import improves_typically
 from tc.validate.folds import Folds, OutOfFold
 
 LEAST_IMPROVEMENT = 0.01  # a blend is stored as a dense array, so it must gain this share over the best model
-LEAST_GAIN = 0.002  # of the blend's error: less would not repay a predictor's last fit, or its run on other data
+LEAST_GAIN = 0.002  # of the blend's error: less would not repay a predictor's last fit
+LEAST_GAIN_IF_LONG = 0.01  # on a sample, since the predictor then runs on every window of the whole
 
 
 class Stack(NamedTuple):
@@ -95,11 +96,12 @@ def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings
 
 def _useful(layer: list[Predictor], runs: Sequence[_Run], truth: np.ndarray, held: OutOfFold) -> list[Predictor]:
     """The predictors of the runs' last layer that lower the error of a blend."""
+    least = LEAST_GAIN if runs[0].data.long_mode is None else LEAST_GAIN_IF_LONG
     values = dict(zip(runs[0].fits, _held_out(runs, held).values, strict=True))
     for each in reversed(layer):
         rest = {name: row for name, row in values.items() if name != each.name}
         with_it, without = (overall_error(np.array([*some.values()]), truth, held.weights) for some in (values, rest))
-        values = rest if with_it > (1 - LEAST_GAIN) * without else values
+        values = rest if with_it > (1 - least) * without else values
     return [each for each in layer if each.name in values]
 
 

@@ -47,7 +47,7 @@ def run(arguments: Namespace, request: Request) -> None:
         raise ValueError(
             "A folder stays on the cluster, so there is no --filled and no --plot. Fill one part for those."
         )
-    from tc.sharded.cluster import connected  # first, since it names the package that is lacking
+    from tc.sharded.cluster import KEEPING_MEMORY, connected  # first, since it names the package that is lacking
 
     # isort: split
     import dask
@@ -63,6 +63,7 @@ def run(arguments: Namespace, request: Request) -> None:
         folder = stack.enter_context(_new_folder(arguments.output))
         model = arguments.save and stack.enter_context(writable(arguments.save))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
+        stack.enter_context(dask.config.set(KEEPING_MEMORY))
         stack.enter_context(connected(arguments.scheduler))
         frame, grid, fit = filled_frame(frame_of(paths), reading_of(arguments, every_cell=False)[0], request)
         if model and not fit:

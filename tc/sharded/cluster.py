@@ -21,6 +21,11 @@ except ImportError:
 
 PATIENCE = 20.0  # seconds for a scheduler to answer, or for lost workers to come back
 USABLE = 0.7  # of a worker's memory: above this Dask spills to disk
+# Dask has workers return freed memory at once. A fill frees and takes small arrays all the time, and would crawl.
+KEEPING_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 class Cluster:

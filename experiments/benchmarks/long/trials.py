@@ -101,7 +101,9 @@ def _watch(row: Row, client: Any, folder: Path, done: threading.Event) -> None:
 
 def dask(row: Row, curve: list[Row], *, part_rows: int, in_memory: int, worker_gib: float) -> None:
     """The command on a folder. The other way is the call in memory."""
-    from tc.sharded.cluster import connected
+    from dask import config
+
+    from tc.sharded.cluster import KEEPING_MEMORY, connected
 
     _warm_up(row["problem"])
     with tempfile.TemporaryDirectory() as name:
@@ -112,7 +114,7 @@ def dask(row: Row, curve: list[Row], *, part_rows: int, in_memory: int, worker_g
             truth[rows].mask(mask[rows]).reset_index().to_parquet(parts / f"{start:012}.parquet", index=False)
         del truth, mask
         row.update(added_mib=0.0, killed=False)
-        with connected(None, 2, int(worker_gib * 2**30)) as client:
+        with config.set(KEEPING_MEMORY), connected(None, 2, int(worker_gib * 2**30)) as client:
             watcher = threading.Thread(target=_watch, args=(row, client, folder, done := threading.Event()))
             watcher.start()
             words = ["fill", parts, "-o", folder / "filled", "--scheduler", client.scheduler.address, "-q"]

@@ -18,7 +18,7 @@ from tc.prepare.prepared import DEPTHS, SHARES, Prepared
 from tc.prepare.statistics import PRIOR_ERRORS, group_factors, product_of
 
 ROUNDS, FINAL_ROUNDS = 5, 1  # of learning: from a fresh start, and when the held-out entries are added
-STEPS_PER_DEPTH, MOST_STEPS = 4, 150  # of conjugate gradients on other data: longer gaps need more
+STEPS_PER_DEPTH, MOST_STEPS = 4, 100  # of conjugate gradients on other data: longer gaps need more
 FAR = 2  # standard deviations, beyond which a change of level is not left to the process
 # An ordered axis learns its basis only from this many times as many fibres as it is long. Otherwise cosines are better.
 FIBRES, FIBRES_OF_DAYS, FIBRES_IF_FOLDED = 8, 4, 1
