@@ -17,7 +17,8 @@ def _real(load: Load) -> str:
     return f"""- **Real data.** On {len(ours)} cases from {ours.data.nunique()} public data sets, with default settings,
         `auto` has {geometric_mean(ours.over_best_peer):.2f} times the error of the best of four common imputers
         (geometric mean), and leads in {(ours.over_best_peer < 1).sum()}. Against gradient-boosted trees the ratio is
-        {geometric_mean(ours.over_boosted):.2f}, and it leads in {(ours.over_boosted < 1).sum()}. This is not a blind
+        {geometric_mean(ours.over_boosted):.2f} ({ours.over_boosted.median():.2f} in the median case), and it leads in
+        {(ours.over_boosted < 1).sum()}. This is not a blind
         test: it was developed on these sets.
         A case takes {rounded(ours.seconds.min())} to {rounded(ours.seconds.max())} seconds on one thread
         {_source("real")}."""

@@ -32,6 +32,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12

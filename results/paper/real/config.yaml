@@ -1,8 +1,8 @@
 format_version: 1
 budget:
   name: paper
-about: Real data beside interpolation, scikit-learn's imputers and LRTC-TNN. only=italy
-  runs one set or group.
+about: Real data beside interpolation, scikit-learn's imputers, LRTC-TNN and boosted
+  trees. only=italy runs one set or group.
 kind: real
 figure: real
 x: m
@@ -28,6 +28,7 @@ methods:
 - knn
 - iterative
 - lrtc_tnn
+- boosted
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -35,6 +36,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
