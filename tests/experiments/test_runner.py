@@ -88,7 +88,7 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp):
     for name in ("Hangzhou", "Birmingham"):
         savemat(
             tmp_path / f"{name}.mat",
-            {"tensor": rng.poisson(cp_array([rng.uniform(2, 5, (n, 2)) for n in (9, 8, 12)]))},
+            {"tensor": rng.poisson(cp_array([rng.uniform(2, 5, (n, 2)) for n in (9, 14, 12)]))},
         )
     toy = [item for item in TOY if (exp, item) != ("ablation_rank", "rank=2")]
     run(settings_of(exp, *toy, *TOY_SIZES.get(exp, []), f"data_dir={tmp_path}"), tmp_path / "out")

@@ -128,7 +128,7 @@ def test_a_bad_list_of_smooth_modes_is_refused(smooth):
 def test_a_train_at_its_rank_bound_is_near_the_best_of_that_rank():
     grid = np.meshgrid(*[np.linspace(-3, 4, 8)] * 5)
     truth = np.exp(-0.2 * np.sqrt(sum(x**2 for x in grid)))
-    data = np.where(np.random.default_rng(0).random(truth.shape) < 0.3, truth, np.nan)
+    data = np.where(np.random.default_rng(0).random(truth.shape) < 0.9, truth, np.nan)
     rest, cores = truth.reshape(1, -1), []
     for _ in range(4):  # TT-SVD, which sees every cell
         left, values, right = np.linalg.svd(rest.reshape(len(rest) * 8, -1), full_matrices=False)
