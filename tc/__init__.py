@@ -9,7 +9,7 @@ from tc._version import __version__ as __version__
 if TYPE_CHECKING:
     from tc.api import complete
     from tc.errors import CompletionWarning
-    from tc.filling import fill
+    from tc.filling import draw, fill
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
     from tc.io.entries import read, write
@@ -26,6 +26,7 @@ __all__ = [
     "StopReason",
     "Tucker",
     "complete",
+    "draw",
     "fill",
     "load",
     "read",
@@ -43,6 +44,7 @@ _HOMES = {
     "TT": "models",
     "Tucker": "models",
     "complete": "api",
+    "draw": "filling",
     "fill": "filling",
     "load": "fit",
     "read": "io.entries",

@@ -21,7 +21,7 @@ from tc.kernels.compiler import announce_compilation
 from tc.kernels.threads import Pool, thread_pool
 from tc.limits import MAX_RANK, highest_rank
 from tc.models import Model, scaled
-from tc.observations import Observations, observed, root_mean_square, with_values
+from tc.observations import Observations, observed, root_mean_square, schema_of, with_values
 from tc.observations.gaps import without_sentinels
 from tc.observations.parts import Distributed
 from tc.sharded import is_dask_frame
@@ -59,6 +59,12 @@ def _as_observations(data: Any, reading: Reading, shape: Any, method: str) -> Ob
             "second."
         )
     return observed(grid)
+
+
+def _check_categories(obs: Observations, method: str) -> None:
+    asked = [each.name for each in schema.variables if each.levels or each.kind] if (schema := schema_of(obs)) else []
+    if asked and method != "auto":
+        raise ValueError(f"Only {argument('method', 'auto')} fills categories, such as {asked[0]!r}.")
 
 
 def _mode_number(option: str, mode: Any, obs: Observations) -> Any:
@@ -136,6 +142,7 @@ def complete(
     value: Any = None,
     duplicates: str = "error",
     dates: str | None = None,
+    categories: Any = False,
     shape: Sequence[int] | None = None,
     seed: int = 0,
     max_iter: int | None = None,
@@ -155,7 +162,7 @@ def complete(
         method: "auto"; "tt" for a tensor train; or the paper's "kronecker", "standard", "unfolding" or "exact".
         missing: numbers or words that mean a value is missing.
         index, value: a table's label and value columns. None works them out.
-        duplicates, dates: as for `fill`.
+        duplicates, dates, categories: as for `fill`.
         shape: of a Dask DataFrame's tensor. None takes the least that holds its coordinates.
         seed: the same seed gives the same result.
         max_iter: the most sweeps. None is the method's own limit.
@@ -169,7 +176,9 @@ def complete(
     """
     began = time.perf_counter()
     check_options(method, options)
-    reading = Reading(index, value, missing, duplicates, dates, every_cell=True, high_order=method == "tt")
+    reading = Reading(
+        index, value, missing, duplicates, dates, every_cell=True, high_order=method == "tt", categories=categories
+    )
     # A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start.
     rng = np.random.default_rng([whole_number("seed", seed, 0), *b"tc.complete"])
     is_watched = callback is not None or max_iter is not None
@@ -183,6 +192,7 @@ def complete(
         if progress:
             stack.enter_context(announce_compilation())
         obs = _as_observations(data, reading, shape, method)
+        _check_categories(obs, method)
         task = task_of(obs, _check_rank(rank, obs.shape), tol, rng, stack.enter_context(thread_pool(n_threads)))
         task.is_watched = is_watched
         solver = METHODS[method](task, **_plain_options(options, obs))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tc.auto.filler import Filler
+from tc.auto.result import Posterior
 from tc.errors import number
 from tc.io.model import read_model, write_model
 from tc.limits import check_dense, shape_text
@@ -18,6 +19,7 @@ from tc.models.uncertainty import Uncertainty
 from tc.observations import Observations, coordinates_of, labels_of, locate
 from tc.observations.coordinates import check_indices
 from tc.observations.parts import Tally
+from tc.prepare.coding import Coding
 from tc.sharded import is_dask_frame
 from tc.solvers.driver import Outcome, StopReason
 
@@ -44,6 +46,8 @@ class Fit:
     _uncertainty: Uncertainty | None = None
     _extras: Extras | None = None
     _filler: Filler | None = None
+    _coding: Coding | None = None
+    _posterior: Posterior | None = None
 
     @property
     def iterations(self) -> int:
@@ -62,7 +66,7 @@ class Fit:
         from tc.sharded.queries import answered
 
         obs = self.observations
-        light = replace(self, observations=Tally(obs.shape, len(obs)), _filler=None)  # all that the workers need
+        light = replace(self, observations=Tally(obs.shape, len(obs)), _filler=None, _posterior=None)  # for the workers
         return answered(frame, labels_of(obs), lambda indices: answer(light, indices, *arguments), names)
 
     def predict(self, indices: Any) -> Any:
@@ -95,9 +99,15 @@ class Fit:
         indices = check_indices(indices, self.model.shape)
         extras, shape = self._extras, self.model.shape
         predictor = (extras and extras.train) or self.model
-        low, high = self._uncertainty.interval(predictor, self.predict(indices), indices, level)
+        low, high = self._uncertainty.interval(predictor, values := self.predict(indices), indices, level)
         if extras is None:
             return low, high
+        coding = self._coding
+        for part in coding.own_parts if coding else ():
+            assert coding is not None
+            own = np.isin(coding.variables_at(indices), part.variables)
+            is_sure = self._uncertainty.cells[tuple(indices[own].T)] <= 1 - level
+            low[own], high[own] = part.kind.interval(values[own], (high - low)[own] / 2, is_sure)
         return extras.clipped(low, indices, shape), extras.clipped(high, indices, shape)
 
     def scores(self) -> "pd.DataFrame":
@@ -114,7 +124,9 @@ class Fit:
                 [labels.levels[k] for k in modes], names=[labels.names[k] for k in modes]
             )
         index = index.get_level_values(0) if len(modes) == 1 else index
-        return pd.DataFrame(self._extras.scores, index, SCORES).astype({"observed": int, "held_out": int})
+        return pd.DataFrame(self._extras.scores, index, SCORES[: self._extras.scores.shape[1]]).astype(
+            {"observed": int, "held_out": int}
+        )
 
     def to_frame(self, at: "pd.DataFrame | None" = None, *, level: float = 0.9) -> "pd.DataFrame":
         """A long table of every combination of labels, or of the rows of `at` in their order."""
@@ -148,6 +160,8 @@ def fit_of(outcome: Outcome, scale: float, **record: Any) -> Fit:
         _uncertainty=outcome.uncertainty and outcome.uncertainty.scaled(scale),
         _extras=outcome.extras,
         _filler=outcome.filler,
+        _coding=outcome.coding,
+        _posterior=outcome.posterior,
         **record,
     )
 
@@ -167,6 +181,26 @@ def filled_values(fit: Fit, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return values, imputed
 
 
+def probabilities(fit: Fit, indices: np.ndarray) -> np.ndarray | None:
+    """Of the level that is predicted for each cell, and NaN for a number. None if the fit has no category."""
+    if not (coding := fit._coding) or not fit._uncertainty:
+        return None
+    is_discrete = coding.flags(lambda kind: kind.is_discrete)
+    wrong = fit._uncertainty.cells[tuple(indices.T)].astype(float)
+    return np.where(is_discrete[coding.variables_at(indices)], 1 - wrong, np.nan) if is_discrete.any() else None
+
+
+def with_labels(fit: Fit, indices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values, with each code of a column of text turned into its level."""
+    if not (coding := fit._coding) or not (labels := {j: x for j, x in coding.labels.items() if j < coding.visible}):
+        return values
+    result, variables = values.astype(object), coding.variables_at(indices)
+    for j, levels in labels.items():
+        own = (variables == j) & (values < len(levels))  # later data may have further levels
+        result[own] = np.array(levels, object)[values[own].astype(int)]
+    return result
+
+
 def answers(fit: Fit, indices: np.ndarray, rows: "pd.DataFrame | None" = None, level: float = 0.9) -> "pd.DataFrame":
     """The rows (by default, the cells' labels), with the value, `imputed`, `low` and `high`."""
     from tc.containers import long
@@ -178,4 +212,10 @@ def answers(fit: Fit, indices: np.ndarray, rows: "pd.DataFrame | None" = None, l
     low[imputed], high[imputed] = fit.interval(indices[imputed], level) if has_intervals else (np.nan, np.nan)
     rows = long.label_frame(labels, indices) if rows is None else rows
     marks = {} if isinstance(fit.observations, Tally) else {"imputed": imputed}
-    return long.answer_frame(rows, labels.value, values, **marks, low=low, high=high)
+    if (shown := with_labels(fit, indices, values)) is values:
+        return long.answer_frame(rows, labels.value, values, **marks, low=low, high=high)
+    assert fit._coding is not None
+    is_text = np.isin(fit._coding.variables_at(indices), list(fit._coding.labels))
+    chances = np.where(imputed, probabilities(fit, indices), np.nan)  # type: ignore[arg-type]
+    low[is_text] = high[is_text] = np.nan
+    return long.answer_frame(rows, labels.value, shown, **marks, low=low, high=high, probability=chances)

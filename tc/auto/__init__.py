@@ -1,19 +1,22 @@
 """The default method. `pipeline.py` lists its stages, and this file presents them as a `Solver`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from tc.auto import pipeline, reuse
+from tc.auto.decoding import decoded, encoded
 from tc.auto.options import Options, Settings, checked
+from tc.auto.outliers import without_sentinels
 from tc.auto.result import Checkpoint, Result, outcome_of
-from tc.limits import MAX_LOCAL_CELLS, ORDERS, check_workspace, highest_rank
+from tc.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, ORDERS, check_workspace, highest_rank
 from tc.models import CP, TT, scaled
 from tc.observations import root_mean_square
 from tc.observations.parts import Distributed, parts_of
-from tc.prepare.prepared import CELLS_PER_ENTRY, Prepared
+from tc.prepare.prepared import Prepared
 from tc.prepare.sample import Sample
 from tc.prepare.variables import Variables
 from tc.solvers.driver import DIVERGED, Outcome, Solver, Sweep, Task
@@ -48,18 +51,26 @@ class Auto(Solver):
         bounds: tuple[float | None, float | None] | bool | None = None,
         loss: str | None = None,
         nonnegative: bool = False,
+        kinds: Mapping[Any, str] | None = None,
+        relations: bool | None = None,
     ) -> None:
         obs, given = task.obs, (transform, shrinkage, average, smooth, scale, local, robust, bounds, loss, nonnegative)
-        options = checked(Options._make(given), obs)
-        long_mode = task.given.mode if isinstance(task.given, Sample) else None
-        self.task, self.data = task, Prepared(obs, task.given, task.unit, Variables.of(obs, []), long_mode=long_mode)
-        self.settings = Settings(options, MOST_RANK, task.tol, task.rng, task.pool)
-        if options.local and not self.data.fits_dense and reuse.long_mode(obs, self.settings) is None:
+        options = checked(Options._make((*given, kinds, relations)), obs)
+        self.task, data = task, Prepared(obs, task.given, task.unit, Variables.of(obs, []))
+        if isinstance(task.given, Sample):
+            data = replace(data, long_mode=task.given.mode, is_shuffled=task.given.is_shuffled)
+        self.given = Settings(options, MOST_RANK, task.tol, task.rng, task.pool)
+        if options.local and not data.fits_dense and reuse.long_mode(obs, self.given) is None:
             raise ValueError(
                 f"local=True needs an entry for every {CELLS_PER_ENTRY} cells, and at most {MAX_LOCAL_CELLS:,} cells. "
                 f"This has {len(obs):,} entries of {math.prod(obs.shape):,}. Leave the option out."
             )
         check_workspace(ROW_BYTES * sum(obs.shape), 1)
+
+        # 1. Set aside sentinels such as -999, find the kinds and relations, and encode the variables as channels.
+        self.variables = without_sentinels(data, self.given)
+        self.coding, self.data, self.settings = encoded(self.variables, self.given)
+        obs = self.data.obs
         affordable = math.isqrt(max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs)) // (8 * sum(obs.shape)))
         max_rank = max(1, min(task.rank or MOST_RANK, affordable, highest_rank(obs.shape)))
         self.settings = self.settings._replace(max_rank=max_rank)
@@ -80,7 +91,7 @@ class Auto(Solver):
 
     def sweeps(self) -> Iterator[Sweep]:
         """Up to order 6 every sweep shows the latest CP model, as `Fit.model` does."""
-        ratio = 1.0  # entries that are set aside change the scale of the others
+        ratio = self.data.unit / self.task.unit  # entries that are set aside change the scale of the others
         for step in self._steps():
             if not isinstance(step, Sweep):
                 self.state, ratio = step, step.data.unit / self.task.unit
@@ -88,7 +99,12 @@ class Auto(Solver):
             step = step if ratio == 1 else step._replace(model=scaled(step.model, ratio))
             self.latest |= {type(step.model): step} if step.residual < DIVERGED else {}
             shown = self.latest[CP] if self.task.obs.order in ORDERS else step
-            yield Sweep(shown.model, step.residual, conclusive=isinstance(self.state, Result))
+            model = (
+                self.coding.model_of_variables(shown.model)
+                if self.coding and isinstance(shown.model, CP)
+                else shown.model
+            )
+            yield Sweep(model, step.residual, conclusive=isinstance(self.state, Result))
 
     def finish(self, last: Sweep) -> Outcome:
         """A fit that was stopped predicts with whichever of its latest CP model and train fits the entries better."""
@@ -101,5 +117,8 @@ class Auto(Solver):
             result = result.result(cp, model if isinstance(model, TT) else None)
             warnings += [STOPPED] * (best.residual > NEARLY_EXACT)
         warnings += [ON_CLUSTER] * (self.is_restricted and not result.is_exact)
-        outcome = outcome_of(result, self.task, last.residual, self.settings)
+
+        # 9. Decode the channels and enforce the relations. Then calibrate the intervals, and assess the fit.
+        result = decoded(result, self.coding, self.variables, self.given)
+        outcome = outcome_of(result, self.task, last.residual, self.given)
         return replace(outcome, warnings=warnings + outcome.warnings)

@@ -4,11 +4,12 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.optimize import nnls
 
 from tc.auto.predictors.base import Prediction
 from tc.io.records import stored
-from tc.prepare.prepared import DEPTHS, Prepared
+from tc.prepare.prepared import DEPTHS, SHARES, Prepared
 from tc.prepare.statistics import PRIOR_ERRORS, TINY, group_factors, near_range, product_of, sample_of
 from tc.solvers.switches import is_on
 
@@ -16,6 +17,37 @@ RIDGE = 1e-3  # of each predictor's squared error, so that equal predictors shar
 LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # quantiles that part the predictions: finer where errors grow
 WEIGHTED = 3  # the first groupings, by which the weights vary. The others only affect the size of the errors
 SCALE_PRIOR = 10  # independent errors: a group's typical error is easier to learn than its weights
+
+
+Grouping = tuple[np.ndarray, int]  # each cell's group, and the number of groups
+
+
+def _series_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray, known: np.ndarray) -> list[Grouping]:
+    variables, layout = data.variables, data.axes
+    at, positions, period = variables.at(cells), layout.positions(cells), (*layout.periods, 1)[0]
+    steps, others = (
+        positions % len(data.shares),
+        [k for k in layout.others if k not in (*variables.modes, data.long_mode)],
+    )
+    return [
+        (2 * at + (data.shares[steps] == 0), 2 * len(variables.means)),  # a step that all series lack stands apart
+        (data.depths.take(positions), len(DEPTHS)),
+        (np.digitize(np.median(values, axis=0), np.quantile(sample_of(known), LEVELS)), len(LEVELS) + 1),
+        (steps % period, period),
+        *((cells[:, axis], layout.shape[axis]) for axis in others),
+    ]
+
+
+def _record_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray) -> list[Grouping]:
+    """The variable, the observed share of the row, and the level. None of them depends on another row."""
+    owners, levels = data.column_owners, np.digitize(np.median(values, axis=0), special.ndtri(LEVELS))
+    shares = np.isfinite(data.series).reshape(data.obs.shape[0], -1)[:, np.unique(owners)].mean(axis=1)
+    columns = owners[np.ravel_multi_index(tuple(cells[:, 1:].T), data.obs.shape[1:])]
+    return [
+        (columns, len(owners)),
+        (np.rint(shares * (SHARES - 1)).astype(int)[cells[:, 0]], SHARES),
+        (levels, len(LEVELS) + 1),
+    ]
 
 
 class Candidates(NamedTuple):
@@ -29,22 +61,15 @@ class Candidates(NamedTuple):
     @classmethod
     def of(cls, data: Prepared, cells: np.ndarray, predictions: Collection[Prediction]) -> "Candidates":
         """The predictions may go on past the cells."""
-        variables, layout, k, known = data.variables, data.axes, len(cells), data.series[np.isfinite(data.series)]
-        at, positions, period = variables.at(cells), layout.positions(cells), (*layout.periods, 1)[0]
-        means, deviations, steps = variables.means[at], variables.deviations[at], positions % len(data.shares)
-        values = np.array([near_range((each.values[:k] - means) / deviations, known) for each in predictions])
+        variables, k, at = data.variables, len(cells), data.variables.at(cells)
+        means, deviations = variables.means[at], variables.deviations[at]
+        values = np.array([(each.values[:k] - means) / deviations for each in predictions])
         scales = (each.scales[:k] / deviations for each in predictions if each.scales is not None)
-        groupings = [
-            (2 * at + (data.shares[steps] == 0), 2 * len(variables.means)),  # a step that all series lack stands apart
-            (data.depths.take(positions), len(DEPTHS)),
-            (np.digitize(np.median(values, axis=0), np.quantile(sample_of(known), LEVELS)), len(LEVELS) + 1),
-            (steps % period, period),
-            *(
-                (cells[:, axis], layout.shape[axis])
-                for axis in layout.others
-                if axis not in (*variables.modes, data.long_mode)
-            ),
-        ]
+        if data.are_records and not data.is_series:
+            groupings = _record_groupings(data, cells, values)
+        else:
+            values = near_range(values, known := data.series[np.isfinite(data.series)])
+            groupings = _series_groupings(data, cells, values, known)
         groups, sizes = zip(*groupings, strict=True)
         return cls(values, next(scales, np.ones(k)) + TINY, np.array(groups, np.int32), sizes)
 

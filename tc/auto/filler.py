@@ -18,7 +18,7 @@ from tc.kernels.threads import Pool
 from tc.observations import coordinates_of, other_modes
 from tc.observations.entries import unchecked
 from tc.prepare.layout import Layout
-from tc.prepare.prepared import Prepared
+from tc.prepare.prepared import Channels, Prepared
 from tc.prepare.sample import sample_length
 from tc.prepare.spikes import find_spikes
 from tc.prepare.variables import Variables
@@ -44,6 +44,7 @@ class Filler(NamedTuple):
     layers: tuple[Layer, ...] = ()  # the first has the low-rank fit, which is solved anew
     profile: np.ndarray = np.empty(0)  # each series' mean period, by which unlabelled data is aligned
     origin: int = 0  # a step at which a period begins, counted from the start of the fit's observations
+    channels: Channels | None = None
 
     @property
     def mode(self) -> int:
@@ -63,7 +64,7 @@ def free_mode(data: Prepared) -> int | None:
     return next((k for k in modes if isinstance(k, int) and k not in (*data.variables.modes, *main[1:])), None)
 
 
-def _window(filler: Filler, values: np.ndarray, start: int, stop: int) -> Prepared:
+def window_of(filler: Filler, values: np.ndarray, start: int, stop: int) -> Prepared:
     """The steps from `start` to `stop` of a dense array. Those before its first are holes."""
     assert filler.layout is not None
     mode, part = filler.mode, np.moveaxis(np.moveaxis(values, filler.mode, 0)[max(start, 0) : stop], 0, filler.mode)
@@ -71,18 +72,23 @@ def _window(filler: Filler, values: np.ndarray, start: int, stop: int) -> Prepar
     coordinates = np.array(np.nonzero(known), index_type(shape))
     coordinates[mode] += max(-start, 0)
     obs, variables = unchecked(coordinates, part[known], shape), filler.variables._replace(shape=shape)
-    return Prepared(obs, obs, 1.0, variables, filler.layout._replace(shape=shape), long_mode=mode)
+    return Prepared(
+        obs, obs, 1.0, variables, filler.layout._replace(shape=shape), long_mode=mode, channels=filler.channels
+    )
 
 
-def _spans(filler: Filler, shape: tuple[int, ...], phase: int) -> tuple[list[tuple[int, int]], int]:
-    """Each window's first and last step, and their overlap."""
+def window_weights(filler: Filler, shape: tuple[int, ...], phase: int) -> list[tuple[int, np.ndarray]]:
+    """Each window's first step, and the weights of its steps. Independent rows need no overlap."""
     size, period = shape[filler.mode], filler.period
     length = max(filler.variables.shape[filler.mode], sample_length(shape, filler.mode), 2 * period)
-    stride = max((length - length // OVERLAP) // period, 1) * period
-    count = max(math.ceil((size + phase - length) / stride), 0) + 1
-    return [
-        (start, min(start + length, size)) for start in range(-phase, count * stride - phase, stride)
-    ], length - stride
+    is_independent = filler.layout is not None and filler.layout.are_records and not filler.layout.main
+    stride = length if is_independent else max((length - length // OVERLAP) // period, 1) * period
+    count, windows = max(math.ceil((size + phase - length) / stride), 0) + 1, []
+    for start in range(-phase, count * stride - phase, stride):
+        steps = np.arange(start, stop := min(start + length, size)) + 0.5
+        inside = np.minimum(steps - start if start > 0 else np.inf, stop - steps if stop < size else np.inf)
+        windows.append((start, np.clip(2 * inside / max(length - stride, 0.5) - 0.5, 0, 1) * (steps > 0)))
+    return windows
 
 
 def best_phase(filler: Filler, data: Prepared) -> int:
@@ -90,7 +96,7 @@ def best_phase(filler: Filler, data: Prepared) -> int:
     if filler.period == 1:
         return 0
     length = min(data.obs.shape[filler.mode], filler.variables.shape[filler.mode])
-    own = _window(filler, data.dense(data.obs.values), 0, length).profile
+    own = window_of(filler, data.dense(data.obs.values), 0, length).profile
     spectra = [np.fft.rfft(np.nan_to_num(each).reshape(-1, filler.period)) for each in (filler.profile, own)]
     return int(np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=0), filler.period).argmax())
 
@@ -102,12 +108,12 @@ def spikes_in(filler: Filler, data: Prepared, pool: Pool) -> np.ndarray:
     edges = np.linspace(0, size, max(size // length, 1) + 1).astype(int).tolist()
 
     def search(span: tuple[int, int]) -> None:
-        window = _window(filler, values, *span)
+        window = window_of(filler, values, *span)
         spikes = find_spikes(window.series, window.by_variable(np.arange(len(filler.variables.means))))
         np.moveaxis(found, filler.mode, 0)[slice(*span)] = np.moveaxis(window.axes.restore(spikes), filler.mode, 0)
 
     pool.map(search, list(pairwise(edges)))
-    return found[tuple(coordinates_of(data.obs))]
+    return data.among_plain(found[tuple(coordinates_of(data.obs))])
 
 
 def _predict(filler: Filler, window: Prepared, low_rank: LowRankFit, cells: np.ndarray) -> Prediction:
@@ -128,18 +134,16 @@ def _predict(filler: Filler, window: Prepared, low_rank: LowRankFit, cells: np.n
 def fill_windows(filler: Filler, data: Prepared, fit: CPFit, phase: int, pool: Pool) -> Prediction:
     """Every cell's value and its expected error, as dense arrays. Only windows that have holes are predicted."""
     mode, values, variables = filler.mode, data.dense(data.obs.values), filler.variables._replace(shape=data.obs.shape)
-    (spans, overlap), size, holes = _spans(filler, values.shape, phase), values.shape[mode], np.isnan(values)
+    spans, holes = window_weights(filler, values.shape, phase), np.isnan(values)
     has_holes = holes.any(tuple(other_modes(values.ndim, mode)))
 
-    def of_span(span: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    def of_span(span: tuple[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Flat positions, and the weighted values and scales there."""
-        start, stop = span
-        steps = np.arange(start, stop) + 0.5
-        inside = np.minimum(steps - start if start > 0 else np.inf, stop - steps if stop < size else np.inf)
-        weights = np.clip(2 * inside / overlap - 0.5, 0, 1) * (steps > 0)
+        start, weights = span
+        stop = start + len(weights)
         if not (has_holes[max(start, 0) : stop] & (weights[max(-start, 0) :] > 0)).any():
             return np.empty(0, np.intp), np.empty((2, 0))
-        window, factors = _window(filler, values, start, stop), list(fit.model.factors)
+        window, factors = window_of(filler, values, start, stop), list(fit.model.factors)
         factors[mode] = factors[mode][np.arange(start, stop).clip(0)]
         cells, low_rank = window.holes, LowRankFit(fit._replace(model=replace(fit.model, factors=factors)))
         if len(window.obs):

@@ -1,8 +1,9 @@
 """The choices that a caller can make for `auto`, and the settings of one call."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,17 @@ from tc.errors import number, one_of, whole_number
 from tc.kernels.threads import Pool
 from tc.observations import Observations
 from tc.observations.parts import Distributed
+from tc.prepare.kinds import NAMED
 
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
 EXACT = 1e-9  # a relative residual that noise would not allow
 PLAIN: dict[str, Any] = {"transform": "none", "average": False, "smooth": [], "scale": [], "local": False}
-PLAIN |= {"robust": False, "loss": "squared"}  # one CP fit of the values as they are
+PLAIN |= {
+    "robust": False,
+    "loss": "squared",
+    "kinds": False,
+    "relations": False,
+}  # one CP fit of the values as they are
 
 
 class Options(NamedTuple):
@@ -30,6 +37,8 @@ class Options(NamedTuple):
     bounds: tuple[float | None, float | None] | bool | None = None
     loss: str | None = None
     nonnegative: bool = False
+    kinds: dict[Any, str] | Literal[False] | None = None
+    relations: bool | None = None
 
     @property
     def is_sampled(self) -> bool:
@@ -81,6 +90,12 @@ def _bounds(value: Any) -> Any:
     return low, high
 
 
+def _kinds(value: Any) -> Any:
+    if value is not False and not isinstance(value, Mapping):
+        raise ValueError(f"kinds must be a dictionary from columns to {', '.join(NAMED)}; or False. It is {value!r}.")
+    return value and {name: one_of(f"The kind of {name!r}", kind, NAMED) for name, kind in value.items()}
+
+
 def _refuse_pairs(options: Options, name: str, others: dict[str, Any]) -> None:
     """`others` holds the one value of each other option that goes with this one."""
     for other, allowed in others.items():
@@ -103,6 +118,7 @@ def checked(given: Options, obs: Observations) -> Options:
         "smooth": lambda value: _modes("smooth", value, obs.order),
         "scale": lambda value: _modes("scale", value, obs.order),
         "bounds": _bounds,
+        "kinds": _kinds,
         "loss": lambda value: one_of("loss", value, ("squared", "poisson")),
     }
     options = Options(
@@ -120,10 +136,10 @@ def checked(given: Options, obs: Observations) -> Options:
     one_fit: dict[str, Any] = {"average": False, "smooth": []}
     if options.loss == "poisson":
         _refuse_pairs(options, "loss", rules := one_fit | {"transform": "none", "scale": [], "robust": False})
-        return options.with_defaults(**rules)
+        return options.with_defaults(**rules, kinds=False)
     if options.nonnegative:
         _refuse_pairs(options, "nonnegative", one_fit)
-        return options.with_defaults(**one_fit, transform="none", local=False)
+        return options.with_defaults(**one_fit, transform="none", local=False, kinds=False, relations=False)
     if options.average is False and options.transform == "none":
         return options.with_defaults(**PLAIN, bounds=False)
     if options.is_sampled or options.scale or options.transform not in (None, "none"):

@@ -41,11 +41,11 @@ def _may_screen(search: Search, restarts: int, settings: Settings) -> bool:
 def find_spikes(data: Prepared, search: Search, restarts: int, settings: Settings) -> np.ndarray:
     """A mask of the entries."""
     is_due = restarts == 0 or len(data.outliers[-1]) > CONTAMINATED * len(data.obs)
-    if not (data.is_series and is_due and _may_screen(search, restarts, settings)):
+    if not (data.is_series and not data.are_records and is_due and _may_screen(search, restarts, settings)):
         return np.zeros(len(data.obs), bool)
     numbers = data.by_variable(np.arange(len(data.variables.means)))
     found = spikes.find_spikes(data.axes.series(data.dense(data.obs.values)), numbers)
-    return found.take(data.axes.positions(coordinates_of(data.obs).T))
+    return data.among_plain(found.take(data.axes.positions(coordinates_of(data.obs).T)))
 
 
 def _far_from_median(data: Prepared) -> np.ndarray:
@@ -60,7 +60,7 @@ def find_gross_errors(
 ) -> Stage[np.ndarray]:
     """A mask of the entries. Only data that has a low rank can be judged by it."""
     fit, scaler, none = search.fit, search.fit.spec.scaler, np.zeros(len(data.obs), bool)
-    is_low_rank = search.has_plateau and not search.train
+    is_low_rank = search.has_plateau and not search.train and not data.channels
     if not (is_low_rank and _may_screen(search, restarts, settings)) or (scaler.steps and has_zero_counts(data)):
         return none  # rescaled counts are no longer whole, so their resolution could not be seen
     obs = scaler.transform(data.obs)
@@ -80,4 +80,4 @@ def find_gross_errors(
         series = data.axes.series(data.dense(obs.values))
         is_shared = spikes.beyond_neighbours(series)[0] <= spikes.departures_of(series) / ALONE
         gross &= ~is_shared.take(data.axes.positions(coordinates_of(obs).T))
-    return gross
+    return data.among_plain(gross)

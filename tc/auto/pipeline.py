@@ -1,5 +1,8 @@
 """The stages of `auto` in order. docs/algorithms.md describes each, under the same number.
 
+`Auto` runs the first and the last, which turn variables into channels and back. Those here see only the channels, or
+for long data a sample of them.
+
 A stage takes and returns frozen values. One that iterates is a generator: it yields its sweeps, so that the caller can
 watch and stop it, and `yield from` gives its result.
 """
@@ -7,25 +10,22 @@ watch and stop it, and `yield from` gives its result.
 from collections.abc import Generator
 
 from tc.auto.options import Settings
-from tc.auto.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
+from tc.auto.outliers import MOST_RESTARTS, find_gross_errors, find_spikes
 from tc.auto.result import Checkpoint, Result
 from tc.auto.search import search_again
 from tc.auto.selection import select_low_rank
 from tc.auto.stacking import cross_validate, refit
-from tc.auto.structure import find_structure, split_again, without_structure
+from tc.auto.structure import find_structure, hold_out, split_again, without_structure
 from tc.auto.trains import search_models
 from tc.prepare.prepared import Prepared
 from tc.solvers.driver import Sweep
-from tc.validate.folds import split
 
 
 def run(data: Prepared, settings: Settings) -> Generator[Sweep | Checkpoint, None, Result]:
     """A `Checkpoint` says how to score the model of a later sweep, should the caller stop there."""
-    # 1. Set aside sentinels such as -999.
-    data = without_sentinels(data, settings)
     for restarts in range(MOST_RESTARTS + 1):
         # 2. Hold out entries.
-        folds = split(data.obs, settings.rng, settings.pool)
+        folds = hold_out(data, settings)
         yield Checkpoint(data, folds)
 
         # 3. Search for the CP rank, and from order 4 for a tensor train. Exact data needs no more.
@@ -57,6 +57,6 @@ def run(data: Prepared, settings: Settings) -> Generator[Sweep | Checkpoint, Non
     del folds  # frees the training entries
     yield Checkpoint(data, stack.held._replace(scales=None))
 
-    # 8. Refit on all entries. `outcome_of` then calibrates the intervals and assesses the fit.
+    # 8. Refit on all entries.
     stack = yield from refit(data, stack, search, settings)
     return Result.of(data, stack, search)

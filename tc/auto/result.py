@@ -18,9 +18,11 @@ from tc.limits import ORDERS
 from tc.models import CP, TT, Model, normalized, scaled
 from tc.models.cp import dense
 from tc.models.extras import Extras
-from tc.models.uncertainty import Uncertainty
+from tc.models.uncertainty import LEAST_RESIDUAL, Uncertainty
 from tc.observations import slice_counts
 from tc.prepare.bounds import natural_bounds, with_constant_series
+from tc.prepare.coding import Coding
+from tc.prepare.kinds.base import Held, Kind, Predicted
 from tc.prepare.layout import interpolated
 from tc.prepare.prepared import Prepared
 from tc.prepare.scaler import Scaler
@@ -29,9 +31,36 @@ from tc.prepare.variables import Variables
 from tc.solvers.cp.gibbs import smooth_modes
 from tc.solvers.driver import Outcome, Task, cp_parameters
 from tc.solvers.switches import is_on
-from tc.validate.assessment import assess, disagreement, extrapolation_warnings, variable_scores
-from tc.validate.calibration import calibrate, noise_model
+from tc.validate.assessment import assess, category_scores, disagreement, extrapolation_warnings, variable_scores
+from tc.validate.calibration import calibrate, noise_model, variable_factors
 from tc.validate.folds import Folds, OutOfFold
+
+Pending = list[
+    tuple[np.ndarray, Predicted, Held]
+]  # for each kind: its rows with holes, its channels there, and held out
+
+
+class Decoded(NamedTuple):
+    """Dense predictions of the variables, in the caller's units."""
+
+    coding: Coding
+    values: np.ndarray
+    scales: np.ndarray
+    scales_before: np.ndarray | None  # the relations were enforced
+    pending: Pending
+    informed: list[int]  # the modes all of whose slices have entries among the channels
+    unit: float  # of the channels
+
+
+class Posterior(NamedTuple):
+    """What draws need besides a fit. It is not saved."""
+
+    spec: CPSpec
+    factors: Factors  # of the channels, divided by `unit`
+    unit: float
+    uncertainty: Uncertainty  # before the relations were enforced
+    pending: Pending
+    is_exact: bool
 
 
 class Result(NamedTuple):
@@ -44,6 +73,9 @@ class Result(NamedTuple):
     train: TT | None = None  # if it predicts in the place of `fit`
     smooth: tuple[int, ...] = ()  # the modes along which the model that predicts is smooth
     filler: Filler | None = None
+    is_blended: bool = True  # False if `blend` only lists a model's predictions
+    decoded: Decoded | None = None  # if so, `blend` is still that of the channels
+    earlier_bounds: np.ndarray | None = None  # of the fit that fills this data
 
     @classmethod
     def of(cls, data: Prepared, stack: Stack, search: Search) -> "Result":
@@ -72,19 +104,30 @@ class Checkpoint(NamedTuple):
         return Result(data, fit, held, train=train)
 
 
-def _bounds(result: Result, options: Options) -> np.ndarray:
-    if options.bounds is None and not result.is_exact and is_on("bounds"):
-        return natural_bounds(result.data.given, result.data.variables)
+def bounds_of(result: Result, options: Options, coding: Coding | None) -> np.ndarray:
+    """(2, variables). Angles and categories have none."""
+    given, variables = result.data.given, result.data.variables
     low, high = options.bounds if isinstance(options.bounds, tuple) else (None, None)
-    ends = [[-np.inf if low is None else low], [np.inf if high is None else high]]
-    return np.repeat(ends, len(result.data.variables.counts), axis=1)
+    bounds = np.repeat(
+        [[-np.inf if low is None else low], [np.inf if high is None else high]], len(variables.counts), 1
+    )
+    if options.bounds is None and result.earlier_bounds is not None:
+        bounds = result.earlier_bounds
+    elif options.bounds is None and not result.is_exact and is_on("bounds"):
+        bounds = natural_bounds(given, variables)
+    if coding is None or coding.is_plain:
+        return bounds
+    keeps = np.broadcast_to(
+        coding.along(lambda kind: kind.keeps_bounds, given.order), variables.spread_over(bounds[0]).shape
+    )
+    return np.where(keeps.ravel(), bounds, [[-np.inf], [np.inf]])
 
 
 def _dense_values(result: Result, options: Options) -> np.ndarray:
     """Every cell's prediction in the caller's units, where that is not the model's own. Otherwise an empty array."""
     data, obs, is_checked = result.data, result.data.obs, len(result.held.values) > 0
     if result.blend:
-        values = result.blend.values * data.unit
+        values = result.decoded.values if result.decoded else result.blend.values * data.unit
         return values if options.bounds is False else with_constant_series(values, data.given, data.axes)
     if options.local is False or result.train or not data.fits_dense or (is_checked and not result.is_exact):
         return np.empty(0)
@@ -107,36 +150,116 @@ def _choices(result: Result, options: Options) -> dict[str, Any]:
         transform=next(name for name, power in POWERS.items() if power == spec.scaler.power),
         shrinkage=spec.shrinkage,
         average=spec.average,
-        smooth=list(spec.smooth),
+        smooth=[mode for mode in spec.smooth if mode < result.data.obs.order],
         scale=result.data.variables.modes,
-        local=result.blend is not None,
+        local=result.blend is not None and result.is_blended,
         robust=bool(result.data.outliers),
         bounds=False if result.is_exact else None,
         loss=spec.loss,
     )
-    return {name: list(x) if isinstance(x, tuple) else x for name, x in (made._asdict() | options.given).items()}
+    chosen = {name: list(x) if isinstance(x, tuple) else x for name, x in (made._asdict() | options.given).items()}
+    return {name: value for name, value in chosen.items() if name not in ("kinds", "relations")}
+
+
+def _needs(result: Result) -> dict[int, int]:
+    """By mode, the entries that determine a slice: one with priors or offsets, and none where others inform it."""
+    fit, ordered = result.fit, result.data.axes.ordered if result.blend else ()
+    needed = 1 if fit.spec.is_sampled or result.blend or result.train or fit.spec.scaler.added_rank else fit.rank
+    informed = (*result.smooth, *ordered, *(result.decoded.informed if result.decoded else ()))
+    return {mode: needed for mode in range(result.data.obs.order) if mode not in informed}
+
+
+def _fold_model(result: Result) -> Model | None:
+    return None if result.is_exact or result.blend or not len(result.held.values) else result.fold_model
+
+
+def _model_errors(result: Result) -> Uncertainty:
+    """Of a model that predicts alone."""
+    data, fit, fold_model = result.data, result.fit, _fold_model(result)
+    if fit.spec.loss == "poisson" and not result.is_exact and are_counts(data.given.values):
+        return Uncertainty(are_counts=np.array(True))
+    return noise_model(data, fold_model or result.train or fit.model, fit.rank, _needs(result), fold_model is not None)
+
+
+def with_dense_predictions(result: Result) -> Result:
+    """With a model's predictions and their expected errors in the place of a blend's, if there is none."""
+    if result.blend:
+        return result
+    model, shape, held = result.train or result.fit.model, result.data.obs.shape, result.held
+    errors = replace(_model_errors(result), scores=np.ones(1))
+
+    def scales(predictions: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        return np.ptp(errors.interval(model, predictions, cells, 0.5), axis=0) / 2 + LEAST_RESIDUAL
+
+    values = model.predict(cells := np.indices(shape, np.int32).reshape(len(shape), -1).T)
+    blend = Prediction(values.reshape(shape), scales(values, cells).reshape(shape))
+    held = held._replace(scales=scales(held.predictions, held.indices))
+    return result._replace(blend=blend, held=held, is_blended=False, train=None)
+
+
+def _uncertainties(result: Result, held: OutOfFold) -> list[Uncertainty]:
+    """Calibrated on the held-out numbers: for the fit, and for it before its relations were enforced."""
+    data, decoded, model = result.data, result.decoded, result.train or result.fit.model
+    if not result.blend:
+        return [calibrate(_model_errors(result), model, held, data.unit)] * 2
+    assert held.scales is not None
+    assert result.blend.scales is not None
+    factors = variable_factors(data.variables, held)
+    held, factors = (
+        held._replace(scales=held.scales * factors[data.variables.at(held.indices)]),
+        data.variables.spread_over(factors),
+    )
+    tensors = [result.blend.scales]
+    if decoded:  # a discrete variable keeps its probabilities
+        factors = np.where(decoded.coding.along(_is_discrete, data.obs.order), 1, factors / data.unit)
+        tensors = [each for each in (decoded.scales, decoded.scales_before) if each is not None]
+    found = [
+        Uncertainty(cells=np.multiply(each, factors, out=np.empty(each.shape, np.float32), casting="same_kind"))
+        for each in tensors
+    ]
+    return [calibrate(each, model, held, data.unit) for each in (found[0], found[-1])]
+
+
+def _is_discrete(kind: Kind) -> bool:
+    return kind.is_discrete
+
+
+def _scores(result: Result, held: OutOfFold, is_discrete: np.ndarray) -> np.ndarray:
+    variables, unit = result.data.variables, result.data.unit
+    scores = variable_scores(variables, held.take(~is_discrete)) * [1, 1, unit, unit, unit]
+    if not (result.decoded and result.decoded.coding.flags(_is_discrete).any()):
+        return scores
+    levels = held.take(is_discrete)._replace(scales=None)
+    own, coding = variable_scores(variables, levels) * [1, 1, unit, unit, unit], result.decoded.coding
+    is_text = np.isin(coding.variables_at(levels.indices), list(coding.labels))
+    own[variables.at(levels.indices[is_text]), 2:] = np.nan
+    return np.hstack([np.where(own[:, 1:2] > 0, own, scores), category_scores(variables, levels)])
 
 
 def outcome_of(result: Result, task: Task, residual: float, settings: Settings) -> Outcome:
     """The result in the units of the `task`, which still has the entries that were set aside."""
-    data, fit, held, is_exact, fold_model, blend, train, smooth, filler = result
-    obs, unit, layout, bounds = data.obs, data.unit, data.layout, _bounds(result, settings.options)
+    data, fit, held, blend, train, decoded = (
+        result.data,
+        result.fit,
+        result.held,
+        result.blend,
+        result.train,
+        result.decoded,
+    )
+    obs, unit, layout, coding = data.obs, data.unit, data.layout, decoded.coding if decoded else None
+    bounds = bounds_of(result, settings.options, coding)
+    is_discrete = (
+        coding.flags(_is_discrete)[coding.variables_at(held.indices)] if coding else np.zeros(len(held.values), bool)
+    )
     clipped = np.clip(held.predictions, *bounds[:, data.variables.at(held.indices)] / unit)
-    held, model = held._replace(errors=held.values - clipped), train or fit.model
-    fold_model = None if is_exact or blend or not len(held.values) else fold_model
+    held = held._replace(errors=np.where(is_discrete, held.errors, held.values - clipped))
+    model, fold_model, numbers, needs = train or fit.model, _fold_model(result), held.take(~is_discrete), _needs(result)
 
-    # With priors or offsets, one entry determines a slice. With smoothness, its neighbours do.
-    needed = 1 if fit.spec.is_sampled or blend or train or fit.spec.scaler.added_rank else fit.rank
-    needs = {mode: needed for mode in range(obs.order) if mode not in (*smooth, *(data.axes.ordered if blend else ()))}
-    if blend and blend.scales is not None:
-        errors = Uncertainty(cells=blend.scales.astype(np.float32, copy=False))
-    elif fit.spec.loss == "poisson" and not is_exact and are_counts(data.given.values):
-        errors = Uncertainty(are_counts=np.array(True))
-    else:
-        errors = noise_model(data, fold_model or model, fit.rank, needs, is_noisy=fold_model is not None)
     # Held-out entries are few, and can miss a model that is far off in a corner. Two fits can be compared anywhere.
-    estimate, warnings = assess(data, held, disagreement(obs, model, fold_model, settings.rng) if fold_model else 0)
-    if blend and data.is_series:
+    estimate, warnings = assess(data, numbers, disagreement(obs, model, fold_model, settings.rng) if fold_model else 0)
+    if is_discrete.any() and is_discrete.all():
+        estimate, warnings = float(np.mean(held.errors != 0)), []
+    if blend and data.is_series and not data.are_records:
         warnings += extrapolation_warnings(task.obs, data.axes)
 
     shown = fit.model if obs.order in ORDERS else model  # at these orders, `Fit.model` is promised to be CP
@@ -146,20 +269,24 @@ def outcome_of(result: Result, task: Task, residual: float, settings: Settings) 
         ordered=np.array(layout.ordered if layout else (), int),
         main=np.array(layout.main if layout else (), int),
         bounds=bounds,
-        scores=variable_scores(data.variables, held) * [1, 1, unit, unit, unit],
+        scores=_scores(result, held, is_discrete),
         outliers=np.unique(np.vstack([np.empty((0, obs.order), np.intp), *data.outliers]), axis=0),
         train=scaled(train, unit) if train and shown is fit.model else None,
     )
+    uncertainty, before = _uncertainties(result, numbers)
+    pending, of_channels = (decoded.pending, decoded.unit) if decoded else ([], unit)
     return Outcome(
         scaled(shown, unit / task.unit),
         residual,
         fit.rank if shown is fit.model else shown.rank,
-        0 if blend or train else cp_parameters(obs.shape, needed),
+        0 if blend or train else cp_parameters(obs.shape, max(needs.values(), default=1)),
         needs,
         [*data.warnings, *warnings],
         _choices(result, settings.options),
-        calibrate(errors, model, held, unit).scaled(unit / task.unit),
+        uncertainty.scaled(unit / task.unit),
         estimate,
         extras,
-        filler,
+        result.filler,
+        coding,
+        Posterior(fit.spec, fit.factors, of_channels, before.scaled(unit), pending, result.is_exact),
     )

@@ -10,13 +10,12 @@ from tc.auto import pipeline
 from tc.auto.filler import Filler, best_phase, fill_windows, spikes_in
 from tc.auto.long_gaps import mend_long_gaps
 from tc.auto.options import Settings
-from tc.auto.outliers import without_sentinels
 from tc.auto.result import Checkpoint, Result
 from tc.auto.structure import DENSE
-from tc.limits import MAX_DENSE_CELLS, MAX_LOCAL_CELLS, highest_rank
+from tc.limits import CELLS_PER_ENTRY, MAX_DENSE_CELLS, MAX_LOCAL_CELLS, highest_rank
 from tc.models.cp import dense
 from tc.observations import Observations, coordinates_of, density, with_values
-from tc.prepare.prepared import CELLS_PER_ENTRY, Prepared
+from tc.prepare.prepared import Prepared
 from tc.prepare.sample import sample_along, sample_length
 from tc.prepare.variables import Variables
 from tc.solvers.cp.problem import Stage
@@ -37,7 +36,8 @@ def apply(filler: Filler, data: Prepared, phase: int | None, settings: Settings)
         return replace(data, obs=obs, unit=filler.unit)
 
     data = in_its_units(data)
-    if is_robust and filler.layout and filler.layout.main and (spikes := spikes_in(filler, data, pool)).any():
+    is_series = filler.layout and filler.layout.main and not filler.layout.are_records
+    if is_robust and is_series and (spikes := spikes_in(filler, data, pool)).any():
         data = in_its_units(data.without(spikes))
     shape, fit = data.obs.shape, filler.rows.solve(data.obs, pool)
     phase = best_phase(filler, data) if phase is None else phase % filler.period
@@ -74,12 +74,12 @@ def _quietly(data: Prepared, settings: Settings) -> Stage[Result]:
 def _by_windows(data: Prepared, mode: int, settings: Settings) -> Stage[Result | None]:
     """None if the sample shows that the data needs a fit to all entries."""
     sample, shape = sample_along(data.given, mode), data.obs.shape
-    learnt = yield from _quietly(replace(Prepared.of(sample), long_mode=mode), settings)
+    learnt = yield from _quietly(replace(data.with_entries(sample), long_mode=mode), settings)
     if not (filler := learnt.filler) or filler.rows.spec.loss != "squared":
         return None
     is_series = filler.layout is not None and bool(filler.layout.main)
     is_determined = filler.layout or sum(shape) - shape[mode] <= FEW_SLICES * sample.shape[mode]
-    if not is_determined or (learnt.data.outliers and not is_series):
+    if not is_determined or (learnt.data.outliers and not is_series and not learnt.data.are_records):
         return None
     result = apply(filler, data, -sample.origin, settings)
     if not result.blend:
@@ -88,7 +88,9 @@ def _by_windows(data: Prepared, mode: int, settings: Settings) -> Stage[Result |
 
     def fill(means: Observations) -> Stage[np.ndarray]:
         options = settings.options._replace(scale=filler.variables.modes, robust=False, transform=None, loss="squared")
-        coarse = yield from _quietly(Prepared.of(means), settings._replace(options=options))
+        coarse = yield from _quietly(
+            replace(Prepared.of(means), channels=data.channels), settings._replace(options=options)
+        )
         return coarse.data.unit * (coarse.blend.values if coarse.blend else dense(coarse.fit.model))
 
     if mode in result.data.axes.ordered:
@@ -101,7 +103,7 @@ def _by_windows(data: Prepared, mode: int, settings: Settings) -> Stage[Result |
 def run(data: Prepared, settings: Settings) -> Generator[Sweep | Checkpoint, None, Result]:
     """The pipeline, on a sample if the data is long."""
     if (mode := long_mode(data.obs, settings)) is not None:
-        result = yield from _by_windows(without_sentinels(data, settings), mode, settings)
+        result = yield from _by_windows(data, mode, settings)
         if result:
             return result
     return (yield from pipeline.run(data, settings))

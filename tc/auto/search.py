@@ -126,7 +126,7 @@ def search_again(data: Prepared, fold: Fold, search: Search, settings: Settings)
         spec = spec._replace(scaler=scaler_for(data, spec.scaler.power, settings))
         again = yield from grow(spec, fold, settings, None if has_plateau else START_RANK)
         search = again._replace(train=search.train, is_train_clear=search.is_train_clear)
-    elif data.is_series and options.local is not False:
+    elif (data.is_series or data.are_records) and options.local is not False:
         fit = yield from fit_cp(spec, fold.train, search.start, settings, gain=ROUGH)
         search = search._replace(fit=fit, start=fit.factors)
     return with_exactness(search._replace(has_plateau=has_plateau and search.has_plateau), fold, settings)

@@ -84,8 +84,9 @@ def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings
     if blend is not None:
         truth = variables.standardize(held.values, held.indices)
         blended, scales = cross_fitted(_held_out(runs, held), truth, held.weights, held.blocks) * deviations
+        is_table = runs[0].data.are_records and bool(variables.modes)
         is_better = improves_typically(blended / deviations, errors[best] / deviations, LEAST_IMPROVEMENT)
-        if is_better or settings.options.local or not (search.has_plateau or search.train):
+        if is_better or settings.options.local or is_table or not (search.has_plateau or search.train):
             return stack._replace(
                 held=held._replace(errors=blended, scales=scales),
                 fill=runs[0].filled(stack.layers[-1][1] or blend),
@@ -98,7 +99,7 @@ def _useful(layer: list[Predictor], runs: Sequence[_Run], truth: np.ndarray, hel
     """The predictors of the runs' last layer that lower the error of a blend."""
     least = LEAST_GAIN if runs[0].data.long_mode is None else LEAST_GAIN_IF_LONG
     values = dict(zip(runs[0].fits, _held_out(runs, held).values, strict=True))
-    for each in reversed(layer):
+    for each in (each for each in reversed(layer) if not each.is_kept):
         rest = {name: row for name, row in values.items() if name != each.name}
         with_it, without = (overall_error(np.array([*some.values()]), truth, held.weights) for some in (values, rest))
         values = rest if with_it > (1 - least) * without else values
@@ -131,7 +132,7 @@ def _filler(stack: Stack, run: _Run, is_exact: bool) -> Filler | None:
     data, mode = run.data, free_mode(run.data)
     if mode is None or Train.name in run.fits or isinstance(data.obs, Distributed):
         return None
-    filler = Filler(_row_model(run, mode), data.unit, data.variables, stack.held, is_exact)
+    filler = Filler(_row_model(run, mode), data.unit, data.variables, stack.held, is_exact, channels=data.channels)
     if stack.for_other_data is None:
         return None if mode in filler.rows.spec.scaler.modes else filler
     (blends, held), layers = stack.for_other_data, []

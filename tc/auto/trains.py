@@ -33,6 +33,7 @@ def _allows_train(data: Prepared, fold: Fold, settings: Settings) -> bool:
     options = settings.options
     asks_for_cp = options.average is not None or options.nonnegative or options.loss == "poisson"
     is_possible = data.obs.order >= LEAST_ORDER and len(fold.values) > 0 and not isinstance(data.obs, Distributed)
+    is_possible &= not data.channels and not data.is_shuffled  # a train cannot fill other rows
     return is_possible and not asks_for_cp and options.transform in (None, "none") and is_on("train")
 
 

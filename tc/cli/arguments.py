@@ -13,6 +13,7 @@ FILL_EXAMPLES = """\
   tensor-completion fill sensors.xlsx -o filled.xlsx --missing -999 --filled cells.csv
   tensor-completion fill visits.parquet -o filled.parquet --index site date --value temp humidity
   tensor-completion fill sea.nc -o filled.nc --keep-empty
+  tensor-completion fill survey.csv -o filled.csv --categories --draws 10
   tensor-completion fill january.csv -o filled.csv --model last_year.npz
   tensor-completion fill parts/ -o filled/
   gunzip -c log.dat.gz | tensor-completion fill - -o - > filled.dat
@@ -64,6 +65,9 @@ def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     add("--no-bounds", dest="bounds", action="store_const", const=False, help="never clip filled values")
     add("--loss", choices=("squared", "poisson"), help="poisson is for counts")
     add("--nonnegative", action="store_const", const=True, help="non-negative factors")
+    add("--kinds", nargs="+", metavar="COLUMN=KIND", help="number, category, state or angle")
+    add("--no-kinds", dest="kinds", action="store_const", const=False, help="every variable is a plain number")
+    add("--relations", action=switch, help="keep the orders and sums that all observed rows obey")
     add("--no-split", action="store_true", help="for exact: split=False, so all phases share all entries")
 
 
@@ -72,6 +76,7 @@ def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
     if reads_data:
         add("--index", nargs="*", metavar="COLUMN", help="the label and time columns; with none, rows are samples")
         add("--value", nargs="+", metavar="COLUMN", help="the value columns, or the variables of a NetCDF file")
+        add("--categories", nargs="*", metavar="COLUMN", help="also fill text and booleans: these columns, or all")
         add("--missing", nargs="+", action="extend", metavar="CODE", help="numbers or words that mean missing")
         add("--duplicates", choices=("error", "mean"), default="error", help="for rows that give one cell two values")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -130,6 +135,8 @@ def parser() -> argparse.ArgumentParser:
     fill.add_argument("--filled", type=path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
     fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
     fill.add_argument("--model", type=path, help="fill with a model that --save kept of other data, and fit nothing")
+    fill.add_argument("--max-gap", metavar="LENGTH", help="leave longer gaps empty: steps, or a duration such as 3h")
+    fill.add_argument("--draws", type=int, metavar="COUNT", help="write so many random draws, as out_1.csv and so on")
     complete.add_argument("--at", type=path, metavar="QUERY", help="write only the rows of this query")
     for each in (fill, complete):
         cluster = each.add_argument_group("a folder of Parquet parts is read on a Dask cluster").add_argument
@@ -151,9 +158,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     top = parser()
     arguments = top.parse_args(argv)
     if getattr(arguments, "input", "") is None:
-        lists = [getattr(arguments, name) or [] for name in ("value", "missing", "index", "scale")]
-        ending = [words for words in lists if len(words) > 1 and Path(words[-1]).suffix[1:2].isalpha()]
-        ending = ending or [words for words in lists if len(words) > 1 and words[-1] == "-"]
+        lists = [getattr(arguments, name) or [] for name in ("value", "missing", "index", "scale", "kinds")]
+        lists = [*(words for words in lists if len(words) > 1), *filter(None, [arguments.categories])]
+        ending = [words for words in lists if Path(words[-1]).suffix[1:2].isalpha()]
+        ending = ending or [words for words in lists if words[-1] == "-"]
         if not ending:
             top.error("the following arguments are required: input")
         arguments.input = Path(ending[0].pop())

@@ -13,12 +13,19 @@ from tc.io.documents import Dialect
 from tc.kernels.compiler import announce_compilation
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
-_PASSED_ON = ("local", "robust", "bounds", "loss", "nonnegative")
+_PASSED_ON = ("local", "robust", "bounds", "loss", "nonnegative", "relations")
 
 
 def _names(given: list[str] | None) -> list[str] | None:
     """Names may be given as one word with commas."""
     return [name.strip() for name in given[0].split(",")] if given and len(given) == 1 else given
+
+
+def _kind(word: str) -> tuple[str, str]:
+    column, _, kind = word.rpartition("=")
+    if not column:
+        raise ValueError(f"--kinds takes words such as direction=angle, not {word!r}.")
+    return column, kind
 
 
 def reading_of(arguments: Namespace, every_cell: bool) -> tuple[Reading, Dialect]:
@@ -27,7 +34,8 @@ def reading_of(arguments: Namespace, every_cell: bool) -> tuple[Reading, Dialect
         raise ValueError(f"{arguments.plot}: a plot's name must end in {', '.join(PLOT_FORMATS)}.")
     said = _names(arguments.index), arguments.value, arguments.missing, arguments.duplicates, arguments.dates
     dialect = Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
-    return Reading(*said, every_cell=every_cell, high_order=arguments.method == "tt"), dialect
+    categories = arguments.categories is not None and (_names(arguments.categories) or True)
+    return Reading(*said, every_cell=every_cell, high_order=arguments.method == "tt", categories=categories), dialect
 
 
 def fit_arguments(arguments: Namespace) -> dict[str, Any]:
@@ -37,6 +45,8 @@ def fit_arguments(arguments: Namespace) -> dict[str, Any]:
         options["bounds"] = tuple(arguments.bounds)
     if arguments.scale is not None:
         options["scale"] = arguments.scale and _names(arguments.scale)
+    if arguments.kinds is not None:
+        options["kinds"] = arguments.kinds and dict(map(_kind, _names(arguments.kinds) or ()))
     if arguments.no_split:
         options["split"] = False
     common = {"rank": arguments.rank, "method": arguments.method, "seed": arguments.seed}

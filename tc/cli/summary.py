@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tc.cli.options import line
 from tc.cli.streams import STANDARD, output_name
+from tc.containers.grid import listed
 from tc.containers.labels import texts
 from tc.fit import Fit
 from tc.limits import shape_text
@@ -33,7 +35,27 @@ def scores_by_name(fit: Fit) -> pd.DataFrame:
         )
     table["rmse_of_mean"] = table.rmse_of_mean.mask(table.rmse_of_mean < 1e-12 * sizes, 0)  # a constant's is rounding
     table["share"] = table.rmse / table.rmse_of_mean.where(table.rmse_of_mean > 0)
+    if "wrong" in table:
+        table["share"] = table.share.where(table.wrong.isna(), table.wrong / table.wrong_of_mode.replace(0, np.nan))
     return table
+
+
+def _error(row: Any) -> str:
+    if np.isnan(getattr(row, "wrong", np.nan)):
+        return f"{row.rmse:<9.3g} its mean would miss by {row.rmse_of_mean:.3g}"
+    return f"{row.wrong:<3.0%} wrong its commonest level would be {row.wrong_of_mode:.0%} wrong"
+
+
+def _listing(heading: str, lines: Sequence[str]) -> list[str]:
+    more = [f"and {len(lines) - MAX_VARIABLES:,} more"] * (len(lines) > MAX_VARIABLES)
+    return [line("" if k else heading, text) for k, text in enumerate([*lines[:MAX_VARIABLES], *more])]
+
+
+def _kinds(fit: Fit) -> list[str]:
+    if not (coding := fit._coding):
+        return []
+    kinds = [f"{listed([coding.names[j] for j in part.variables])}: {part.kind.describe()}" for part in coding.parts]
+    return _listing("Kinds", kinds) + _listing("Relations", [each.describe(coding.names) for each in coding.relations])
 
 
 def _scores(fit: Fit) -> list[str]:
@@ -43,11 +65,7 @@ def _scores(fit: Fit) -> list[str]:
     width = max(map(len, [*shown["name"], ""]))
     lines = [
         f"{INDENT}{row.name:<{width}}  "
-        + (
-            f"{row.rmse:<9.3g} its mean would miss by {row.rmse_of_mean:.3g}"
-            if row.held_out
-            else "too few entries to tell"
-        )
+        + (_error(row) if row.held_out else "too few entries to tell")
         + ", so the fit is no better" * (row.share > NO_BETTER)
         for row in shown.itertuples(index=False)
     ]
@@ -96,6 +114,7 @@ def summary(fit: Fit) -> list[str]:
         f"Shape            {shape_text(obs.shape)}{names}",
         f"Observed         {len(obs):,} entries ({100 * density(obs):.3g}%)",
         f"Rank             {fit.rank} ({fit.method}{': ' * bool(chosen)}{chosen})",
+        *_kinds(fit),
         f"Estimated error  {error[0]}",
         *error[1:],
         *_outliers(fit),

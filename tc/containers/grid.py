@@ -25,6 +25,25 @@ class Holes(NamedTuple):
     reason: str
 
 
+class About(NamedTuple):
+    """What a container says of one variable, besides its values."""
+
+    name: str
+    units: str = ""
+    levels: tuple[Any, ...] | None = None  # of a column of categories, whose values are positions here
+    limits: tuple[tuple[float, int], ...] = ()  # the value that stands for each mark such as <0.5, and its side
+    kind: str = ""  # if the user has said so
+
+
+class Schema(NamedTuple):
+    """The variables of a tensor, and the columns of categories that only inform them."""
+
+    mode: int | None  # along which the variables lie. None if there is only one
+    variables: tuple[About, ...]
+    evidence: tuple[About, ...] = ()
+    codes: np.ndarray = np.empty((0, 0))  # of the evidence, along the last axis; NaN for a hole
+
+
 @dataclass(eq=False)
 class Grid:
     """`values` are laid out as the user has them, and `positions` say where they lie in the tensor."""
@@ -42,6 +61,9 @@ class Grid:
     columns: Sequence[Hashable] = ()  # names along the last axis of `values`, or one name for all of them
     key: Sequence[Hashable] = ()  # the names of a table's time and label columns
     other_holes: Callable[[], list[Holes]] = list  # in the columns or variables that are not among the values
+    schema: Schema | None = None  # its codes have a row for each row of `values`
+    kept: Sequence[int] = ()  # the columns whose holes are to stay: categories that only an earlier fit had asked for
+    open_categories: Sequence[Hashable] = ()  # the columns of evidence that have holes
 
     def place(self, *flat: int) -> str:
         """For a message: the rows and the column of some positions in the flattened values."""
@@ -93,6 +115,7 @@ class Reading:
         *,
         every_cell: bool = False,
         high_order: bool = False,
+        categories: Any = False,
     ) -> None:
         """With `every_cell`, the tensor itself is wanted, so each label column of a long table stays a mode.
 
@@ -104,6 +127,12 @@ class Reading:
         self.dates = one_of("dates", dates, (None, "dmy", "mdy"))
         self.every_cell, self.high_order = every_cell, high_order
         self.expected: list[Hashable] = []  # columns that an earlier fit filled, and that are values however they look
+        self.levels: dict[str, Sequence[Any]] = {}  # of that fit's columns of categories
+        self.are_features = False  # every column of numbers is a variable, whatever it holds or is called
+        if not isinstance(categories, bool | np.bool_ | str | None) and not np.iterable(categories):
+            raise ValueError(f"categories must be True, False or a list of columns, not {categories!r}.")
+        self.all_categories = isinstance(categories, bool | np.bool_) and bool(categories)
+        self.categories = [] if isinstance(categories, bool | np.bool_) else _names(categories) or []
         self.sentinels: list[float] = []
         self.words: set[str] = set()
         self.marks: Counter[str] = Counter()  # how often each code or word has been read as missing
@@ -114,6 +143,9 @@ class Reading:
                 self.sentinels.append(float(code))
             except ValueError:
                 self.words.add(str(code).strip().lower())
+
+    def fills(self, category: Hashable) -> bool:
+        return self.all_categories or category in self.categories
 
     def blanked(self, values: np.ndarray) -> np.ndarray:
         """Doubles with NaN for the codes. A code also matches itself as single precision has rounded it."""
@@ -126,6 +158,8 @@ class Reading:
         return values
 
     def refuse_columns(self, what: str) -> None:
+        if self.categories:
+            raise ValueError(f"{argument('categories')} names the columns of a table, and this is {what}.")
         if self.index is not None or self.value is not None:
             raise ValueError(
                 f"{argument('index')} and {argument('value')} choose the columns of a table, and this is {what}."

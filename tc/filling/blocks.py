@@ -10,8 +10,9 @@ import numpy as np
 
 from tc.containers.grid import Grid
 from tc.errors import CompletionWarning, argument
-from tc.filling.grids import Request, new_fit, unobserved_warning
+from tc.filling.grids import Request, new_fit, unobserved_warning, warn_of_categories
 from tc.filling.later import OPTIONS, Learnt, time_step
+from tc.filling.max_gap import steps_of
 from tc.fit import Fit
 from tc.observations import coordinates_of, observed
 from tc.observations.gaps import unobserved_series
@@ -43,6 +44,7 @@ def learn(grid: Grid, mode: int, rows: np.ndarray, request: Request) -> tuple[Re
     if grid.labels.time == mode and (step := time_step(level)):
         times = np.rint(np.asarray((level - level[0]) / step, float)).astype(np.int64)
     obs = observed(grid)
+    warn_of_categories(grid)
     fit = new_fit(sample_along(obs, mode, times), request.arguments)
     if not fit._filler:
         raise ValueError("The fit to a sample cannot fill this data block by block. Compute it, and fill that.")
@@ -54,10 +56,12 @@ def learn(grid: Grid, mode: int, rows: np.ndarray, request: Request) -> tuple[Re
     return request._replace(arguments=options, learnt=Learnt.of(fit, {})), fit
 
 
-def overlap_of(learnt: Learnt) -> int:
-    """The steps that a block needs on each side: half a window, or none if its steps are independent."""
-    filler = learnt.filler
-    return sample_length(filler.variables.shape, filler.mode) // 2 if filler.layout and filler.layout.main else 0
+def overlap_of(request: Request) -> int:
+    """The steps that a block needs on each side: half a window of a series, and enough to see a gap as too long."""
+    assert request.learnt is not None
+    filler, gap = request.learnt.filler, request.max_gap
+    half = sample_length(filler.variables.shape, filler.mode) // 2 if filler.layout and filler.layout.main else 0
+    return max(half, 0 if gap is None else steps_of(gap, request.learnt.step) + 1)
 
 
 def for_workers(request: Request) -> Request:

@@ -29,6 +29,7 @@ class _Group:
 
     def __init__(self, group: Sequence[Variable], indexes: dict[Hashable, pd.Index], reading: Reading) -> None:
         self.dims, self.names, self.reading = group[0].dims, [each.name for each in group], reading
+        self.units = [str(each.attributes.get("units", "")) for each in group]
         self.indexes = {dim: indexes[dim].to_flat_index() for dim in self.dims if dim in indexes}
         times = [dim for dim, index in self.indexes.items() if len(index) > 1 and stamps_of(dim, index) is not None]
         self.axis = self.dims.index(times[0]) if times else int(np.argmax(group[0].array.shape))
@@ -36,7 +37,7 @@ class _Group:
 
     def grids(self, stack: np.ndarray, steps: Any) -> Any:
         """`steps` label the block along the long axis."""
-        variables = {name: (self.dims, stack[..., k]) for k, name in enumerate(self.names)}
+        variables = {name: (self.dims, stack[..., k], {"units": self.units[k]}) for k, name in enumerate(self.names)}
         coordinates = self.indexes | ({} if steps is None else {self.dims[self.axis]: steps})
         return unpack(
             xr.Dataset(variables, {dim: (dim, index) for dim, index in coordinates.items()}), self.reading
@@ -79,7 +80,7 @@ def _lazy_fill(stack: Any, group: _Group, request: Request) -> Any:
     request = request if request.learnt else blocks.learn(grid, axis, rows, request)[0]
     assert request.learnt is not None
     aligned(grid, request.learnt)  # refuses other variables now, and not on the workers
-    overlap = min(blocks.overlap_of(request.learnt), size)
+    overlap = min(blocks.overlap_of(request), size)
     blocked = in_blocks(spans(size, max(blocks.BLOCK_CELLS // width, overlap)))
     numbers = da.arange(size, chunks=(blocked.chunks[axis],))[
         tuple(slice(None) if k == axis else None for k in range(stack.ndim))

@@ -120,7 +120,7 @@ def filled_frame(frame: Any, reading: Reading, request: Request) -> tuple[Any, G
         request, fit = blocks.learn(grid, _row_mode(grid), rows, request)
     assert request.learnt is not None
     steps = aligned(grid, request.learnt)[0].positions[request.learnt.filler.mode]
-    overlap = min(blocks.overlap_of(request.learnt) * len(steps) // len(np.unique(steps)), size)
+    overlap = min(blocks.overlap_of(request) * len(steps) // len(np.unique(steps)), size)
     cut = spans(size, max(blocks.BLOCK_CELLS // width, overlap))
     function = partial(_filled_block, reading=reading, request=blocks.for_workers(request))
     with dask.config.set(AS_THEY_ARE):

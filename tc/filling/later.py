@@ -9,6 +9,7 @@ import numpy as np
 
 from tc.api import check_options, task_of
 from tc.auto import reuse
+from tc.auto.decoding import decoded
 from tc.auto.filler import Filler
 from tc.auto.options import Options, Settings, checked
 from tc.auto.outliers import without_sentinels
@@ -16,10 +17,11 @@ from tc.auto.result import outcome_of
 from tc.errors import argument, phrase, whole_number
 from tc.fit import Fit, fit_of
 from tc.kernels.threads import thread_pool
-from tc.observations import Observations, coordinates_of, other_modes
+from tc.observations import Observations, coordinates_of, other_modes, schema_of
 from tc.observations.coordinates import group_numbers
+from tc.prepare.bounds import widened
+from tc.prepare.coding import Coding
 from tc.prepare.prepared import Prepared
-from tc.prepare.statistics import extremes
 from tc.prepare.variables import Variables
 from tc.solvers.driver import StopReason
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
     from tc.containers.labels import Labels
 
-OPTIONS = ("robust", "bounds")  # the options of a fit that bear on filling with it
+OPTIONS = ("robust", "bounds", "relations")  # the options of a fit that bear on filling with it
 _UNUSED = {"seed": ..., "progress": ..., "n_threads": ..., "method": "auto", "rank": None}  # ... for any value
 
 
@@ -41,9 +43,12 @@ class Learnt(NamedTuple):
     choices: dict[str, Any]
     bounds: np.ndarray  # (2, variables)
     series: np.ndarray  # (d, k): one observed cell of each series along the filler's mode
+    shape: tuple[int, ...]
+    coding: Coding | None
+    is_fixed: bool = False  # whether its bounds and relations stay, though other rows break them
 
     @classmethod
-    def of(cls, fit: Fit | None, arguments: dict[str, Any]) -> "Learnt | None":
+    def of(cls, fit: Fit | None, arguments: dict[str, Any], with_categories: bool = False) -> "Learnt | None":
         """Checks that the fit can fill other data, and that no argument asks for another fit."""
         if fit is None:
             return None
@@ -69,18 +74,32 @@ class Learnt(NamedTuple):
             )
         numbers = group_numbers(coordinates_of(obs).T, other_modes(obs.order, filler.mode), obs.shape)
         series = coordinates_of(obs)[:, np.unique(numbers, return_index=True)[1]]
-        return cls(filler, labels, step, fit.choices, fit._extras.bounds, series)
+        learnt = cls(filler, labels, step, fit.choices, fit._extras.bounds, series, obs.shape, fit._coding)
+        return learnt._with_evidence() if with_categories else learnt
+
+    def _with_evidence(self) -> "Learnt":
+        """With the categories that were only evidence as variables, so that they are filled too."""
+        coding, labels = self.coding, self.labels
+        if not coding or not labels or coding.mode is None or not (added := coding.names[coding.visible :]):
+            return self
+        import pandas as pd
+
+        mode, levels, series = coding.mode, list(labels.levels), [self.series]
+        levels[mode] = pd.Index([*levels[mode], *added], tupleize_cols=False)
+        for j in range(coding.visible, len(coding.names)):
+            series.append(np.where(np.arange(len(self.shape))[:, None] == mode, j, self.series))
+        return self._replace(
+            labels=replace(labels, levels=tuple(levels)),
+            bounds=np.hstack([self.bounds, np.repeat([[-np.inf], [np.inf]], len(added), axis=1)]),
+            series=np.hstack(series),
+            shape=(*self.shape[:mode], len(coding.names), *self.shape[mode + 1 :]),
+            coding=coding._replace(visible=len(coding.names)),
+        )
 
 
 def time_step(level: "pd.Index") -> Any:
     """The median step, or None for labels that have no distances."""
     return (level[1:] - level[:-1]).to_series().median() if len(level) > 1 and level.dtype.kind in "mMiuf" else None
-
-
-def _widened(bounds: np.ndarray, obs: Observations, variables: Variables) -> np.ndarray:
-    """A bound that the new entries pass was none."""
-    low, high = extremes(obs.values, variables.at(coordinates_of(obs).T), bounds.shape[1])
-    return np.array([np.where(low < bounds[0], -np.inf, bounds[0]), np.where(high > bounds[1], np.inf, bounds[1])])
 
 
 def later_fit(obs: Observations, learnt: Learnt, phase: int | None, arguments: dict[str, Any]) -> Fit:
@@ -91,11 +110,20 @@ def later_fit(obs: Observations, learnt: Learnt, phase: int | None, arguments: d
         task = task_of(obs, None, 0, np.random.default_rng(0), pool)
         settings = Settings(checked(Options(**given), obs), learnt.filler.rows.spec.rank, 0, task.rng, pool)
         data = without_sentinels(Prepared(task.obs, obs, task.unit, Variables.of(task.obs, [])), settings)
-        result = reuse.apply(learnt.filler, data, phase, settings)
+        channels, coding, bounds = data, learnt.coding, learnt.bounds
+        if coding:
+            table = coding.given(data.given, schema_of(obs))
+            kept = [each for each in coding.relations if learnt.is_fixed or each.holds_in(table)]
+            channels = coding.encode(data, table, is_own=False)
+            coding = coding._replace(relations=kept * (settings.options.relations is not False))
+        result = reuse.apply(learnt.filler, channels, phase, settings)
+        if not learnt.is_fixed:
+            modes = [mode for mode in learnt.filler.variables.modes if mode < obs.order]
+            sound = result.data.given if channels is data else data.given  # without its spikes
+            bounds = widened(bounds, sound, Variables.of(sound, modes))
+        result = decoded(result._replace(earlier_bounds=bounds), coding, data, settings)
         outcome = outcome_of(result, task, math.nan, settings)
-    assert outcome.extras is not None
-    if given["bounds"] is None:
-        outcome.extras.bounds = _widened(learnt.bounds, result.data.given, result.data.variables)
+    given.pop("relations", None)
     return fit_of(
         replace(outcome, choices=learnt.choices | given),
         task.unit,

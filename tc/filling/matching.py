@@ -28,6 +28,8 @@ def reading_for(reading: Reading, learnt: Learnt | None) -> Reading:
     variables = [level for name, level in zip(labels.names, labels.levels, strict=True) if is_variable_name(name)]
     reading.every_cell = labels.time is None and not variables
     reading.expected = variables[0].tolist() if variables else [labels.value]
+    if coding := learnt.coding:
+        reading.levels = {coding.names[j]: levels for j, levels in coding.labels.items()}
     return reading
 
 
@@ -74,7 +76,7 @@ def _numbers(own: "pd.Index", known: "pd.Index", name: Any) -> np.ndarray:
 
 def aligned(grid: Grid, learnt: Learnt) -> tuple[Grid, int | None]:
     """The grid with the fit's order of modes and of labels, and the step of the period at which it begins."""
-    mode, shape, known, own = learnt.filler.mode, learnt.filler.variables.shape, learnt.labels, grid.labels
+    mode, shape, known, own = learnt.filler.mode, learnt.shape, learnt.labels, grid.labels
     if known is None or own is None:
         if len(grid.shape) != len(shape) or np.delete(grid.shape, mode).tolist() != np.delete(shape, mode).tolist():
             raise _refusal(

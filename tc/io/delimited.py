@@ -92,7 +92,7 @@ def _edited(record: str, mark: str, words: Mapping[int, str]) -> str:
         cells = body.split(mark)
     cells += [""] * (max(words) + 1 - len(cells))
     for column, word in words.items():
-        cells[column] = f'"{word}"' if mark in word else word
+        cells[column] = ('"' + word.replace('"', '""') + '"') if {mark, *'"\r\n'} & {*word} else word
     return mark.join(cells) + record[len(body) :]
 
 
@@ -170,7 +170,9 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
                 lines[first] = _edited(lines[first], mark, words)
 
     usual = "," if mark == ";" else "."
-    return Sheet(cells, lambda row: starts()[row], rewrite, reread, usual_decimal=usual, unescape=unescape)
+    return Sheet(
+        cells, lambda row: starts()[row], rewrite, reread, usual_decimal=usual, escape=escape, unescape=unescape
+    )
 
 
 def _separator(path: Path) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tc.containers.parsing.numbers import is_missing, is_number
+from tc.containers.parsing.numbers import is_limit, is_missing, is_number
 
 LOOKED_AT = 200  # rows in which the header is sought
 _MAX_UNIT_ROWS = 3  # data loggers write up to this many between the header and the data
@@ -35,10 +35,14 @@ def header_row(head: np.ndarray, wanted: Sequence[str]) -> int:
     return first
 
 
+def _is_reading(word: str) -> bool:
+    return is_number(word) or is_limit(word)
+
+
 def _numeric_columns(body: np.ndarray) -> list[int]:
     def is_numeric(cells: np.ndarray) -> bool:
         words = [cell for cell in cells if not is_missing(cell)]
-        return 2 * sum(map(is_number, words)) > len(words)
+        return 2 * sum(map(_is_reading, words)) > len(words)
 
     return [
         k
@@ -59,7 +63,7 @@ def is_data(row: np.ndarray, body: np.ndarray) -> bool:
     """
     numeric = _numeric_columns(body)
     words = [row[k] for k in numeric if not is_missing(row[k])]
-    if not words or not all(map(is_number, words)):
+    if not words or not all(map(_is_reading, words)):
         return False
     if alike := _is_like(row, body, [k for k in range(len(row)) if k not in numeric and body[:, k].any()]):
         return all(alike) or (len(words) < len(numeric) and any(alike))
@@ -79,7 +83,7 @@ def is_empty_data(row: np.ndarray, body: np.ndarray) -> bool:
 def _is_units(row: np.ndarray, body: np.ndarray) -> bool:
     numeric = _numeric_columns(body)
     words = [row[k] for k in numeric if not is_missing(row[k])]
-    is_worded = 2 * sum(map(is_number, words)) < len(words)
+    is_worded = 2 * sum(map(_is_reading, words)) < len(words)
     return is_worded and not any(_is_like(row, body, [k for k in range(len(row)) if k not in numeric]))
 
 

@@ -49,7 +49,7 @@ def _array_fields(kind: Any) -> list[str]:
 
 def _oldest_version(parts: Mapping[str, Any]) -> int:
     """The oldest format that can hold a fit, so that as many releases as possible read it."""
-    if parts["_filler"]:
+    if parts["_filler"] or parts["_coding"]:
         return 5
     if isinstance(parts["model"], TT) or (parts["_extras"] and parts["_extras"].train):
         return 4
@@ -95,6 +95,7 @@ def write_model(parts: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
         "stop_reason": parts["stop_reason"],
         "labels": obs.labels and store_labels(obs.labels),
         "filler": flatten(parts["_filler"], filler),
+        "coding": flatten(parts["_coding"], filler),
         **{name: parts[name] for name in _PLAIN},
     }
     arrays: dict[str, Any] = {
@@ -148,6 +149,7 @@ def _restore(arrays: Any, build: Callable[..., Built]) -> Built:
         stop_reason=header["stop_reason"],
         history=arrays["history"],
         _filler=restore(header.get("filler"), arrays, "filler_"),
+        _coding=restore(header.get("coding"), arrays, "filler_"),
         **records,
         **{name: header[name] for name in _PLAIN},
     )

@@ -115,6 +115,11 @@ def check_copy(table: Any, found: Arranged, fill: np.ndarray, copy: Any) -> None
         before, after = table[name], copy[name]
         if (k := filled.get(name)) is not None and not (is_given := np.isnan(fill[:, k])).all():
             column, part, kind = found.roles.values[k], fill[:, k], before.type
+            if column.levels is not None:
+                wanted, written = column.levels[part[~is_given].astype(int)], after.filter(~is_given).to_pylist()
+                check_same(f"a fill of column {name!r}", texts(wanted), texts(written))
+                check_same(f"column {name!r}", True, _is_same_column(before.filter(is_given), after.filter(is_given)))
+                continue
             if column.spelling or hasattr(kind, "scale"):
                 tolerance: Any = decimal_precision(column.spelling.decimals if column.spelling else kind.scale)
             else:
@@ -137,9 +142,12 @@ def write_changes(source: Path, frame: pd.DataFrame, path: Path) -> int:
     table, count = read_table(source), 0
     for name, before in as_frame(table.select(list(frame))).items():
         after, k = frame[name].set_axis(before.index), table.column_names.index(name)
+        if before.dtype.kind == "O":  # categories, whose sets of levels may differ
+            before, after = (cells.astype(object).where(cells.notna(), None) for cells in (before, after))
         if (changed := (after.notna() & (after != before)).to_numpy(bool)).any():
-            new = arrow.array(after[changed].to_numpy(), table.field(k).type)
-            cells = compute.replace_with_mask(table.column(k).combine_chunks(), arrow.array(changed), new)
+            plain = getattr(kind := table.field(k).type, "value_type", kind)
+            new, cells = arrow.array(after[changed].to_numpy(), plain), table.column(k).cast(plain).combine_chunks()
+            cells = compute.replace_with_mask(cells, arrow.array(changed), new).cast(kind)
             table, count = table.set_column(k, table.field(k), cells), count + int(changed.sum())
     write_table(table, path, like=source)
     with reading_back():

@@ -10,7 +10,7 @@ _CLASSES: dict[str, Any] = {}
 
 
 def stored(kind: Record) -> Record:
-    """Marks a NamedTuple for saving. Its name and its fields are then part of the model format."""
+    """Marks a NamedTuple or a dataclass for saving. Its name and its fields are then part of the model format."""
     _CLASSES[kind.__name__] = kind
     return kind
 
@@ -21,7 +21,8 @@ def flatten(value: Any, arrays: list[np.ndarray]) -> Any:
         arrays.append(value)
         return {"array": len(arrays) - 1}
     if _CLASSES.get(name := type(value).__name__) is type(value):
-        return {"record": name, "fields": {key: flatten(item, arrays) for key, item in value._asdict().items()}}
+        fields = value._asdict() if isinstance(value, tuple) else vars(value)  # type: ignore[attr-defined]
+        return {"record": name, "fields": {key: flatten(item, arrays) for key, item in fields.items()}}
     if type(value) is dict:
         return {"dict": {key: flatten(item, arrays) for key, item in value.items()}}
     if type(value) in (list, tuple):

@@ -1,15 +1,17 @@
 """From a sheet of text to a grid, and from the grid's fill back to the sheet's cells."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tc.containers.grid import Reading
+from tc.containers.labels import texts
 from tc.containers.parsing.numbers import Spelling, is_number
 from tc.containers.schema.tables import arrange
 from tc.io.readback import check_cells, check_same, decimal_precision
-from tc.io.table import Edits, Sheet, table_of
+from tc.io.table import Edits, Level, Sheet, table_of
 
 _EXACT_INTEGERS = 2**53  # in a double
 
@@ -34,7 +36,7 @@ class Arrangement:
         if needs_names and len(roles.values) == 1 and roles.labels and is_number(table.names[-1]):
             raise _no_header(table.names)
         self.places = [self.columns.index(column) for column in roles.values]
-        self.spellings = [column.spelling or Spelling() for column in roles.values]
+        self.spellings = [(column.levels is None and column.spelling) or Spelling() for column in roles.values]
 
         if grid.labels and sheet.typed:
             typed = {column.name: table.typed(self.columns.index(column)) for column in roles.labels}
@@ -55,10 +57,20 @@ class Arrangement:
             values[some] = self.spellings[k].rounded(values[some])
         return values
 
+    def _words(self, j: int, values: np.ndarray) -> Sequence[str]:
+        """Some fills of a value column, as they are written. A level is spelt as its first cell is."""
+        column = self.found.roles.values[j]
+        if column.levels is None:
+            return self.spellings[j].written(values)
+        codes, firsts = np.unique(column.values(), return_index=True)
+        typed = dict(zip(codes.tolist(), self.table.cells[firsts, self.places[j]], strict=True))
+        words = [typed.get(code) or self.table.sheet.escape(word) for code, word in enumerate(texts(column.levels))]
+        return [Level(words[code]) for code in values.astype(int).tolist()]
+
     def edits(self, fill: np.ndarray) -> Edits:
         changed, words = ~np.isnan(fill), np.empty(fill.shape, object)
-        for k, spelling in enumerate(self.spellings):
-            words[changed[:, k], k] = spelling.written(fill[changed[:, k], k])
+        for j in range(len(self.places)):
+            words[changed[:, j], j] = np.fromiter(self._words(j, fill[changed[:, j], j]), object)
         places = np.array(self.table.columns)[self.places][np.nonzero(changed)[1]].tolist()
         written, counts = words[changed].tolist(), changed.sum(axis=1)
         some, at = np.flatnonzero(counts), 0
@@ -80,6 +92,9 @@ class Arrangement:
             if len(rows := np.flatnonzero(~np.isnan(fill[:, j]))):
                 at = table.rows[rows], table.columns[k]
                 words[rows, k], is_changed[at] = [word.strip() for word in copy.cells[at]], False
+                if self.columns[k].levels is not None:
+                    check_same(f"a fill of {table.names[k]!r}", self._words(j, fill[rows, j]), words[rows, k].tolist())
+                    continue
                 found = new.column(k, self.spellings[j].mark or ".", ()).values()
                 self._check_column(j, fill, np.full(len(fill), np.nan), found)
         if is_changed.any():
@@ -92,7 +107,16 @@ class Arrangement:
     def check_frame(self, fill: np.ndarray, frame: pd.DataFrame) -> None:
         """A table for another format has the fill in its holes, and the given values elsewhere."""
         for j, k in enumerate(self.places):
-            self._check_column(j, fill, self.columns[k].values(), frame.iloc[:, k].to_numpy(float, na_value=np.nan))
+            if self.columns[k].levels is None:
+                given, found = self.columns[k].values(), frame.iloc[:, k]
+                is_marked = self.spellings[j].is_marked(given)
+                found = found.mask(is_marked).to_numpy(float, na_value=np.nan)
+                self._check_column(j, fill, np.where(is_marked, np.nan, given), found)
+
+    def _with_levels(self, k: int, levels: np.ndarray, fill: np.ndarray) -> pd.Series:
+        cells, typed, changed = self.table.as_typed(k).to_numpy(copy=True), self.table.typed(k), ~np.isnan(fill)
+        cells[changed] = [typed.get(word, word) for word in texts(levels[fill[changed].astype(int)])]
+        return pd.Series(cells, dtype=object)
 
     def frame(self, fill: np.ndarray) -> pd.DataFrame:
         """The filled table, for another format. Labels stay as typed."""
@@ -101,8 +125,14 @@ class Arrangement:
             numbers = column.numbers if column.is_numeric and column not in self.found.roles.key else None
             if k in self.places:
                 j = self.places.index(k)
+                if column.levels is not None:
+                    parts.append(self._with_levels(k, column.levels, fill[:, j]))
+                    continue
                 numbers = np.where(np.isnan(fill[:, j]), column.values(), self.spellings[j].rounded(fill[:, j]))
             part = self.table.as_typed(k) if numbers is None else pd.Series(numbers)
+            if numbers is not None and (is_marked := (column.spelling or Spelling()).is_marked(numbers)).any():
+                parts.append(part.astype(object).mask(is_marked, self.table.text(k)))
+                continue
             is_whole = numbers is not None and not (part % 1 > 0).any() and part.abs().max() < _EXACT_INTEGERS
             parts.append(
                 part.astype("Int64") if is_whole and column.spelling and column.spelling.decimals == 0 else part

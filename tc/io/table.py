@@ -18,7 +18,11 @@ from tc.containers.schema.columns import Column, from_text
 from tc.errors import argument, one_of
 from tc.io.header import LOOKED_AT, header_row, is_data, is_empty_data, repeat_labels, rows_in_use, unit_rows
 
-Edits = Iterable[tuple[int, Mapping[int, str]]]  # rows of a sheet, each with the numbers to write in some columns
+Edits = Iterable[tuple[int, Mapping[int, str]]]  # rows of a sheet, each with the words to write in some columns
+
+
+class Level(str):
+    """A word of an edit that is a level of a category. Any other is a number."""
 
 
 @dataclass
@@ -31,6 +35,7 @@ class Sheet:
     reread: Callable[[Path], "Sheet"]  # reads such a copy, with the same encoding, delimiter or sheet
     unit: str = "line"
     usual_decimal: str = "."
+    escape: Callable[[str], str] = str
     unescape: Callable[[str], str] = str
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by column: what a cell's text stands for
     is_aligned: bool = False  # spaces divide its columns

@@ -18,7 +18,7 @@ from tc import limits
 from tc.containers.labels import texts
 from tc.errors import argument, phrase
 from tc.io.source import check_archive, require
-from tc.io.table import Edits, Sheet
+from tc.io.table import Edits, Level, Sheet
 
 MAX_ROWS = 1_048_575  # below the header
 _EXACT = 10**15  # a spreadsheet keeps 15 digits of a number
@@ -126,13 +126,15 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
         typed[column] = {word: value for word, value in zip(words, values, strict=True) if not isinstance(value, str)}
 
     def rewrite(edits: Edits, target: Path) -> None:
-        from tc.io.workbook_edits import write_numbers
+        from tc.io.workbook_edits import write_cells
 
-        def plain(word: str) -> str:
-            return word.strip("%$€£¥ ").replace(",", ".")
+        def value(j: int, word: str) -> str | float | bool:
+            if not isinstance(word, Level):
+                return float(word.strip("%$€£¥ ").replace(",", "."))
+            return stored if isinstance(stored := typed[j].get(word), int | float) else str(word)
 
-        places = {numbers[i]: {used[j] + 1: plain(word) for j, word in words.items()} for i, words in edits}
-        write_numbers(path, target, member, places)
+        places = {numbers[i]: {used[j] + 1: value(j, word) for j, word in words.items()} for i, words in edits}
+        write_cells(path, target, member, places)
 
     reread = partial(read_sheet, encoding=None, delimiter=None, sheet=name)
     return Sheet(cells, numbers.__getitem__, rewrite, reread, unit="row", typed=typed)

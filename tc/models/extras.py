@@ -9,7 +9,15 @@ from tc.models.base import Model
 from tc.models.tt import TT
 from tc.observations.coordinates import group_numbers
 
-SCORES = ("observed", "held_out", "rmse", "mae", "rmse_of_mean")
+SCORES = (
+    "observed",
+    "held_out",
+    "rmse",
+    "mae",
+    "rmse_of_mean",
+    "wrong",
+    "wrong_of_mode",
+)  # the last two only with categories
 
 
 @dataclass(eq=False)

@@ -9,11 +9,11 @@ import numpy as np
 
 from tc.containers.adapters import library_of, unpack
 from tc.containers.adapters.arrays import real
-from tc.containers.grid import Grid, Reading
+from tc.containers.grid import Grid, Reading, Schema
 from tc.containers.rows import Rows
 from tc.errors import argument, one_of
 from tc.kernels.rows import ModeRows, frozen, index_type, lexical_order, mode_rows, row_starts
-from tc.limits import MAX_OBSERVATIONS, ORDERS, shape_text
+from tc.limits import CELLS_PER_ENTRY, MAX_OBSERVATIONS, ORDERS, shape_text
 from tc.observations.coordinates import check_indices, check_shape, find_rows, group_numbers
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ class Observations:
     `indices` is (m, d) and zero-based, and `values` is (m,). Both are copied, made read-only and
     sorted by coordinate, so the order in which entries are given never changes a result.
     """
+
+    _schema: Schema | None = None  # its codes are laid out along the modes that hold no variables
 
     def __init__(self, indices: Any, values: Any, shape: Sequence[int]) -> None:
         self.shape = check_shape(shape)
@@ -160,13 +162,30 @@ def merged(listed: Rows, duplicates: str) -> Observations:
     return obs
 
 
+def _laid_out(grid: Grid) -> Schema | None:
+    """The grid's schema, with its codes in the tensor's layout. Evidence is dropped if that would be mostly empty."""
+    if not (schema := grid.schema) or not schema.evidence:
+        return schema
+    rows, sizes = zip(
+        *((at[:, 0], n) for at, n in zip(grid.positions, grid.shape, strict=True) if at.ndim == 2), strict=True
+    )
+    if math.prod(sizes) > CELLS_PER_ENTRY * len(schema.codes):
+        return Schema(schema.mode, schema.variables)
+    codes = np.full((*sizes, len(schema.evidence)), np.nan, np.float32)
+    is_placed = np.min(rows, axis=0) >= 0
+    np.fmin.at(codes, tuple(at[is_placed] for at in rows), schema.codes[is_placed])  # rows may repeat a cell
+    return schema._replace(codes=codes)
+
+
 def observed(grid: Grid) -> Observations:
     check_shape(grid.shape)
     flat = grid.placed(~np.isnan(grid.values))
     cells, values = grid.cells(flat), grid.values.flat[flat]
     if grid.labels is None or grid.where is None:
         return Observations(cells, values, grid.shape)
-    return merged(Rows(cells, values, grid.labels, lambda *at: grid.place(*flat[list(at)])), grid.duplicates)
+    obs = merged(Rows(cells, values, grid.labels, lambda *at: grid.place(*flat[list(at)])), grid.duplicates)
+    obs._schema = _laid_out(grid)
+    return obs
 
 
 # What solvers need besides, kept off the class so that it is not part of the public interface.
@@ -175,6 +194,10 @@ def observed(grid: Grid) -> Observations:
 def coordinates_of(obs: Observations) -> np.ndarray:
     """(d, m), in the narrow type that kernels take."""
     return obs._coordinates
+
+
+def schema_of(obs: Observations) -> Schema | None:
+    return obs._schema
 
 
 def labels_of(obs: Observations) -> "Labels":

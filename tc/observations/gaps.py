@@ -12,7 +12,7 @@ def without_sentinels(obs: Observations, reading: Reading) -> Observations:
     kept = subset(obs, ~np.isnan(reading.blanked(obs.values)))
     if not len(kept):
         raise ValueError("There are no observations: every value is a code for missing.")
-    kept.labels = obs.labels
+    kept.labels, kept._schema = obs.labels, obs._schema
     return kept
 
 

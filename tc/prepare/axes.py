@@ -17,6 +17,7 @@ PERIODOGRAM_SERIES = 256  # more would not make the mean periodogram clearer
 OVERSAMPLING = 4  # of the periodogram, so that a peak between two frequencies is not missed
 BACKGROUND_WIDTH = 15  # frequencies whose median is the level that a peak has to double
 HARMONICS, LEAST_CYCLES = 8, 3  # a period is judged by this many harmonics, and must occur this often
+SMOOTH = 0.8  # the correlation of neighbouring slices, from which they are steps of a series and no records
 WEEK = 7
 # Steps in a day, from hours down to seconds, and days and hours in a year.
 CALENDAR = np.array([24, 48, 72, 96, 144, 240, 288, 480, 720, 1440, 2880, 5760, 8640, 17280, 86400, 365, 8766])
@@ -107,6 +108,23 @@ def find_periods(series: np.ndarray, first: int | None) -> tuple[int, ...]:
     days = np.moveaxis(series[..., : length // first * first].reshape(*series.shape[:-1], -1, first), -2, 0)
     second = WEEK * first if _has_weeks(days) else _period(peaks, length, first)
     return (first,) if second is None else (first, second)
+
+
+def lag_correlation(table: np.ndarray) -> float:
+    """The median over the columns, of the correlation between neighbouring rows."""
+    both = np.isfinite(table[1:]) & np.isfinite(table[:-1])
+    pairs = np.where(both, [table[1:], table[:-1]], 0)
+    first, second = (pairs - pairs.sum(axis=1, keepdims=True) / both.sum(axis=0).clip(1)) * both
+    sizes = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    return float(np.median((first * second).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 0.0
+
+
+def with_records(layout: Layout, table: np.ndarray) -> Layout:
+    """Records may be sorted, and their neighbouring columns related, but neither is as smooth as a series."""
+    is_periodic = layout.main == (0,) and bool(layout.periods)
+    is_smooth = any(lag_correlation(np.moveaxis(table, k, 0)) > SMOOTH for k in layout.ordered)
+    rows = (0,) if 0 in layout.ordered else ()
+    return layout if is_periodic or is_smooth or len(layout.main) > 1 else Layout(layout.shape, rows, rows, (), True)
 
 
 def find_layout(array: np.ndarray, rng: np.random.Generator) -> Layout:

@@ -26,6 +26,12 @@ def natural_bounds(obs: Observations, variables: Variables) -> np.ndarray:
     return bounds
 
 
+def widened(bounds: np.ndarray, obs: Observations, variables: Variables) -> np.ndarray:
+    """An earlier fit's bounds, without those that the new entries pass."""
+    low, high = extremes(obs.values, variables.at(coordinates_of(obs).T), bounds.shape[1])
+    return np.array([np.where(low < bounds[0], -np.inf, bounds[0]), np.where(high > bounds[1], np.inf, bounds[1])])
+
+
 def with_constant_series(values: np.ndarray, obs: Observations, layout: Layout) -> np.ndarray:
     """The dense `values`, with each series that never varies set to its one value."""
     shape = [1 if axis in layout.main else size for axis, size in enumerate(obs.shape)]

@@ -14,6 +14,7 @@ class Layout(NamedTuple):
     ordered: tuple[int, ...]  # the axes along which neighbours are alike
     main: tuple[int, ...]  # the axis along which series run, or two such as (day, hour); or none
     periods: tuple[int, ...] = ()  # in steps of the series, such as (24, 168)
+    are_records: bool = False  # whether the slices of the first axis are samples, with many fewer variables
 
     @property
     def others(self) -> tuple[int, ...]:

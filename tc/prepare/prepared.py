@@ -4,17 +4,27 @@ import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from tc.limits import MAX_LOCAL_CELLS
+from tc.io.records import stored
+from tc.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
 from tc.observations import Observations, coordinates_of, root_mean_square, subset, with_values
 from tc.prepare.layout import Layout, mean_period, neighbours
 from tc.prepare.variables import Variables
 
-CELLS_PER_ENTRY = 100  # the most at which a dense array's memory still follows the observations
 DEPTHS = (0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513)  # steps to the nearest entry, at which the classes of depth begin
 SHARES = 4  # classes of time steps, by the share of the series that are observed there. In the first, none is
+
+
+@stored
+class Channels(NamedTuple):
+    """Where some variables have been encoded as several channels."""
+
+    mode: int
+    owners: np.ndarray  # for each channel, the first channel of its variable
+    plain: int  # how many of the first channels are plain variables
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,8 @@ class Prepared:
     outliers: tuple[np.ndarray, ...] = ()  # (k, d) cells of the entries that were set aside
     warnings: tuple[str, ...] = ()
     long_mode: int | None = None  # along which this is a sample or a window of longer data
+    is_shuffled: bool = False  # whether the slices of the first mode are known to be independent
+    channels: Channels | None = None
 
     @classmethod
     def of(cls, given: Observations) -> "Prepared":
@@ -37,8 +49,17 @@ class Prepared:
     def without(self, mask: np.ndarray) -> "Prepared":
         """With these entries set aside and the rest scaled anew. Variables and layout must be found again."""
         given, outliers = subset(self.given, ~mask), (*self.outliers, coordinates_of(self.given)[:, mask].T)
-        given.labels = self.obs.labels
-        return replace(Prepared.of(given), outliers=outliers, warnings=self.warnings, long_mode=self.long_mode)
+        given.labels, given._schema = self.obs.labels, self.given._schema
+        return replace(self.with_entries(given), outliers=outliers, warnings=self.warnings)
+
+    def with_entries(self, given: Observations) -> "Prepared":
+        """Other entries of the same variables, of which nothing has been found out yet."""
+        fresh = Prepared.of(given)
+        return replace(fresh, long_mode=self.long_mode, is_shuffled=self.is_shuffled, channels=self.channels)
+
+    def among_plain(self, mask: np.ndarray) -> np.ndarray:
+        """A mask of the entries, without the channels of encoded variables."""
+        return mask & (coordinates_of(self.obs)[self.channels.mode] < self.channels.plain) if self.channels else mask
 
     def training(self, train: Observations) -> "Prepared":
         """The same variables and layout, with a fold's training entries alone."""
@@ -57,6 +78,16 @@ class Prepared:
     @property
     def is_series(self) -> bool:
         return self.layout is not None and bool(self.layout.main)
+
+    @property
+    def are_records(self) -> bool:
+        return self.layout is not None and self.layout.are_records
+
+    @property
+    def column_owners(self) -> np.ndarray:
+        """For each column of records, the first column of its variable."""
+        columns = np.arange(math.prod(self.obs.shape[1:])).reshape(self.obs.shape[1:])
+        return (columns.take(self.channels.owners, self.channels.mode - 1) if self.channels else columns).ravel()
 
     @property
     def axes(self) -> Layout:

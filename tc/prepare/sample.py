@@ -6,18 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from tc.kernels.rows import index_type
-from tc.observations import Observations, coordinates_of, other_modes, subset
+from tc.observations import Observations, coordinates_of, other_modes, schema_of, subset
 from tc.observations.entries import unchecked
-from tc.prepare.axes import find_periods
+from tc.prepare.axes import SMOOTH, find_periods, lag_correlation
 
 CELLS, MOST_CELLS = 300_000, 3_000_000  # in a sample: more lower no error, unless the data is wide
 STEPS_PER_SLICE = 8  # of the next longest mode, so that its covariance can be learnt
 STRETCHES, MOST_STRETCHES = 4, 12  # one for each season; further ones only for series that those lack
+RECORD_STRETCHES = 64  # of records, which may be sorted by a category
 
 
 class Sample(Observations):
     mode: int  # along which the stretches were cut
     origin: int  # the step of the data at which the first begins
+    is_shuffled = False  # whether its steps are known to be independent
+
+    @classmethod
+    def of(cls, obs: Observations, mode: int, origin: int = 0) -> "Sample":
+        sample = cls.__new__(cls)
+        vars(sample).update(vars(obs), mode=mode, origin=origin)
+        return sample
 
 
 def sample_length(shape: tuple[int, ...], mode: int) -> int:
@@ -60,14 +68,20 @@ def _at_steps(obs: Observations, mode: int, steps: np.ndarray) -> Observations:
     return unchecked(coordinates.astype(index_type(shape)), part.values, shape)
 
 
-def _period(obs: Observations, mode: int, start: int, longest: int) -> int:
-    """The longest period up to `longest`, in the steps around `start`."""
+def _around(obs: Observations, mode: int, start: int) -> np.ndarray:
+    """A sample's length of steps around `start`, as a dense array with those along its last axis."""
     total = sample_length(obs.shape, mode)
     first = max(min(start - total // 2, obs.shape[mode] - total), 0)
     probe = _at_steps(obs, mode, np.arange(first, min(first + total, obs.shape[mode])))
     array = np.full(probe.shape, np.nan)
     array[tuple(coordinates_of(probe))] = probe.values
-    return max(each for each in (1, *find_periods(np.moveaxis(array, mode, -1), None)) if each <= longest)
+    return np.moveaxis(array, mode, -1)
+
+
+def record_rows(size: int, count: int) -> np.ndarray:
+    """About `count` of a table's rows, in stretches that are spread over all of it."""
+    length = max(count // RECORD_STRETCHES, 1)
+    return np.unique(np.linspace(0, size - length, count // length).astype(int)[:, None] + np.arange(length))
 
 
 def sample_along(obs: Observations, mode: int, times: np.ndarray | None = None) -> Sample:
@@ -77,14 +91,22 @@ def sample_along(obs: Observations, mode: int, times: np.ndarray | None = None) 
     """
     size, length = obs.shape[mode], sample_length(obs.shape, mode) // STRETCHES
     starts = [length * block for block in typical_blocks(_counts(obs, mode, length))]
-    period, times = _period(obs, mode, starts[len(starts) // 2], length), np.arange(size) if times is None else times
+    probe, times = _around(obs, mode, starts[len(starts) // 2]), np.arange(size) if times is None else times
+    period = max(each for each in (1, *find_periods(probe, None)) if each <= length)
     steps = np.arange(starts[0], min(starts[0] + length, size))
     for start in starts[1:]:
         start -= (times[start] - times[steps[-1]] - 1) % period
         stop, start = start + length, max(start, steps[-1] + 1)
         steps = np.append(steps, np.arange(start, min(stop, size)))
-    sample = Sample.__new__(Sample)
-    vars(sample).update(vars(_at_steps(obs, mode, steps)), mode=mode, origin=int(steps[0]))
+    is_untimed = obs.order == 2 and mode == 0 and period == 1 and (not obs.labels or obs.labels.time is None)
+    if is_untimed and lag_correlation(probe.T) < SMOOTH:
+        steps = record_rows(size, min(STRETCHES * length, size))
+    sample = Sample.of(_at_steps(obs, mode, steps), mode, int(steps[0]))
+    if (schema := schema_of(obs)) and schema.evidence:
+        schema = schema._replace(
+            codes=schema.codes.take(steps, mode - (schema.mode is not None and schema.mode < mode))
+        )
+    sample._schema = schema
     if labels := obs.labels:
         level = labels.levels[mode][steps]
         sample.labels = replace(labels, levels=(*labels.levels[:mode], level, *labels.levels[mode + 1 :]))

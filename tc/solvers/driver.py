@@ -76,6 +76,8 @@ class Outcome:
     holdout_error: float | None = None
     extras: Extras | None = None
     filler: Any = None  # with which `auto` fills other data
+    coding: Any = None  # the kinds and relations that `auto` has found
+    posterior: Any = None  # what its draws need
 
 
 class Solver(ABC):

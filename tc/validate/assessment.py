@@ -87,6 +87,15 @@ def variable_scores(variables: Variables, held: OutOfFold) -> np.ndarray:
     return np.column_stack([variables.counts, counts, np.sqrt(shrunk(2)), shrunk(1), of_mean])
 
 
+def category_scores(variables: Variables, held: OutOfFold) -> np.ndarray:
+    """For each variable, the share of its held-out cells that are wrong, and the same for its commonest level."""
+    at, shares = variables.at(held.indices), np.full((len(variables.counts), 2), np.nan)
+    for variable in np.unique(at):
+        commonest = np.unique(held.values[at == variable], return_counts=True)[1]
+        shares[variable] = np.mean(held.errors[at == variable] != 0), 1 - commonest.max() / commonest.sum()
+    return shares
+
+
 def extrapolation_warnings(obs: Observations, layout: Layout) -> list[str]:
     """A warning if any series begins late or ends early, by more than half of the steps that its entries span."""
     cells, count = coordinates_of(obs).T, math.prod(obs.shape[axis] for axis in layout.others)

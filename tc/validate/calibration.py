@@ -9,12 +9,14 @@ from tc.models.uncertainty import LEAST_RESIDUAL, Uncertainty
 from tc.observations import coordinates_of, slice_counts
 from tc.observations.parts import at_hand
 from tc.prepare.prepared import Prepared
-from tc.prepare.statistics import PRIOR_ERRORS, group_factors, sample_of
+from tc.prepare.statistics import PRIOR_ERRORS, TINY, group_factors, quantiles, sample_of
+from tc.prepare.variables import Variables
 from tc.validate.folds import ENOUGH, OutOfFold
 
 RESIDUALS = 50_000  # that are enough to show each slice's noise
 RESIDUALS_PER_LEVEL, MOST_LEVELS = 100, 12  # each level of the predictions then has its noise within 10%
 LEAST_NOISE = 0.05  # of the mean: one lucky level must not get intervals of no width
+USUAL_LEVEL, MOST_FACTOR = 0.9, 2.5  # the interval that each variable gets right for itself, within this factor
 
 
 def noise_model(data: Prepared, model: Model, rank: int, needed: dict[int, int], is_noisy: bool) -> Uncertainty:
@@ -50,6 +52,17 @@ def noise_model(data: Prepared, model: Model, rank: int, needed: dict[int, int],
         modes=np.array(variables.modes, int),
         deviations=deviations,
     )
+
+
+def variable_factors(variables: Variables, held: OutOfFold) -> np.ndarray:
+    """A factor on each variable's expected errors, since their tails differ. It is shrunk toward 1."""
+    assert held.scales is not None
+    ratios, at, size = np.abs(held.errors) / held.scales + TINY, variables.at(held.indices), len(variables.counts)
+    if size == 1 or not len(at):
+        return np.ones(size)
+    own, counts = quantiles(ratios, at, size, [USUAL_LEVEL])[0], np.bincount(at, held.weights, size)
+    factors = (own / np.quantile(ratios, USUAL_LEVEL)).clip(1 / MOST_FACTOR, MOST_FACTOR)
+    return factors ** (counts / (counts + 2 * PRIOR_ERRORS))
 
 
 def calibrate(uncertainty: Uncertainty, model: Model, held: OutOfFold, unit: float) -> Uncertainty:

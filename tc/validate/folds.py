@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tc.limits import ORDERS
 from tc.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
 from tc.observations.parts import Distributed, chosen, drawn
 from tc.prepare.layout import Layout
+from tc.prepare.prepared import Channels
 from tc.prepare.statistics import SAMPLE
 from tc.validate.gaps import cells_like_gaps
 
@@ -21,6 +23,7 @@ ENOUGH = 2_000  # independent held-out entries or blocks: coverage is then known
 MOST_FOLDS = 5  # of scattered entries. Blocks get up to PARTS, since a few of them can hold most of the error
 ENOUGH_GAPS, MOST_GAP_FOLDS = 100, 3  # far fewer, since each fold of a series fits Gaussian processes
 SMALL_ARRAY = 200_000  # cells that all folds of a series may have together, where gaps need no more folds
+ENOUGH_PER_COLUMN, MOST_RECORD_FOLDS = 600, 6  # each column of records has weights and intervals of its own
 CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes, from which holes come in blocks
 NEARLY_AS_CLUSTERED = 0.6  # any block that contains the true one is about as clustered, so the smallest is taken
 CORRELATED_ERRORS = 0.7  # the errors in a block of k entries count as k ** 0.3 independent ones
@@ -45,6 +48,9 @@ class OutOfFold(NamedTuple):
     @property
     def predictions(self) -> np.ndarray:
         return self.values - self.errors
+
+    def take(self, which: np.ndarray) -> "OutOfFold":
+        return OutOfFold(*(each if each is None else each[which] for each in self))  # type: ignore[arg-type]
 
     @property
     def weights(self) -> np.ndarray:
@@ -150,3 +156,32 @@ def split_series(obs: Observations, layout: Layout, rng: np.random.Generator) ->
     count = min(math.ceil(max(min(SAMPLE / len(obs), SMALL_ARRAY / holes.size), for_gaps)), MOST_FOLDS)
     queue = np.searchsorted(cells, held)
     return Folds(_fold(obs, queue[:size]), obs, queue, blocks, count)
+
+
+def split_records(obs: Observations, rng: np.random.Generator) -> Folds:
+    """Folds that take as few entries as they can from each row, so that a row keeps about its own share of holes."""
+    rows, counts, size = coordinates_of(obs)[0], slice_counts(obs, 0), _fold_size(obs)
+    ranks = np.empty(len(obs))
+    ranks[np.lexsort((rng.random(len(obs)), rows))] = np.arange(len(obs)) - (np.cumsum(counts) - counts)[rows]
+    columns = math.prod(np.count_nonzero(slice_counts(obs, mode)) for mode in range(1, obs.order))
+    count = (
+        min(math.ceil(ENOUGH_PER_COLUMN * columns / size), MOST_RECORD_FOLDS, math.ceil(2 * SAMPLE / size))
+        if size
+        else 1
+    )
+    queue = np.argsort((ranks + rng.random(len(counts))[rows]) / counts[rows])[: count * size]
+    return Folds(_fold(obs, queue[:size]), obs, queue, np.arange(len(queue)), count)
+
+
+def by_variable(split_of: Callable[[Observations], Folds], obs: Observations, channels: Channels | None) -> Folds:
+    """Folds that hold out all channels of a cell together, and list them one after the other."""
+    if channels is None:
+        return split_of(obs)
+    mode, widths = channels.mode, np.bincount(channels.owners, minlength=len(channels.owners))
+    folds = split_of(firsts := subset(obs, widths[coordinates_of(obs)[mode]] > 0))
+    chosen = folds.queue[: folds.n_folds * len(folds.first.values)]
+    counts = widths[coordinates_of(firsts)[mode][chosen]]
+    cells = coordinates_of(firsts).T[chosen].astype(np.intp).repeat(counts, axis=0)
+    cells[:, mode] += np.arange(len(cells)) - (np.cumsum(counts) - counts).repeat(counts)
+    queue, blocks = locate(obs, cells), folds.blocks[: len(chosen)].repeat(counts)
+    return Folds(_fold(obs, queue[: len(queue) // folds.n_folds]), obs, queue, blocks, folds.n_folds)

@@ -186,7 +186,7 @@ FAULTS = {
     "text, a given cell": ("fill in.csv -o out.csv", delimited, "_edited", 2, lambda words: {2: "77", **words}),
     "text, a line": ("fill in.csv -o out.csv", delimited, "write_bytes", 1, lambda data: data + b"1,2,3\n"),
     "aligned": ("fill in.dat -o out.dat", delimited, "edited_lines", 1, lambda edits: {}),
-    "workbook": ("fill in.xlsx -o out.xlsx", "tc.io.workbook_edits", "write_numbers", 3, lambda _: {3: {2: "77"}}),
+    "workbook": ("fill in.xlsx -o out.xlsx", "tc.io.workbook_edits", "write_cells", 3, lambda _: {3: {2: 77}}),
     "parquet, a filled column": ("fill in.parquet -o out.parquet", parquet, "write_table", 0, spoil_table("i1")),
     "parquet, another column": ("fill in.parquet -o out.parquet", parquet, "write_table", 0, spoil_table("i0")),
     **{

@@ -1,6 +1,6 @@
 """What a predictor has to provide, and what it is given."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +14,13 @@ from tc.solvers.cp.problem import Stage
 class Prediction(NamedTuple):
     values: np.ndarray  # in the units of `data.obs`
     scales: np.ndarray | None = None  # the typical size of each one's error, if the predictor knows it
+
+
+class Errors(NamedTuple):
+    """What a fit's optional `errors(data, cells, rng)` returns, from which holes are drawn. Both are in one unit."""
+
+    deviations: np.ndarray  # of each cell's error
+    draws: Iterator[np.ndarray]  # of all the cells' errors together, without end
 
 
 class Context(NamedTuple):
@@ -35,6 +42,7 @@ class Fitted(Protocol):
 
 class Predictor(Protocol):
     name: str
+    is_kept: bool = False  # even if it does not lower the error
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return True

@@ -30,9 +30,41 @@ def as_pandas(series: nw.Series) -> pd.Series:
     return pd.Series(series.to_numpy() if dtype == nw.String else series.to_list(), dtype=object)
 
 
+def _with_levels(series: nw.Series, levels: np.ndarray, changed: np.ndarray) -> nw.Series:
+    """Arrow's dictionaries come back as plain values, which `refilled` encodes again."""
+    cells = np.array(series.to_list(), object)
+    cells[changed] = levels
+    new = nw.new_series(series.name, cells.tolist(), backend=series.implementation)
+    is_kept = series.dtype != nw.Unknown and not series.implementation.is_pyarrow()
+    if isinstance(series.dtype, nw.Enum) and (unknown := {*levels} - {*series.dtype.categories}):
+        raise ValueError(f"Column {series.name!r} is an Enum that lacks the level {min(unknown)!r}. Cast it to text.")
+    return new.cast(series.dtype) if is_kept else new
+
+
+def _typed_as(result: Any, table: Any) -> Any:
+    """An Arrow table with the schema of another, its metadata and the order of its dictionaries."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    schema = table.schema
+    for k, item in enumerate(table.schema):
+        if pa.types.is_null(item.type):  # a column that was wholly empty
+            schema = schema.set(k, result.field(k))
+        elif pa.types.is_dictionary(item.type) and result.field(k).type != item.type:
+            cells = result.column(k).combine_chunks().cast(item.type.value_type)
+            levels = pa.concat_arrays([table.column(k).combine_chunks().dictionary, cells.drop_null()]).unique()
+            codes = pc.index_in(cells, levels).cast(item.type.index_type)
+            result = result.set_column(
+                k, item, pa.DictionaryArray.from_arrays(codes, levels, ordered=item.type.ordered)
+            )
+    return result.cast(schema)
+
+
 def _patched(series: nw.Series, column: Column, fill: np.ndarray) -> nw.Series:
     changed, dtype = ~np.isnan(fill), series.dtype
     full: Any = np.where(changed, fill, 0)
+    if column.levels is not None:
+        return _with_levels(series, column.levels[fill[changed].astype(int)], changed)
     if dtype == nw.String and column.spelling:
         full = column.spelling.written(full)
     elif isinstance(dtype, nw.Decimal):
@@ -59,7 +91,7 @@ def refilled(table: Any, found: Arranged, fill: np.ndarray) -> Any:
     if isinstance(table, nw.DataFrame):
         return frame.with_columns(new)
     result = frame.with_columns(new).to_native()
-    return result.cast(table.schema) if frame.implementation.is_pyarrow() else result  # with its metadata
+    return _typed_as(result, table) if frame.implementation.is_pyarrow() else result
 
 
 def contents(data: Any, reading: Reading) -> Contents:

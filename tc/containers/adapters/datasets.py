@@ -19,9 +19,9 @@ def variables_of(data: Any) -> tuple[list[Variable], list[Any]]:
     is_array = isinstance(data, xr.DataArray)
     held = {data.name or "value": data} if is_array else dict(data.data_vars)
     # Decoding moves attributes to `encoding`. A lone DataArray is the user's choice, whatever it holds.
-    about: dict[Any, Any] = {
-        name: {} if is_array else each.encoding | each.attrs for name, each in (held | dict(data.coords)).items()
-    }
+    about: dict[Any, Any] = {name: each.encoding | each.attrs for name, each in (held | dict(data.coords)).items()}
+    if is_array:
+        about = {name: {"units": str(each.get("units", "")).partition(" since ")[0]} for name, each in about.items()}
     return [Variable(name, tuple(each.dims), each, about[name]) for name, each in held.items()], list(about.values())
 
 

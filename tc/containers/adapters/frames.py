@@ -11,6 +11,7 @@ from tc.containers.labels import unused
 from tc.containers.long import row_names
 from tc.containers.schema.columns import Column, from_series
 from tc.containers.schema.tables import arrange
+from tc.errors import argument
 
 
 def _index_columns(frame: pd.DataFrame, reading: Reading) -> list[Column]:
@@ -28,6 +29,18 @@ def _index_columns(frame: pd.DataFrame, reading: Reading) -> list[Column]:
     return columns
 
 
+def _with_levels(cells: pd.Series, levels: np.ndarray, fill: np.ndarray) -> pd.Series:
+    """The dtype changes only where it cannot hold a level of an earlier fit."""
+    changed = ~np.isnan(fill)
+    new = levels[fill[changed].astype(int)]
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = cells.cat.add_categories([level for level in pd.unique(new) if level not in cells.cat.categories])
+    dtype = object if cells.dtype.kind in "fiu" else cells.dtype
+    array = cells.to_numpy(object, copy=True)
+    array[changed] = new
+    return pd.Series(array, cells.index, dtype)
+
+
 def _patched(cells: pd.Series, column: Column, fill: np.ndarray) -> Any:
     """The column's array with the fill, in its own type."""
     changed = ~np.isnan(fill)
@@ -35,7 +48,10 @@ def _patched(cells: pd.Series, column: Column, fill: np.ndarray) -> Any:
     if isinstance(dtype, pd.SparseDtype):
         return pd.array(_patched(cells.sparse.to_dense(), column, fill), dtype)
     if isinstance(dtype, pd.CategoricalDtype):
-        raise ValueError(f"Column {column.name!r} is categorical, and cannot take new values. Convert it to numbers.")
+        raise ValueError(
+            f"Column {column.name!r} is categorical, and cannot take new values. Convert it to numbers, or pass "
+            f"{argument('categories', True)}."
+        )
     held = pd.api.types.infer_dtype(cells, skipna=True) if dtype.kind in "OU" else ""
     values: Any
     if held == "string" and column.spelling:
@@ -72,10 +88,13 @@ def contents(data: Any, reading: Reading) -> Contents:
                 if column not in own:
                     raise ValueError(f"{column.name!r} is part of the index, which is never changed. Reset it first.")
                 cells = frame.iloc[:, (k := own.index(column))]
-                result.isetitem(k, pd.Series(_patched(cells, column, fill), frame.index, cells.dtype))
+                if column.levels is None:
+                    result.isetitem(k, pd.Series(_patched(cells, column, fill), frame.index, cells.dtype))
+                else:
+                    result.isetitem(k, _with_levels(cells, column.levels, fill))
         if isinstance(data, pd.DataFrame):
             return result
-        series = data._constructor(result.iloc[:, 0].array, data.index, data.dtype)
+        series = data._constructor(result.iloc[:, 0].array, data.index, result.dtypes.iloc[0])
         return series.__finalize__(data)
 
     return Contents([grid], refilled)

@@ -23,6 +23,7 @@ _UNGROUPED = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED_INTEGER = re.compile(r"[+-]?[1-9]\d{0,2}([., ]\d{3})*|0")
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _SIGNS = re.compile(r"-?([$€£¥] ?)?.*?( ?[%$€£¥])?", re.DOTALL)
+_LIMIT = re.compile(r"([<>]=?|[≤≥]) ?(?=[-+\d.,])")  # before a reading that is beyond a detection limit
 _MAX_DECIMALS = 12  # with more, the column is at full precision and fills are not rounded
 _RANGE_DIGITS = 2  # a fill resolves a hundredth of its column's range
 _SAMPLE_SIZE = 2000  # words that show how many decimals a column has
@@ -40,6 +41,10 @@ class Spelling(NamedTuple):
     decimals: int | None = None  # None for as many as it takes
     before: str = ""  # a currency sign
     after: str = ""
+    limits: tuple[tuple[float, int], ...] = ()  # for each word such as <0.5: the next double beyond, and the side
+
+    def is_marked(self, values: np.ndarray) -> np.ndarray:
+        return np.isin(values, [value for value, _ in self.limits])
 
     def rounded(self, values: np.ndarray) -> np.ndarray:
         return values if self.decimals is None else np.round(values, self.decimals) + 0.0  # not -0
@@ -58,6 +63,10 @@ def is_missing(word: str) -> bool:
 def normalized(word: str) -> str:
     """With ASCII digits, spaces and minus signs."""
     return word if word.isascii() else unicodedata.normalize("NFKC", word).replace("−", "-")
+
+
+def is_limit(word: str) -> bool:
+    return (found := _LIMIT.match(word)) is not None and is_number(word[found.end() :])
 
 
 def is_number(word: str) -> bool:
@@ -128,6 +137,11 @@ def parse_numbers(
     if not rows:
         return out, Spelling()
     words = [normalized(words[i]) for i in rows]
+    typed, beyond = (
+        words,
+        {i: 1 if word[0] in ">≥" else -1 for i, word in enumerate(words) if word[0] in "<>≤≥" and is_limit(word)},
+    )
+    words = [_LIMIT.sub("", word, 1) if i in beyond else word for i, word in enumerate(words)] if beyond else words
     signs = _SIGNS.fullmatch(words[0])
     before, after = signs.groups("") if signs else ("", "")
     if (before or after) and all(before in word and word.endswith(after) for word in words):
@@ -155,8 +169,11 @@ def parse_numbers(
                 furthest = max(furthest, wrong)
                 continue
             out[rows] = [float(word.translate(_PLAIN[mark])) for word in words]
-        return out, Spelling(mark if mark in joined else None, _decimals(words, out[rows], mark), before, after)
-    word, at = words[furthest], where(rows[furthest])
+        decimals, marked = _decimals(words, out[rows], mark), [rows[i] for i in beyond]
+        out[marked] = np.nextafter(out[marked], [side * np.inf for side in beyond.values()])
+        limits = tuple(zip(out[marked].tolist(), beyond.values(), strict=True))
+        return out, Spelling(mark if mark in joined else None, decimals, before, after, limits)
+    word, at = typed[furthest] if furthest in beyond else words[furthest], where(rows[furthest])
     if any(spelling.fullmatch(word) for spelling in _SPELLINGS.values()):
         raise ValueError(
             f"{at}: {word!r} has another decimal mark than the rest of column {name!r}. Use one mark throughout."

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tc.containers.parsing.numbers import AmbiguousMark, Spelling, is_missing, is_number, parse_numbers
+from tc.containers.parsing.numbers import AmbiguousMark, Spelling, is_limit, is_missing, is_number, parse_numbers
 from tc.errors import Where
 
 _IDENTIFIER = re.compile(r"0\d+|\d{17,}")  # 007, or more digits than a double has
@@ -26,6 +26,9 @@ class Column:
     is_label: bool = False  # its type or its place says that it is no measurement
     spelling: Spelling | None = None  # if its numbers are text
     marks: Counter[str] = field(default_factory=Counter)  # the words that were read as missing
+    holds_objects: bool = False  # such as lists, which `cells` has as text
+    levels: np.ndarray | None = None  # if it has been taken for a category
+    level_codes: np.ndarray | None = None  # each row's position in `levels`, or NaN
 
     @cached_property
     def cells(self) -> pd.Series:
@@ -71,7 +74,9 @@ class Column:
         return int(self.cells.isna().sum() + sum(marked))
 
     def values(self) -> np.ndarray:
-        """The numbers, for a column that has been chosen to hold them."""
+        """The numbers, for a column that has been chosen to hold them; or the codes of a category."""
+        if self.level_codes is not None:
+            return self.level_codes
         if self.numbers is None:
             raise self.error or ValueError(self._why_not())
         return self.numbers
@@ -86,6 +91,13 @@ def determines(first: np.ndarray, second: np.ndarray) -> bool:
     seen = np.empty(first.max(initial=0) + 2, second.dtype)
     seen[first] = second
     return bool((seen[first] == second).all())
+
+
+def _is_text(counts: Mapping[str, int]) -> bool:
+    """Whether most cells are words. However many are like <0.5, they side with any numbers."""
+    numbers = sum(n for word, n in counts.items() if is_number(word) and not _IDENTIFIER.fullmatch(word))
+    words = sum(n for word, n in counts.items() if not is_number(word) and not (numbers and is_limit(word)))
+    return words > numbers
 
 
 def from_text(
@@ -108,9 +120,7 @@ def from_text(
     some = {word: count for word, count in sample if not is_missing(word) and word.lower() not in absent}
     known = np.array([stored.get(word, np.nan) for word in distinct], float) if stored else None
     unread = distinct if known is None else np.where(np.isnan(known), distinct, "")
-    is_text = (
-        sum(n if not is_number(word) else 0 if _IDENTIFIER.fullmatch(word) else -n for word, n in some.items()) > 0
-    )
+    is_text = _is_text(some)
     if is_text:  # enough to name a cell that is no number, should the column be chosen as a value
         unread, counts = unread[:_SAMPLE_SIZE], counts[:_SAMPLE_SIZE]
 
@@ -128,7 +138,7 @@ def from_text(
     column.marks.update({unread[i]: int(counts[i]) for i in np.flatnonzero(np.isnan(numbers)) if unread[i]})
     if known is not None:
         numbers = np.where(np.isnan(known), numbers, known)
-        spelling = Spelling(decimals=None if (numbers > np.floor(numbers)).any() else 0)
+        spelling = Spelling(decimals=None if (numbers > np.floor(numbers)).any() else 0, limits=spelling.limits)
     column.numbers, column.spelling = numbers[codes], spelling
     column.is_label = column.is_whole and any(map(_IDENTIFIER.fullmatch, some)) and not np.isnan(numbers).any()
     return column
@@ -149,7 +159,7 @@ def from_series(name: Hashable, cells: pd.Series, where: Where, absent: Collecti
         codes, distinct = pd.factorize(cells)
     except TypeError:  # lists or dictionaries
         cells = cells.map(str, na_action="ignore")
-        return Column(name, lambda: cells, is_label=True)
+        return Column(name, lambda: cells, is_label=True, holds_objects=True)
     words = np.array([*(str(cell).strip() for cell in distinct.tolist()), ""], object)[codes]
     column = from_text(name, words, lambda: cells, where, absent)
     # Numbers are kept as text because they are codes, or because a word among them made them so.

@@ -30,7 +30,7 @@ def _is_high_order(labels: Sequence[Column], rows: int, reading: Reading) -> boo
 
 def long_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles | None:
     """Roles with the last or chosen column as the value and all others as labels, or None if the data disagrees."""
-    if len(reading.value or ()) > 1:
+    if len(reading.value or ()) > 1 or reading.all_categories or reading.categories:
         return None
     named = chosen(columns, [*(reading.index or ()), *(reading.value or ())])
     spare = [column for column in columns if column not in named]

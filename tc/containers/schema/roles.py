@@ -9,6 +9,7 @@ import pandas as pd
 
 from tc.containers.grid import Reading, listed
 from tc.containers.schema import keys
+from tc.containers.schema.categories import is_category, make_category
 from tc.containers.schema.columns import Column, determines
 from tc.containers.schema.time_axis import MOSTLY_DISTINCT, elapsed, regular_share
 from tc.containers.schema.time_columns import CALENDAR_WORD, Time, find_time
@@ -36,6 +37,7 @@ class Roles:
     values: list[Column] = field(default_factory=list)
     passed: dict[Column, str] = field(default_factory=dict)  # columns that are passed through, with the reason
     has_clear_key: bool = False  # chance would not have made the key
+    evidence: list[Column] = field(default_factory=list)  # categories among the passed columns, which inform the values
 
     @property
     def key(self) -> list[Column]:
@@ -102,6 +104,7 @@ class _KeySearch:
     rows: int
     averages: bool  # rows may repeat a key
     time: Time | None
+    least_measured: int  # columns of numbers, from which rows that repeat their labels are samples
 
     def __post_init__(self) -> None:
         self.timed = self.time.columns if self.time else []
@@ -158,7 +161,9 @@ class _KeySearch:
         repeated = keys.repeats(self.codes(labels), self.rows)
         is_chance = not self.time and not has_clear_key and (repeated or len(labels) > 1)
         only_describe = is_chance or self.rows > _MAX_ROWS_PER_KEY * (self.rows - repeated)
-        if (self.time or labels) and not (only_describe and len(self.measured(labels)) > 1 and not self.averages):
+        is_crowded = not self.time and self.rows > _MAX_ROWS_PER_KEY * (self.rows - repeated)
+        least = min(self.least_measured, 1) if is_crowded else self.least_measured
+        if (self.time or labels) and not (only_describe and len(self.measured(labels)) >= least and not self.averages):
             return Roles(self.time, sorted(labels, key=list(self.columns).index), has_clear_key=has_clear_key)
 
         # The rows are samples. An evenly spaced column may still order them, or a text column name them.
@@ -173,6 +178,7 @@ class _KeySearch:
 
 def _find_key(columns: Sequence[Column], values: Sequence[Column], rows: int, reading: Reading) -> Roles:
     time, averages = find_time(columns, reading.dates), reading.duplicates != "error"
+    has_categories = reading.all_categories or reading.categories or reading.levels
     if time and time.count > MOSTLY_DISTINCT * rows:  # such as when a rating was given: it may be no axis at all
         named = [column for column in columns if column not in time.columns and _is_clear_label(column)]
         named = [column for column in named if _could_label(column, rows) and not CALENDAR_WORD.fullmatch(column.word)]
@@ -182,7 +188,7 @@ def _find_key(columns: Sequence[Column], values: Sequence[Column], rows: int, re
             gaps = np.diff(np.unique(elapsed(time.stamps.dropna())))
             if regular_share(gaps) < 0.5:
                 return Roles(None, labels, passed=dict.fromkeys(time.columns, "times"), has_clear_key=True)
-    return _KeySearch(columns, values, rows, averages, time).roles()
+    return _KeySearch(columns, values, rows, averages, time, 0 if has_categories else 2).roles()
 
 
 def _kind(column: Column) -> str:
@@ -199,6 +205,8 @@ def _why_passed(column: Column, roles: Roles, parts: Sequence[tuple[str, np.ndar
     """Why a column is passed through, or None for a measurement. `parts` are the codes of the key's columns."""
     if not column.is_numeric:
         return next((f"follows {name}" for name, codes in parts if determines(codes, column.codes)), _kind(column))
+    if reading.are_features:
+        return None
     if is_remark(column) and (column.numbers is None or column.empty == 1):
         return "remarks"
     if column.numbers is None or column.empty == 1:
@@ -223,12 +231,33 @@ def _why_passed(column: Column, roles: Roles, parts: Sequence[tuple[str, np.ndar
     return None
 
 
+def _add_categories(roles: Roles, asked: Sequence[Column], reading: Reading) -> None:
+    """The categories that are to be filled become the last values, and the others evidence."""
+    for column in [*roles.passed, *roles.values]:
+        known, is_value = reading.levels.get(str(column.name)), column in roles.values
+        is_named = not column.is_numeric and (column in asked or (is_value and reading.all_categories))
+        is_free = not is_value and not reading.levels and not roles.passed[column].startswith("follows")
+        if known is not None or is_named or (is_free and is_category(column, reading.words)):
+            make_category(column, reading.words, known or ())
+            if not is_value:
+                is_asked = reading.all_categories or is_named or column.name in reading.expected
+                (roles.values if is_asked else roles.evidence).append(column)
+    roles.values.sort(key=lambda column: column.levels is not None)
+    roles.passed = {column: reason for column, reason in roles.passed.items() if column not in roles.values}
+
+
 def find_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles:
     named = chosen(columns, [*(reading.index or ()), *(reading.value or ())])
     index, values = named[: len(reading.index or ())], named[len(reading.index or ()) :]
+    asked = chosen(columns, reading.categories)
+    if both := [column.name for column in asked if column in index]:
+        raise ValueError(f"Column {both[0]!r} is in {argument('index')}, and labels are never filled.")
     if reading.index is None:
         known = values or [column for column in columns if column.name in reading.expected]
-        roles = _find_key([column for column in columns if column not in known], known, rows, reading)
+        free = [
+            column for column in columns if column not in (*known, *asked) and str(column.name) not in reading.levels
+        ]
+        roles = _find_key(free, known, rows, reading)
     else:
         time = find_time(index, reading.dates)
         labels = [column for column in index if not time or column not in time.columns]
@@ -240,9 +269,12 @@ def find_roles(columns: Sequence[Column], rows: int, reading: Reading) -> Roles:
     rest = [column for column in columns if column not in roles.key and column not in values]
     reasons = {column: "not chosen" if values else _why_passed(column, roles, parts, reading) for column in rest}
     reasons |= roles.passed | {column: None for column in rest if column.name in reading.expected and not values}
-    numeric = [column for column in rest if column.is_numeric]
-    roles.values = values or [column for column in rest if reasons[column] is None] or numeric[-1:]
+    reasons |= {column: None if column.is_numeric else "text" for column in asked if column in rest}
+    reasons |= {column: "text" for column in rest if str(column.name) in reading.levels}
+    numeric = [column for column in rest if column.is_numeric and str(column.name) not in reading.levels]
+    roles.values = [*values, *(column for column in rest if reasons[column] is None)] or numeric[-1:]
     roles.passed = {column: reason for column, reason in reasons.items() if reason and column not in roles.values}
+    _add_categories(roles, asked, reading)
     if not roles.values:
         error = rest[-1].error if rest else None
         raise error or ValueError(f"No column holds values, among {listed([column.name for column in columns])}.")

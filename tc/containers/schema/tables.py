@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tc.containers.grid import Grid, Holes, Note, Reading, listed
+from tc.containers.grid import About, Grid, Holes, Note, Reading, Schema, listed
 from tc.containers.labels import Labels, unused
 from tc.containers.long import labelled, mode_of
 from tc.containers.parsing.dates import parse_dates
@@ -111,16 +111,19 @@ def _notes(roles: Roles, modes: Sequence[Mode]) -> list[Note]:
         *(("Time", mode.note) for mode in modes if mode.note),
         ("Labels", names(roles.labels) if roles.key else "none: each row is a sample, in the table's order"),
         ("Values", names(roles.values)),
+        ("Evidence", names(roles.evidence)),
         ("Passed through", listed([f"{column.name} ({why})" for column, why in roles.passed.items()])),
     ]
     return [note for note in notes if note[1]]
 
 
 def _values(roles: Roles, reading: Reading) -> np.ndarray:
-    values = reading.blanked(np.column_stack([column.values() for column in roles.values]))
+    values = np.empty((len(roles.values[0].values()), len(roles.values)))
+    for k, column in enumerate(roles.values):
+        values[:, k] = reading.blanked(column.values()) if column.levels is None else column.values()
     for column in roles.values:
         reading.marks.update(column.marks)
-    if np.isnan(values).all():
+    if np.isnan(values).all() and not reading.are_features:
         raise ValueError(f"There are no observations: no value in {listed([repr(c.name) for c in roles.values])}.")
     return values
 
@@ -135,6 +138,25 @@ def _other_holes(roles: Roles, reading: Reading) -> list[Holes]:
         for column, why in roles.passed.items()
     ]
     return [holes for holes in (*keyed, *passed) if holes.cells]
+
+
+def _about(column: Column, reading: Reading) -> About:
+    if column.levels is None:
+        limits = column.spelling.limits if column.spelling else ()
+        return About(str(column.name), limits=limits, kind="category" * (column.name in reading.categories))
+    plain = (level.item() if isinstance(level, np.generic) else level for level in column.levels)
+    return About(str(column.name), levels=tuple(x if isinstance(x, str | int | float) else str(x) for x in plain))
+
+
+def _schema(roles: Roles, positions: Sequence[np.ndarray], labels: Labels, reading: Reading) -> Schema | None:
+    """None if the value columns are no variables, but steps of time or a grid of headings."""
+    across = [mode for mode, at in enumerate(positions) if at.ndim == 1]
+    if len(across) > 1 or labels.time in across:
+        return None
+    evidence = [column for column in roles.evidence if len(column.levels) > 1]  # type: ignore[arg-type]
+    codes = np.array([column.values() for column in evidence], np.float32).T
+    variables, others = (tuple(_about(column, reading) for column in some) for some in (roles.values, evidence))
+    return Schema(across[0] if across else None, variables, others, codes)
 
 
 def _grid(
@@ -157,6 +179,11 @@ def _grid(
         columns=names,
         key=[column.name for column in roles.key],
         other_holes=holes,
+        schema=_schema(roles, positions, labels, reading),
+        kept=[
+            k for k, column in enumerate(roles.values) if column.levels is not None and not reading.fills(column.name)
+        ],
+        open_categories=[column.name for column in roles.evidence if np.isnan(column.values()).any()],
     )
 
 
@@ -192,7 +219,10 @@ def arrange(
     modes = [mode._replace(positions=mode.positions[:, None]) for mode in modes]
     along = tuple(range(len(modes)))
     if len(names) > 1 or len(modes) == 1:
-        for mode in _column_modes(names, titles, roles.time is not None, ORDERS[-1] - len(modes)):
+        is_plain = reading.are_features or roles.values[-1].levels is not None  # so not steps of time
+        for mode in _column_modes(
+            names, () if is_plain else titles, is_plain or roles.time is not None, ORDERS[-1] - len(modes)
+        ):
             modes.append(mode._replace(name=unused(mode.name, [other.name for other in modes])))
     if len(modes) not in ORDERS:
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tc.containers.adapters.arrays import doubles
-from tc.containers.grid import Grid, Holes, Reading, index_of, listed
+from tc.containers.grid import About, Grid, Holes, Reading, Schema, index_of, listed
 from tc.containers.labels import Labels, unused
 from tc.containers.parsing.dates import parse_dates
 from tc.containers.schema.time_axis import stepped
@@ -99,9 +99,10 @@ def _grid(group: Sequence[Variable], coordinates: Mapping[Hashable, pd.Index], r
         return f"Variable {names[k]!r} at {index_of(at, group[0].array.shape)}"
 
     along = None if time is None else (time,)
-    return Grid(
-        values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes, describe=describe, columns=names
-    )
+    grid = Grid(values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes, describe=describe)
+    about = tuple(About(str(each.name), str(each.attributes.get("units", ""))) for each in group)
+    grid.columns, grid.schema = names, Schema(len(dims) - 1 if is_stacked else None, about)
+    return grid
 
 
 def measurements(
@@ -111,6 +112,8 @@ def measurements(
 
     `attributes` are those of every variable, coordinates included. A variable that the user names is always a value.
     """
+    if reading.categories:
+        raise ValueError(f"{argument('categories')} names the columns of a table. Here, use {argument('kinds')}.")
     if reading.index is not None:
         raise ValueError(f"{argument('index')} chooses the columns of a table. Here the dimensions are the labels.")
     known = {variable.name: variable for variable in variables}

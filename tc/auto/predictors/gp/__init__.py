@@ -3,22 +3,25 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from tc.auto.predictors.base import Context, Fitted, Prediction, Predictor
+from tc.auto.predictors.base import Context, Errors, Fitted, Prediction, Predictor
 from tc.auto.predictors.gp.basis import LONGEST_LEARNT, Basis, Kind, kind_of
 from tc.auto.predictors.gp.encoding import Encoding, Warp, series_moments
-from tc.auto.predictors.gp.process import Learner
+from tc.auto.predictors.gp.process import Learner, Process
 from tc.auto.predictors.gp.resize import Covariance
+from tc.auto.predictors.records import suits_mixtures
 from tc.io.records import stored
 from tc.prepare.prepared import DEPTHS, SHARES, Prepared
 from tc.prepare.statistics import PRIOR_ERRORS, group_factors, product_of
 
 ROUNDS, FINAL_ROUNDS = 5, 1  # of learning: from a fresh start, and when the held-out entries are added
 STEPS_PER_DEPTH, MOST_STEPS = 4, 100  # of conjugate gradients on other data: longer gaps need more
+SIMULATION_STEPS = 30  # the most of conjugate gradients, for one draw of the errors
 FAR = 2  # standard deviations, beyond which a change of level is not left to the process
 # An ordered axis learns its basis only from this many times as many fibres as it is long. Otherwise cosines are better.
 FIBRES, FIBRES_OF_DAYS, FIBRES_IF_FOLDED = 8, 4, 1
@@ -90,15 +93,31 @@ class CarriedProcess(NamedTuple):
     warp: Warp | None
     error_factors: list[np.ndarray]
 
-    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+    def _design(self, data: Prepared) -> tuple[Encoding, Process]:
         shape, periods = (_folded_shape(data), ()) if self.is_folded else (_series_shape(data), data.axes.periods)
-        mean = self.mean
+        period = shape[-1] if self.is_folded else (1, *periods)[-1]
+        return Encoding(shape, period, self.mean, self.deviation, self.warp), self.covariance.process(shape, periods)
+
+    def errors(self, data: Prepared, cells: np.ndarray, rng: np.random.Generator) -> Errors:
+        """Conditional simulation: a draw from the prior, less its own prediction from the observed cells."""
+        (encoding, process), positions = self._design(data), data.axes.positions(cells)
+        holes = encoding.encode(data.series, np.zeros(()))[1]
+
+        def draws() -> Iterator[np.ndarray]:
+            while True:
+                predicted = (truth := process.basis.synthesize(process.prior(rng))).copy()
+                process.condition(predicted[None], holes, SIMULATION_STEPS)
+                yield encoding.unpadded(truth - predicted, data.series).take(positions)
+
+        return Errors(math.sqrt(math.pi / 2) * _errors(self.error_factors, data).take(positions), draws())
+
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        (encoding, process), mean = self._design(data), self.mean
         if not self.is_folded:  # a series that has moved far from its old level takes its new one
             moved = (start - mean).mean(self.covariance.axis, keepdims=True)
             mean = mean + moved - moved.clip(-FAR * self.deviation, FAR * self.deviation)
-        encoding = Encoding(shape, shape[-1] if self.is_folded else (1, *periods)[-1], mean, self.deviation, self.warp)
-        (array, holes), process = encoding.encode(data.series, start), self.covariance.process(shape, periods)
-        errors, padded = _errors(self.error_factors, data), np.full(shape, np.inf, np.float32)
+        array, holes = (encoding := encoding._replace(mean=mean)).encode(data.series, start)
+        errors, padded = _errors(self.error_factors, data), np.full(encoding.shape, np.inf, np.float32)
         encoding.unpadded(padded, data.series)[...] = np.maximum(errors, np.finfo(np.float32).eps)
         most = min(STEPS_PER_DEPTH * (1 + DEPTHS[data.depths.max()]), MOST_STEPS)
         process.condition(array[None], holes, most, padded.take(holes))
@@ -156,6 +175,9 @@ class FoldedProcess(GaussianProcess):
     """The series as a day by hour table on one scale, with learnt bases wherever possible: a soft form of low rank."""
 
     name = "folded_gp"
+
+    def applies(self, data: Prepared, context: Context) -> bool:
+        return data.is_series or not (suits_mixtures(data) or data.is_shuffled)
 
     def design(self, data: Prepared) -> tuple[Encoding, Basis]:
         layout, shape, warp = data.axes, _folded_shape(data), Warp.fit(data) if data.is_series else None

@@ -24,6 +24,10 @@ class Process:
     def __init__(self, basis: Basis, variances: np.ndarray) -> None:
         self.basis, self.variances, self.precisions = basis, variances, basis.expand(1 / variances)
 
+    def prior(self, rng: np.random.Generator) -> np.ndarray:
+        """The coefficients of a draw."""
+        return rng.standard_normal([len(bins) for bins in self.basis.bins], np.float32) / np.sqrt(self.precisions)
+
     def _times_precision(self, arrays: np.ndarray) -> np.ndarray:
         return self.basis.synthesize(self.basis.analyse(arrays) * self.precisions)
 
@@ -129,7 +133,7 @@ class Learner(Process):
         """Condition and update in turn. Returns the last fill, and the mean size of the errors on simulated data."""
         arrays, sizes = np.ascontiguousarray(np.stack([start, start])), np.zeros_like(start)
         for left in reversed(range(rounds)):
-            prior = rng.standard_normal([len(bins) for bins in self.basis.bins], np.float32) / np.sqrt(self.precisions)
+            prior = self.prior(rng)
             arrays[1] = draw = self.basis.synthesize(prior)
             arrays[1].reshape(-1)[holes] = 0
             self.condition(arrays, holes)

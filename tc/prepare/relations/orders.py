@@ -1,0 +1,47 @@
+"""Pairs of columns of which one is never above the other."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tc.prepare.relations.base import EVIDENCE, LEAST_ROWS, Relation
+
+FIRST_ROWS, BATCH = 8, 1 << 22  # that rule out most pairs; and rows times pairs that are compared at once
+OVERLAP = 0.05  # if the columns were independent, they would break the order in at least this share of the rows
+FEW_COLUMNS = 30  # among more, as among many meters of one quantity, some orders hold for long and then fail
+EDGE = 0.25  # of the differences' deviation: the rows that are this near to breaking the order
+BEYOND_EDGE = 1 / 3  # the share of them that would break it, if the differences only tailed off
+
+
+def _candidates(table: np.ndarray) -> np.ndarray:
+    """(2, pairs): the lower and the upper columns of the orders that hold, among columns whose ranges overlap."""
+    ordered, counts, each = np.sort(table, axis=0), np.isfinite(table).sum(axis=0), np.arange(table.shape[1])
+    low, middle, high = (ordered[(share * (counts - 1)).astype(int), each] for share in (OVERLAP, 0.5, 1 - OVERLAP))
+    slack = (high - low) / 2  # holes can make the lower column's median the greater
+    pairs = np.array(np.nonzero((high[:, None] > low) & (middle[:, None] <= middle + slack) & (each[:, None] != each)))
+    start, step = 0, FIRST_ROWS
+    while start < len(table) and pairs.size:
+        rows = table[start : start + (step := min(2 * step, max(BATCH // pairs.shape[1], 1)))]
+        pairs, start = pairs[:, ~(rows[:, pairs[0]] > rows[:, pairs[1]]).any(axis=0)], start + step
+    return pairs
+
+
+def _is_evident(lower: np.ndarray, upper: np.ndarray, least: float, needs_edge: bool) -> bool:
+    both = np.isfinite(lower) & np.isfinite(upper)
+    lower, upper = lower[both], upper[both]
+    if len(lower) < LEAST_ROWS or (lower == upper).all():
+        return False
+    by_chance = np.searchsorted(np.sort(upper), lower).mean() / len(lower)
+    if -len(lower) * math.log1p(-by_chance) < least:
+        return False
+    differences = (upper - lower)[upper > lower.min()]  # rows in which both are off say nothing
+    near = np.count_nonzero(differences <= EDGE * differences.std())
+    return -near * math.log1p(-BEYOND_EDGE) > least or (by_chance >= OVERLAP and not needs_edge)
+
+
+def find_orders(table: np.ndarray) -> Iterator[Relation]:
+    least, needs_edge = EVIDENCE + 2 * math.log(table.shape[1]), table.shape[1] > FEW_COLUMNS
+    for lower, upper in _candidates(table).T.tolist():
+        if _is_evident(table[:, lower], table[:, upper], least, needs_edge):
+            yield Relation([lower, upper], [1, -1])

@@ -1,0 +1,98 @@
+"""Exact sums and copies among the columns of a table, by forward selection with coefficients of ±1."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tc.prepare.relations.base import EVIDENCE, LEAST_ROWS, Relation
+
+MOST_TERMS = 24
+PATHS, MOST_BRANCHES = 200, 6  # searches in all, and from one column: the best first step can lead astray
+LEAST_FALL = 0.98  # a term must cut the variance to this share
+NEARLY = 0.05  # of the last term's variance: what is left may be rounding
+MOST_DECIMALS = 12
+SINGLE, DOUBLE = 4 * float(np.finfo(np.float32).eps), 64 * float(np.finfo(float).eps)
+
+
+def _resolution(values: np.ndarray) -> float:
+    """The unit of the last decimal, or else the precision of the values' type."""
+    values = values[np.isfinite(values)]
+    size, is_single = np.abs(values).max(), (values.astype(np.float32) == values).all()
+    for unit in 10.0 ** -np.arange(MOST_DECIMALS):
+        if (np.abs(values / unit - np.rint(values / unit)) < 1e-3).all() and unit > 1e3 * DOUBLE * size:
+            return float(unit)
+    return float((SINGLE if is_single else DOUBLE) * size)
+
+
+def _verified(table: np.ndarray, coefficients: np.ndarray) -> Relation | None:
+    """The relation, if it holds to the data's rounding, and in too many rows for chance."""
+    columns = np.flatnonzero(coefficients)
+    signs = coefficients[columns].astype(int)
+    signs *= signs[0] if signs.sum() == 0 or abs(signs.sum()) == len(signs) else -np.sign(signs.sum())
+    rows = table[:, columns][np.isfinite(table[:, columns]).all(axis=1)]
+    if len(rows) < LEAST_ROWS:
+        return None
+    sums, units, precision = rows @ signs, [*map(_resolution, rows.T)], DOUBLE * np.abs(rows).max() * len(columns)
+    # Errors of rounding reach their bound only together with a tie, so two columns of one precision must be equal.
+    tolerance = max(sum(units) / 2 - min(units) / 4, 0) + precision
+    constant = next(
+        (
+            x
+            for x in (0.0, *(round(float(np.median(sums)), k) for k in (0, MOST_DECIMALS)))
+            if np.abs(sums - x).max() <= tolerance
+        ),
+        None,
+    )
+    if constant is None:
+        return None
+    # By chance, a row would fit as often as two rows agree in the term that varies least.
+    ordered, width = np.sort(rows, axis=0).T, np.ptp(sums) + precision
+    agreeing = max(np.mean(np.searchsorted(x, x + width, "right") - np.searchsorted(x, x - width) - 1) for x in ordered)
+    chance = max(
+        agreeing / (len(rows) - 1), min(max(width, *units) / rows.std(axis=0).min().clip(1e-300), 1 / len(rows))
+    )
+    if -(len(rows) - 1) * math.log(chance) < EVIDENCE + len(columns) * math.log(2 * table.shape[1]):
+        return None
+    return Relation(columns.tolist(), signs.tolist(), constant + 0.0, float(tolerance))
+
+
+def _paths(table: np.ndarray) -> Iterator[np.ndarray]:
+    """Coefficients whose sum is nearly constant. From each column, add the term that cuts the variance most."""
+    width, centred = table.shape[1], (table - np.nanmean(table, axis=0)).T
+    known, values = np.isfinite(centred).astype(float), np.nan_to_num(centred)
+    coefficients, sums, branches = np.eye(width), centred, min(max(PATHS // width, 1), MOST_BRANCHES, width - 1)
+    for _ in range(MOST_TERMS - 1):
+        has, own = np.isfinite(sums).astype(float), np.nan_to_num(sums)
+        counts = (has @ known.T).clip(1)
+        first, second = own @ known.T / counts, has @ values.T / counts
+        before, of_term = own**2 @ known.T / counts - first**2, has @ (values**2).T / counts - second**2
+        covariance = own @ values.T / counts - first * second
+        after = before + of_term - 2 * np.abs(covariance)
+        is_significant = counts * covariance**2 > np.minimum(2 * math.log(width), counts / 2) * before * of_term
+        is_useful = is_significant & (after < LEAST_FALL * before) & (counts >= LEAST_ROWS) & (coefficients == 0)
+        ratios = np.where(is_useful, after / np.where(is_useful, before, 1), np.inf)
+        paths, terms = (
+            np.arange(len(sums)).repeat(branches),
+            np.argpartition(ratios, branches - 1)[:, :branches].ravel(),
+        )
+        paths, terms = (each[is_useful[paths, terms]] for each in (paths, terms))
+        signs, coefficients, branches = -np.sign(covariance[paths, terms]), coefficients[paths], 1
+        coefficients[np.arange(len(paths)), terms] = signs
+        if not len(paths):
+            return
+        yield from coefficients[after[paths, terms] < NEARLY * of_term[paths, terms]]
+        sums = sums[paths] + signs[:, None] * centred[terms]
+
+
+def find_sums(table: np.ndarray) -> Iterator[Relation]:
+    """The shortest come first, and those that follow from them are left out."""
+    basis, tried = np.empty((0, table.shape[1])), set()
+    for coefficients in _paths(table / (np.nanmax(np.abs(table)) or 1)):
+        if (key := (coefficients * coefficients[np.flatnonzero(coefficients)[0]] + 0.0).tobytes()) in tried:
+            continue
+        tried.add(key)
+        rest = coefficients - basis @ coefficients @ basis
+        if rest @ rest > 1e-6 and (relation := _verified(table, coefficients)):
+            basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+            yield relation
