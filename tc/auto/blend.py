@@ -16,7 +16,7 @@ from tc.solvers.switches import is_on
 RIDGE = 1e-3  # of each predictor's squared error, so that equal predictors share their weight
 LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # quantiles that part the predictions: finer where errors grow
 WEIGHTED = 3  # the first groupings, by which the weights vary. The others only affect the size of the errors
-SCALE_PRIOR = 10  # independent errors: a group's typical error is easier to learn than its weights
+FEW_ERRORS, CHANCE = 500, 3.0  # below that count, a weight must cut the squared error by this share of one error
 
 
 Grouping = tuple[np.ndarray, int]  # each cell's group, and the number of groups
@@ -54,7 +54,7 @@ class Candidates(NamedTuple):
     """Several predictions of k cells, in standard deviations of each cell's variable."""
 
     values: np.ndarray  # (predictors, k)
-    scales: np.ndarray  # (k,): the size of error that the first predictor to say so expects
+    scales: np.ndarray  # (k,): the size of error that the predictors expect, if any says
     groupings: np.ndarray  # (groupings, k): each cell's group
     sizes: Sequence[int]  # each grouping's number of groups
 
@@ -64,14 +64,14 @@ class Candidates(NamedTuple):
         variables, k, at = data.variables, len(cells), data.variables.at(cells)
         means, deviations = variables.means[at], variables.deviations[at]
         values = np.array([(each.values[:k] - means) / deviations for each in predictions])
-        scales = (each.scales[:k] / deviations for each in predictions if each.scales is not None)
+        scales = [each.scales[:k] / deviations for each in predictions if each.scales is not None]
         if data.are_records and not data.is_series:
             groupings = _record_groupings(data, cells, values)
         else:
             values = near_range(values, known := data.series[np.isfinite(data.series)])
             groupings = _series_groupings(data, cells, values, known)
         groups, sizes = zip(*groupings, strict=True)
-        return cls(values, next(scales, np.ones(k)) + TINY, np.array(groups, np.int32), sizes)
+        return cls(values, np.mean(scales or [np.ones(k)], axis=0) + TINY, np.array(groups, np.int32), sizes)
 
     def take(self, which: np.ndarray) -> "Candidates":
         return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], self.sizes)
@@ -90,6 +90,22 @@ def overall_error(values: np.ndarray, truth: np.ndarray, weights: np.ndarray) ->
     gram = ((truth - values) * weights) @ (truth - values).T
     best = _on_simplex(gram)
     return float(np.sqrt(best @ gram @ best))
+
+
+def _beyond_chance(gram: np.ndarray, count: int) -> list[int]:
+    """The predictors that get a weight. With few errors, a useless one would get some by chance, and bias the blend."""
+
+    def least(some: list[int]) -> float:
+        weights = _on_simplex(own := gram[np.ix_(some, some)])
+        return float(weights @ own @ weights)
+
+    kept = list(range(len(gram)))
+    while len(kept) > 1 and count < FEW_ERRORS:
+        rest = min(([k for k in kept if k != dropped] for dropped in kept), key=least)
+        if least(rest) > (1 + CHANCE / count) * least(kept):
+            break
+        kept = rest
+    return kept
 
 
 def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, size: int) -> np.ndarray:
@@ -118,10 +134,12 @@ class Blend(NamedTuple):
         squares = np.mean(errors**2, axis=0)
         errors /= (1 + squares / (PRIOR_ERRORS * squares.mean() + TINY)) ** 0.5  # no one cell decides
         products = errors[:, None] * errors * weights
-        tables = [_by_group(products, weights, held.groupings[k], held.sizes[k]) for k in range(WEIGHTED)]
-        blend = cls(_on_simplex(products.sum(axis=-1)), tables, [])
+        kept = _beyond_chance(products.sum(axis=-1), len(truth))
+        products, spread = products[np.ix_(kept, kept)], np.eye(len(errors))[kept]
+        tables = [_by_group(products, weights, held.groupings[k], held.sizes[k]) @ spread for k in range(WEIGHTED)]
+        blend = cls(_on_simplex(products.sum(axis=-1)) @ spread, tables, [])
         ratios = np.abs(truth - blend.predict(held)) / held.scales
-        return blend._replace(factors=group_factors(ratios, weights, list(held.groupings), held.sizes, SCALE_PRIOR))
+        return blend._replace(factors=group_factors(ratios, weights, list(held.groupings), held.sizes, PRIOR_ERRORS))
 
     def predict(self, cells: Candidates) -> np.ndarray:
         """The first grouping's weights, changed by the other groupings at half strength, since they overlap."""

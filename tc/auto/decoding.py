@@ -33,7 +33,9 @@ def encoded(data: Prepared, settings: Settings) -> tuple[Coding | None, Prepared
             )
         return None, data, settings
     kinds = None if options.kinds is False else options.kinds or {}
-    if not (found := find_coding(obs, schema, kinds, options.relations is not False, options.scale)):
+    with np.errstate(all="ignore"):  # whatever overflows is no kind and no relation
+        found = find_coding(data, kinds, options.relations is not False, options.bounds is not False, options.scale)
+    if not found:
         return None, data, settings
     coding, table = found
     if not coding.is_plain:
@@ -106,9 +108,9 @@ def decoded(result: Result, coding: Coding | None, data: Prepared, settings: Set
 
     model = scaled(coding.model_of_variables(result.fit.model), unit / data.unit)
     result = result._replace(data=data, fit=result.fit._replace(model=model), held=held)
-    bounds, before = bounds_of(result, settings.options, coding), None
+    bounds, before = bounds_of(result, settings.options, coding), coding.tensor(scales, shape)
     if coding.relations:
-        before = coding.tensor(scales.copy(), shape)
+        before = before.copy()
         enforce(coding.relations, given, values, scales, coding.bounds_table(bounds, data.variables))
     informed = [k for k in range(len(shape)) if k != coding.mode and slice_counts(coded.obs, k).all()]
     tensors = (coding.tensor(each, shape) for each in (values, scales))

@@ -46,7 +46,7 @@ class Decoded(NamedTuple):
     coding: Coding
     values: np.ndarray
     scales: np.ndarray
-    scales_before: np.ndarray | None  # the relations were enforced
+    scales_before: np.ndarray  # the relations were enforced
     pending: Pending
     informed: list[int]  # the modes all of whose slices have entries among the channels
     unit: float  # of the channels
@@ -59,6 +59,7 @@ class Posterior(NamedTuple):
     factors: Factors  # of the channels, divided by `unit`
     unit: float
     uncertainty: Uncertainty  # before the relations were enforced
+    held: OutOfFold  # of the numbers
     pending: Pending
     is_exact: bool
 
@@ -197,27 +198,25 @@ def with_dense_predictions(result: Result) -> Result:
     return result._replace(blend=blend, held=held, is_blended=False, train=None)
 
 
-def _uncertainties(result: Result, held: OutOfFold) -> list[Uncertainty]:
-    """Calibrated on the held-out numbers: for the fit, and for it before its relations were enforced."""
+def _uncertainties(result: Result, held: OutOfFold) -> tuple[Uncertainty, Uncertainty]:
+    """The intervals, calibrated on the held-out numbers; and the errors that draws start from."""
     data, decoded, model = result.data, result.decoded, result.train or result.fit.model
     if not result.blend:
-        return [calibrate(_model_errors(result), model, held, data.unit)] * 2
+        return (calibrated := calibrate(_model_errors(result), model, held, data.unit)), calibrated
     assert held.scales is not None
-    assert result.blend.scales is not None
     factors = variable_factors(data.variables, held)
-    held, factors = (
-        held._replace(scales=held.scales * factors[data.variables.at(held.indices)]),
-        data.variables.spread_over(factors),
-    )
-    tensors = [result.blend.scales]
+    held = held._replace(scales=held.scales * factors[data.variables.at(held.indices)])
+    scales = before = result.blend.scales
+    spread = data.variables.spread_over(factors)
     if decoded:  # a discrete variable keeps its probabilities
-        factors = np.where(decoded.coding.along(_is_discrete, data.obs.order), 1, factors / data.unit)
-        tensors = [each for each in (decoded.scales, decoded.scales_before) if each is not None]
-    found = [
-        Uncertainty(cells=np.multiply(each, factors, out=np.empty(each.shape, np.float32), casting="same_kind"))
-        for each in tensors
-    ]
-    return [calibrate(each, model, held, data.unit) for each in (found[0], found[-1])]
+        scales, is_discrete = decoded.scales, decoded.coding.along(_is_discrete, data.obs.order)
+        before, spread = decoded.scales_before / data.unit, np.where(is_discrete, 1, spread / data.unit)
+    assert scales is not None
+    assert before is not None
+    cells = np.multiply(scales, spread, out=np.empty(scales.shape, np.float32), casting="same_kind")
+    return calibrate(Uncertainty(cells=cells), model, held, data.unit), Uncertainty(
+        cells=before.astype(np.float32, copy=False)
+    )
 
 
 def _is_discrete(kind: Kind) -> bool:
@@ -288,5 +287,5 @@ def outcome_of(result: Result, task: Task, residual: float, settings: Settings) 
         extras,
         result.filler,
         coding,
-        Posterior(fit.spec, fit.factors, of_channels, before.scaled(unit), pending, result.is_exact),
+        Posterior(fit.spec, fit.factors, of_channels, before.scaled(unit), numbers, pending, result.is_exact),
     )

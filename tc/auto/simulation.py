@@ -14,7 +14,7 @@ from tc.kernels.khatri_rao import Factors
 from tc.kernels.threads import Pool
 from tc.observations import Observations, coordinates_of
 from tc.prepare.prepared import Prepared
-from tc.prepare.statistics import PRIOR_ENTRIES, TINY, sample_of
+from tc.prepare.statistics import PRIOR_ENTRIES, PRIOR_ERRORS, TINY, sample_of
 from tc.prepare.variables import Variables
 from tc.solvers.cp.gibbs import WINDOW, Schedule, sample
 
@@ -56,7 +56,14 @@ def by_windows(filler: Filler, obs: Observations, count: int, rng: np.random.Gen
     result = np.zeros((count, len(holes)), np.float32)
     for at, errors in pool.map(of_span, list(zip(spans, rng.spawn(len(spans)), strict=True))):
         result[:, at] += errors
-    return result
+    variables = filler.variables._replace(shape=obs.shape).at(np.transpose(np.unravel_index(holes, obs.shape)))
+    squares, counts = np.bincount(variables, np.mean(result**2, axis=0)), np.bincount(variables)
+    usual = (
+        squares.sum() / counts.sum()
+    )  # the deviations are only estimates, so each variable's errors are scaled again
+    return result / np.sqrt((squares + PRIOR_ERRORS / count * usual) / (counts + PRIOR_ERRORS / count) + TINY)[
+        variables
+    ].astype(np.float32)
 
 
 def by_gibbs(

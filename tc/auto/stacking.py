@@ -26,6 +26,7 @@ from tc.validate.folds import Folds, OutOfFold
 LEAST_IMPROVEMENT = 0.01  # a blend is stored as a dense array, so it must gain this share over the best model
 LEAST_GAIN = 0.002  # of the blend's error: less would not repay a predictor's last fit
 LEAST_GAIN_IF_LONG = 0.01  # on a sample, since the predictor then runs on every window of the whole
+CHANCE_GAIN = 2.0  # over the held-out entries: one more weight gains a quarter of this by chance
 
 
 class Stack(NamedTuple):
@@ -97,7 +98,8 @@ def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings
 
 def _useful(layer: list[Predictor], runs: Sequence[_Run], truth: np.ndarray, held: OutOfFold) -> list[Predictor]:
     """The predictors of the runs' last layer that lower the error of a blend."""
-    least = LEAST_GAIN if runs[0].data.long_mode is None else LEAST_GAIN_IF_LONG
+    is_long = runs[0].data.long_mode is not None and not runs[0].data.is_shuffled
+    least = (LEAST_GAIN_IF_LONG if is_long else LEAST_GAIN) + CHANCE_GAIN / len(truth)
     values = dict(zip(runs[0].fits, _held_out(runs, held).values, strict=True))
     for each in (each for each in reversed(layer) if not each.is_kept):
         rest = {name: row for name, row in values.items() if name != each.name}

@@ -9,6 +9,7 @@ from tc.observations import density
 from tc.prepare.axes import find_layout, with_records
 from tc.prepare.layout import Layout
 from tc.prepare.prepared import Prepared
+from tc.prepare.statistics import extremes
 from tc.prepare.variables import Variables, unit_modes
 from tc.solvers.cp.gibbs import smooth_modes
 from tc.solvers.switches import is_on
@@ -42,6 +43,9 @@ def find_structure(data: Prepared, search: Search, settings: Settings) -> Prepar
         modes = unit_modes(data.obs, search.fit.residuals(data.obs, settings.pool))
     modes = [mode for mode in modes if mode or not data.is_shuffled]
     data = replace(data, variables=Variables.of(data.obs, modes if modes and is_on("variables") else []))
+    if data.channels and data.variables.modes == [data.channels.mode]:  # a rare level must not outweigh the others
+        largest = extremes(data.variables.deviations, data.channels.owners, len(data.channels.owners))[1]
+        data = replace(data, variables=data.variables._replace(deviations=largest[data.channels.owners]))
     return replace(data, layout=_layout(data, search, settings))
 
 

@@ -1,40 +1,18 @@
 """Random draws of a fit's holes: simulated errors, turned into values by the fit's own intervals and kinds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from tc.auto.result import Posterior
 from tc.auto.simulation import by_gibbs, by_windows, simulator
+from tc.filling.marginals import marginals
 from tc.fit import Fit
 from tc.kernels.threads import Pool
 from tc.observations import Observations, locate, schema_of, subset, with_values
 from tc.prepare.prepared import Prepared
 from tc.prepare.relations.projection import enforce
 from tc.prepare.variables import Variables
-
-SCORES = np.arange(1, 13) / 3  # normal scores at which the intervals are read. In between they are interpolated
-
-
-def _quantiles(fit: Fit, posterior: Posterior, cells: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The function from each cell's normal score to its value."""
-    assert fit._extras is not None
-    extras, centres, each = fit._extras, fit.predict(cells), np.arange(len(cells))
-    steps = np.zeros((2 * len(SCORES) + 1, len(cells)), np.float32)  # from the centre, in units of the widest
-    model, uncertainty = extras.train or fit.model, posterior.uncertainty
-    widest = np.ptp(uncertainty.interval(model, centres, cells, special.erf(SCORES[-1] / 2**0.5)), axis=0) + 1e-300
-    for k, score in enumerate(SCORES, 1):
-        ends = uncertainty.interval(model, centres, cells, special.erf(score / 2**0.5))
-        steps[[len(SCORES) - k, len(SCORES) + k]] = (ends - centres) / widest
-
-    def values(scores: np.ndarray) -> np.ndarray:
-        at = (scores / SCORES[0] + len(SCORES)).clip(0, len(steps) - 1.001)
-        below, above = steps[at.astype(int), each], steps[at.astype(int) + 1, each]
-        drawn = centres + widest * (below + (at % 1) * (above - below))
-        return extras.clipped(np.rint(drawn) if uncertainty.are_counts else drawn, cells, fit.model.shape)
-
-    return values
 
 
 def _channels(fit: Fit, posterior: Posterior) -> Observations:
@@ -53,7 +31,7 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
     assert fit._extras is not None
     assert fit._posterior is not None
     posterior = fit._posterior
-    if not len(posterior.uncertainty.scores) and not fit._coding:
+    if not len(posterior.held.values) and not fit._coding:
         raise ValueError(f"{len(fit.observations)} entries are too few to tell how uncertain a fill is. Observe more.")
     if posterior.is_exact or not len(cells):
         yield from [fit.predict(cells)] * count
@@ -61,7 +39,8 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
     obs, coding, filler, shape = _channels(fit, posterior), fit._coding, fit._filler, fit.model.shape
     if not coding and not simulator(filler):
         yield from map(
-            _quantiles(fit, posterior, cells), by_gibbs(posterior.spec, posterior.factors, obs, cells, count, rng, pool)
+            marginals(fit, posterior, cells, rng),
+            by_gibbs(posterior.spec, posterior.factors, obs, cells, count, rng, pool),
         )
         return
 
@@ -73,7 +52,7 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
         scores = by_gibbs(posterior.spec, posterior.factors, obs, np.argwhere(is_hole), count, rng, pool)
     places = np.where(is_hole, np.cumsum(is_hole).reshape(obs.shape) - 1, -1)  # of each cell's score
     if not coding:
-        yield from map(_quantiles(fit, posterior, cells), scores[:, places[tuple(cells.T)]])
+        yield from map(marginals(fit, posterior, cells, rng), scores[:, places[tuple(cells.T)]])
         return
 
     places, given, filled = coding.table(places, len(shape)), coding.given(fit.observations), fit._extras.local
@@ -82,12 +61,12 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
     for part in coding.own_parts:
         own[:, part.variables] = places[:, part.channels[:1]] if part.kind.keeps_bounds else -1
     numbers = np.argwhere(coding.tensor(own, shape) >= 0)
-    at, quantiles = coding.tensor(own, shape)[tuple(numbers.T)], _quantiles(fit, posterior, numbers)
+    at, values_of = coding.tensor(own, shape)[tuple(numbers.T)], marginals(fit, posterior, numbers, rng)
     variables = Variables.of(fit.observations, fit._extras.modes.tolist())
     bounds, sizes = coding.bounds_table(fit._extras.bounds, variables), posterior.uncertainty.cells
     for row in scores:
         row, tensor = np.append(row, 0), filled.copy()
-        tensor[tuple(numbers.T)] = quantiles(row[at])
+        tensor[tuple(numbers.T)] = values_of(row[at])
         values = coding.table(tensor, len(shape))
         for (kind, columns, channels, _), (rows, predicted, held) in zip(
             coding.own_parts, posterior.pending, strict=True

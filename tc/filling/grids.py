@@ -11,8 +11,9 @@ from tc import api
 from tc.containers.adapters import unpack
 from tc.containers.grid import Grid, Reading, listed
 from tc.errors import CompletionWarning, argument, whole_number
+from tc.filling import records
 from tc.filling.draws import draws_of
-from tc.filling.later import Learnt, later_fit
+from tc.filling.later import OPTIONS, Learnt, later_fit
 from tc.filling.matching import aligned, reading_for
 from tc.filling.max_gap import gap_modes, in_long_gaps
 from tc.fit import Fit, filled_values
@@ -149,7 +150,31 @@ def draw_grid(
             yield drawn
 
 
+def _fill_records(grid: Grid, request: Request) -> np.ndarray | None:
+    """None if the fit to a sample cannot fill other rows."""
+    fill, learnt = np.full(grid.values.shape, np.nan), request.learnt
+    if learnt is None:
+        sample = records.sample_of(grid)
+        fit = fill_grid(Job(sample, observed(sample)), request)[0]
+        if not fit or not fit._filler or fit._filler.mode:
+            return None
+        learnt = Learnt.of(fit, {})
+    elif request.warns:
+        warn_of_categories(grid)
+    options = {name: value for name, value in request.arguments.items() if name in (*OPTIONS, "n_threads")}
+    request = request._replace(arguments=options, learnt=learnt, warns=False)
+    for rows, block in records.blocks_of(grid):
+        if not np.isnan(block.values).all():
+            fill[rows] = fill_grid(jobs_of([block], request)[0], request)[1]
+    return fill
+
+
 def fills_of(grids: Sequence[Grid], request: Request) -> list[np.ndarray]:
+    arguments, (grid, *others) = request.arguments, grids
+    needs_all = request.max_gap is not None or {"max_iter", "callback", "average", "scale"} & {*arguments}
+    in_blocks = not (others or needs_all) and arguments.get("method", "auto") == "auto" and records.is_long(grid)
+    if in_blocks and np.isnan(grid.values).any() and (fill := _fill_records(grid, request)) is not None:
+        return [fill]
     return [fill_grid(job, request)[1] for job in jobs_of(grids, request)]
 
 

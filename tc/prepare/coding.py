@@ -11,10 +11,11 @@ from tc.errors import argument
 from tc.io.records import stored
 from tc.kernels.rows import index_type
 from tc.models import CP
-from tc.observations import Observations, coordinates_of
+from tc.observations import Observations, coordinates_of, schema_of
 from tc.observations.entries import unchecked
 from tc.prepare.kinds import find_kinds
 from tc.prepare.kinds.base import Kind, Variable
+from tc.prepare.kinds.bounded import Bounded
 from tc.prepare.kinds.category import Category
 from tc.prepare.prepared import Channels, Prepared
 from tc.prepare.relations import find_relations
@@ -144,9 +145,9 @@ class Coding(NamedTuple):
         return replace(model, factors=[*model.factors[:mode], rows[: self.visible], *model.factors[mode + 1 :]])
 
 
-def _schema(obs: Observations, scale: list[int] | None) -> Schema | None:
+def _schema(data: Prepared, scale: list[int] | None) -> Schema | None:
     """For data whose container has none. None if its variables do not lie along one mode."""
-    modes = scale or named_modes(obs) or unit_modes(obs)
+    obs, modes = data.given, scale or named_modes(data.obs) or unit_modes(data.obs)
     is_table = (
         obs.order == 2 and obs.shape[0] >= ROWS_PER_COLUMN * obs.shape[1] and not (obs.labels and obs.labels.time)
     )
@@ -168,13 +169,17 @@ def _named(kinds: Mapping[Any, str], about: list[About]) -> dict[int, str]:
 
 
 def find_coding(
-    obs: Observations, schema: Schema | None, kinds: Mapping[Any, str] | None, relations: bool, scale: list[int] | None
+    data: Prepared, kinds: Mapping[Any, str] | None, relations: bool, bounds: bool, scale: list[int] | None
 ) -> tuple[Coding, np.ndarray] | None:
     """The coding and its table, or None if all variables are plain numbers in no relation.
 
     With `kinds` None, nothing is guessed and there is no evidence.
     """
-    if not (schema := schema or _schema(obs, scale or ([1] if kinds and obs.order == 2 and not obs.labels else None))):
+    obs = data.given
+    if not (
+        schema := schema_of(obs)
+        or _schema(data, scale or ([1] if kinds and obs.order == 2 and not obs.labels else None))
+    ):
         if kinds:
             raise ValueError(
                 f"{argument('kinds')} needs the variables to lie along one mode. Name it with {argument('scale')}."
@@ -192,8 +197,9 @@ def find_coding(
         return Variable(about[j], table[:, j].reshape(shape), along, time in others)
 
     found = find_kinds(variable, table, named, coding.visible)
-    if schema.mode is None and obs._schema is None and not named:  # a tensor of zeros and ones is there to be ranked
-        found = [(variables, kind) for variables, kind in found if kind.name != "category"]
+    is_ranked = schema.mode is None and not schema_of(obs) and not named  # as a bare tensor of zeros and ones is
+    unwanted = [Category.name] * is_ranked + [Bounded.name] * (not bounds)
+    found = [(variables, kind) for variables, kind in found if kind.name not in unwanted]
     coded = {j for variables, kind in found if not kind.is_plain for j in variables}
     plain, parts, width = [j for j in range(len(about)) if j not in coded], [], len(about) - len(coded)
     for variables, kind in found:

@@ -15,7 +15,8 @@ from tc.io.records import stored
 from tc.kernels.mixture import Mixtures
 from tc.prepare.prepared import Prepared
 
-MIXTURES, ROUNDS, GAUSSIAN_ROUNDS = 6, 6, 12  # that are averaged; and of EM, for those and for one Gaussian
+MIXTURES, ROUNDS, GAUSSIAN_ROUNDS = 6, 6, 40  # that are averaged; and the most of EM, for those and for one Gaussian
+SETTLED = 1e-3  # the change of a Gaussian's covariance at which EM ends
 FEWEST, MOST = 3, 48  # components. In between, up to the root of the rows over ROOT_DIVISOR
 ROOT_DIVISOR, ROWS_PER_COLUMN = 1.5, 2  # and a component has this many rows for each column
 PRIOR_ROWS, PRIOR_EXPONENT = 0.4, 0.7  # for each column: they have the pooled covariance, over this power of the count
@@ -51,13 +52,15 @@ def _fit_gaussian(rows: np.ndarray, start: np.ndarray, rounds: int) -> tuple[Mix
     floor = np.full(rows.shape[1], LEAST_VARIANCE)
     gaussian, covariance = _gaussian(_products(start)[None], floor)
     for _ in range(rounds):
-        gaussian, covariance = _gaussian(gaussian.sums(rows), floor)
+        before, (gaussian, covariance) = covariance, _gaussian(gaussian.sums(rows), floor)
+        if np.abs(covariance - before).max() < SETTLED:
+            break
     return gaussian, covariance
 
 
 def _fit_mixtures(rows: np.ndarray, start: np.ndarray, floor: np.ndarray, rng: np.random.Generator) -> Mixtures:
     """Each mixture starts from the nearest of some random rows, under random weights of the columns."""
-    (size, width), (gaussian, pooled) = rows.shape, _fit_gaussian(rows, start, GAUSSIAN_ROUNDS // 2)
+    (size, width), (gaussian, pooled) = rows.shape, _fit_gaussian(rows, start, ROUNDS)
     most = np.clip(min(math.sqrt(size) / ROOT_DIVISOR, size / width / ROWS_PER_COLUMN), FEWEST, MOST)
     counts, filled, products = np.geomspace(FEWEST, most, MIXTURES).round().astype(int), gaussian.moments(rows)[0], []
     for count in counts:

@@ -10,7 +10,7 @@ from tc.prepare.relations.base import EVIDENCE, LEAST_ROWS, Relation
 FIRST_ROWS, BATCH = 8, 1 << 22  # that rule out most pairs; and rows times pairs that are compared at once
 OVERLAP = 0.05  # if the columns were independent, they would break the order in at least this share of the rows
 FEW_COLUMNS = 30  # among more, as among many meters of one quantity, some orders hold for long and then fail
-EDGE = 0.25  # of the differences' deviation: the rows that are this near to breaking the order
+EDGE = 0.5  # of the median difference: the rows that are this near to breaking the order
 BEYOND_EDGE = 1 / 3  # the share of them that would break it, if the differences only tailed off
 
 
@@ -27,6 +27,14 @@ def _candidates(table: np.ndarray) -> np.ndarray:
     return pairs
 
 
+def _has_edge(differences: np.ndarray, least: float) -> bool:
+    """Whether the smallest differences are dense right up to zero, and no tail that has yet to reach it."""
+    count = math.ceil(-least / math.log1p(-BEYOND_EDGE))
+    smallest = np.sort(differences)[:count]
+    is_near = len(differences) > 2 * count and smallest[-1] <= EDGE * np.median(differences)
+    return bool(is_near and smallest[count // 8] <= smallest[-1] / 5)
+
+
 def _is_evident(lower: np.ndarray, upper: np.ndarray, least: float, needs_edge: bool) -> bool:
     both = np.isfinite(lower) & np.isfinite(upper)
     lower, upper = lower[both], upper[both]
@@ -35,9 +43,8 @@ def _is_evident(lower: np.ndarray, upper: np.ndarray, least: float, needs_edge: 
     by_chance = np.searchsorted(np.sort(upper), lower).mean() / len(lower)
     if -len(lower) * math.log1p(-by_chance) < least:
         return False
-    differences = (upper - lower)[upper > lower.min()]  # rows in which both are off say nothing
-    near = np.count_nonzero(differences <= EDGE * differences.std())
-    return -near * math.log1p(-BEYOND_EDGE) > least or (by_chance >= OVERLAP and not needs_edge)
+    differences = (upper - lower)[lower > lower.min()]  # rows in which the lower one is off say nothing
+    return (by_chance >= OVERLAP and not needs_edge) or _has_edge(differences, least)
 
 
 def find_orders(table: np.ndarray) -> Iterator[Relation]:

@@ -1,0 +1,118 @@
+"""From simulated errors of size 1 to drawn values, whose errors are as large as those of held-out entries."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tc.auto.result import Posterior
+from tc.fit import Fit
+from tc.observations.coordinates import group_numbers
+from tc.prepare.statistics import PRIOR_ERRORS, TINY
+from tc.validate.folds import OutOfFold
+
+SCORES = np.arange(1, 13) / 3  # normal scores at which a model's intervals are read. In between they are interpolated
+MOST_VOLATILITY = 1.0  # the variance of its logarithm. With more, one draw's error could dwarf the data
+
+SMOOTHINGS, LEAST_STEPS = np.linspace(0, 0.25, 11), 200  # the shares that an error may pass to each neighbour
+
+Marginals = Callable[[np.ndarray], np.ndarray]
+
+
+def _by_intervals(fit: Fit, posterior: Posterior, cells: np.ndarray, centres: np.ndarray) -> Marginals:
+    """The quantiles of a model's own intervals, which may be skewed, or those of counts."""
+    assert fit._extras is not None
+    model, uncertainty, each = fit._extras.train or fit.model, posterior.uncertainty, np.arange(len(cells))
+    levels, steps = special.erf(SCORES / math.sqrt(2)), np.zeros((2 * len(SCORES) + 1, len(cells)), np.float32)
+    widest = np.ptp(uncertainty.interval(model, centres, cells, levels[-1]), axis=0) + TINY
+    for k, level in enumerate(levels, 1):
+        steps[[len(SCORES) - k, len(SCORES) + k]] = (
+            uncertainty.interval(model, centres, cells, level) - centres
+        ) / widest
+
+    def values(scores: np.ndarray) -> np.ndarray:
+        at = (scores / SCORES[0] + len(SCORES)).clip(0, len(steps) - 1.001)
+        below, above = steps[at.astype(int), each], steps[at.astype(int) + 1, each]
+        drawn = centres + widest * (below + (at % 1) * (above - below))
+        return np.rint(drawn) if uncertainty.are_counts else drawn
+
+    return values
+
+
+def _neighbours(fit: Fit, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair of the cells that follow each other in time."""
+    assert fit._extras is not None
+    main, shape = fit._extras.main.tolist(), fit.model.shape
+    positions = group_numbers(cells, [*(k for k in range(len(shape)) if k not in main), *main], shape)
+    order = np.argsort(positions)
+    is_pair = (np.diff(positions[order]) == 1) & bool(main)
+    return order[:-1][is_pair], order[1:][is_pair]
+
+
+def _log_moment(held: OutOfFold, variables: np.ndarray, size: int, power: int) -> np.ndarray:
+    """Of each variable's errors over their expected size, shrunk toward that of all variables."""
+    assert held.scales is not None
+    found, expected = (np.bincount(variables, np.abs(x) ** power, size) + TINY for x in (held.errors, held.scales))
+    logs, counts = np.log((found / expected).clip(1e-6)) / power, np.bincount(variables, held.weights, size)
+    usual = np.average(logs, weights=counts + TINY)
+    return usual + (logs - usual) * counts / (counts + PRIOR_ERRORS)
+
+
+class _ByScales:
+    """A blend's errors. Each gap has a log-normal volatility, which matches the held-out errors' first two moments.
+
+    The errors in a gap are smoothed as far as held-out gaps show that their steps would be too large.
+    """
+
+    def __init__(self, fit: Fit, posterior: Posterior, cells: np.ndarray, rng: np.random.Generator) -> None:
+        assert fit._extras is not None
+        held, modes, count = posterior.held, fit._extras.modes.tolist(), len(fit._extras.scores)
+        theirs, own = (group_numbers(each, modes, fit.model.shape) for each in (held.indices, cells))
+        first, second = (_log_moment(held, theirs, count, power) for power in (1, 2))
+        self.sizes = posterior.uncertainty.cells[tuple(cells.T)] * posterior.uncertainty.unit * np.exp(first)[own]
+        self.rng, self.tails, self.centres = rng, (second - first)[own], fit.predict(cells)
+        self.pairs = earlier, later = _neighbours(fit, cells)
+        links = coo_array((np.ones(len(later)), (earlier, later)), (len(cells), len(cells)))
+        self.gaps = connected_components(links, directed=False)[1]
+        before, after = _neighbours(fit, held.indices)
+        sizes = (held.scales * np.exp(first)[theirs])[after]
+        self.steps = [(each[after] - each[before]) / sizes for each in (held.values, held.predictions)]
+        self.weights = sizes / np.bincount(theirs, held.scales)[theirs[after]] * np.bincount(theirs)[theirs[after]]
+        self.smoothing: float | None = None if min(len(later), len(after)) >= LEAST_STEPS else 0.0
+
+    def _errors(self, scores: np.ndarray, smoothing: float, normals: np.ndarray) -> np.ndarray:
+        if smoothing:
+            (earlier, later), size = self.pairs, np.linalg.norm(scores)
+            flows, scores = smoothing * (scores[later] - scores[earlier]), scores.astype(float)
+            scores[earlier] += flows
+            scores[later] -= flows
+            scores *= size / np.linalg.norm(scores)
+        ratio = (np.abs(scores).sum() + PRIOR_ERRORS * math.sqrt(2 / math.pi)) / (len(scores) + PRIOR_ERRORS)
+        variances = (2 * (self.tails + math.log(ratio))).clip(0, MOST_VOLATILITY)
+        return self.sizes * np.exp(np.sqrt(variances) * normals - variances / 2) * scores / ratio
+
+    def _mismatch(self, errors: np.ndarray) -> float:
+        """Between the size of the held-out steps, and that of their predictions' with the steps of these errors."""
+        (earlier, later), (true, predicted) = self.pairs, self.steps
+        simulated = np.resize((errors[later] - errors[earlier]) / (self.sizes[later] + TINY), len(true))
+        return abs(float(self.weights @ (np.abs(predicted + simulated) - np.abs(true))))
+
+    def __call__(self, scores: np.ndarray) -> np.ndarray:
+        normals = self.rng.standard_normal(len(scores))[self.gaps]
+        if self.smoothing is None:
+            self.smoothing = min(SMOOTHINGS, key=lambda each: self._mismatch(self._errors(scores, each, normals)))
+        return self.centres + self._errors(scores, self.smoothing, normals)
+
+
+def marginals(fit: Fit, posterior: Posterior, cells: np.ndarray, rng: np.random.Generator) -> Marginals:
+    """The function from the errors of (k, d) cells to their values."""
+    extras = fit._extras
+    assert extras is not None
+    if posterior.uncertainty.cells.size:
+        values: Marginals = _ByScales(fit, posterior, cells, rng)
+    else:
+        values = _by_intervals(fit, posterior, cells, fit.predict(cells))
+    return lambda scores: extras.clipped(values(scores), cells, fit.model.shape)
