@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,6 +48,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rank: an upper bound on the rank. None finds it.
         seed: the same seed gives the same result.
     """
+
+    columns_: list[Hashable]  # of a frame with categories: those that are filled
+    levels_: dict[str, Sequence[Any]]
 
     def __init__(self, shape: Sequence[int] | None = None, rank: int | None = None, seed: int = 0) -> None:
         self.shape = shape
@@ -102,7 +105,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rows = rows[
             np.sort(np.random.default_rng(seed).permutation(len(rows))[: _SAMPLES * sample_length(rows.shape, 0)])
         ]
-        sample, arguments = Sample.of(Observations.from_dense(rows.reshape(-1, *shape)), 0), {"smooth": False}
+        sample = Sample.of(Observations.from_dense(rows.reshape(-1, *shape)), 0)
+        arguments: dict[str, Any] = {"rank": self.rank, "seed": seed, "smooth": False, "loss": "squared"}
         sample.is_shuffled = True
         if len(shape) == 1:
             names = map(str, getattr(self, "feature_names_in_", range(shape[0])))
@@ -112,7 +116,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CompletionWarning)  # a pipeline can do nothing about them
-            fit = new_fit(sample, arguments | {"rank": self.rank, "seed": seed, "loss": "squared"})
+            fit = new_fit(sample, arguments)
         self.learnt_, self.example_ = Learnt.of(fit, {}), rows[0]
         return self
 

@@ -4,6 +4,7 @@ import pytest
 
 import tc
 from tests.dense import error, low_rank
+from tests.records import holed, miss, people, wrong
 
 pytest.importorskip("sklearn")
 
@@ -46,3 +47,18 @@ def test_a_table_of_mixed_units_is_filled_nearly_as_by_its_true_law():
 def test_a_shape_that_does_not_fit_the_rows_is_refused():
     with pytest.raises(ValueError, match="6 cells, and a row has 5"):
         tc.Imputer((2, 3)).fit(np.ones((4, 5)))
+
+
+def test_a_mixed_frame_is_filled_row_by_row():
+    truth, imputer = people(40, seed=5), tc.Imputer().set_output(transform="pandas")
+    names = {"name": [f"person {k}" for k in range(150)]}
+    new = holed(truth).assign(name="someone").astype({"group": "category"})
+    filled = imputer.fit(holed(people()).assign(**names)).transform(new)
+    assert filled.dtypes.equals(new.dtypes)
+    assert wrong(filled, truth, new, "group") == 0
+    assert miss(filled, truth, new, "weight") < 1.6
+    row = new[new.weight.isna()][:1]
+    pd.testing.assert_frame_equal(imputer.transform(row), filled.loc[row.index])
+    unseen, unknown = (imputer.transform(row.assign(group=level)).weight for level in ("emperor", None))
+    pd.testing.assert_series_equal(unseen, unknown)
+    assert imputer.transform(row.where(row.isna())).drop(columns="name").notna().all(axis=None)

@@ -83,8 +83,8 @@ def _held_out(result: Result, coding: Coding, data: Prepared) -> tuple[OutOfFold
 def _predicted(part: Part, given: np.ndarray, channels: Predicted, unit: float) -> tuple[np.ndarray, Predicted]:
     """The rows in which the part has holes, and its channels there. Its other columns may already tell them."""
     rows = np.flatnonzero(np.isnan(given[:, part.variables]).any(axis=1))
-    values, scales = (each[np.ix_(rows, part.channels)] * unit for each in channels)
-    known = part.kind.encode(given[np.ix_(rows, part.variables)])
+    values, scales = (each[rows[:, None], part.channels] * unit for each in channels)
+    known = part.kind.encode(given[rows[:, None], part.variables])
     return rows, Predicted(np.where(np.isnan(known), values, known), scales)
 
 
@@ -102,7 +102,7 @@ def decoded(result: Result, coding: Coding | None, data: Prepared, settings: Set
         rows, predicted = _predicted(part, given, channels, unit)
         if not part.kind.is_plain:
             values[:, part.variables] = given[:, part.variables]
-        at = np.ix_(rows, part.variables)
+        at = rows[:, None], part.variables
         values[at], scales[at] = part.kind.decode(given[at], predicted, past)
         pending.append((rows, predicted, past))
 
@@ -113,5 +113,5 @@ def decoded(result: Result, coding: Coding | None, data: Prepared, settings: Set
         before = before.copy()
         enforce(coding.relations, given, values, scales, coding.bounds_table(bounds, data.variables))
     informed = [k for k in range(len(shape)) if k != coding.mode and slice_counts(coded.obs, k).all()]
-    tensors = (coding.tensor(each, shape) for each in (values, scales))
-    return result._replace(decoded=Decoded(coding, *tensors, before, pending, informed, unit))
+    values, scales = coding.tensor(values, shape), coding.tensor(scales, shape)
+    return result._replace(decoded=Decoded(coding, values, scales, before, pending, informed, unit))

@@ -118,10 +118,12 @@ def bounds_of(result: Result, options: Options, coding: Coding | None) -> np.nda
         bounds = natural_bounds(given, variables)
     if coding is None or coding.is_plain:
         return bounds
-    keeps = np.broadcast_to(
-        coding.along(lambda kind: kind.keeps_bounds, given.order), variables.spread_over(bounds[0]).shape
-    )
-    return np.where(keeps.ravel(), bounds, [[-np.inf], [np.inf]])
+    bounds, sizes = bounds.copy(), variables.spread_over(bounds[0]).shape
+    owners = coding.variables_at(np.indices(sizes).reshape(len(sizes), -1).T)
+    for part in coding.own_parts:
+        own = np.isin(owners, part.variables)
+        bounds[:, own] = part.kind.bounds(bounds[:, own])
+    return bounds
 
 
 def _dense_values(result: Result, options: Options) -> np.ndarray:

@@ -59,7 +59,7 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
     own = np.full(given.shape, -1)  # the scores of each variable's first channel
     own[:, coding.plain] = places[:, : len(coding.plain)]
     for part in coding.own_parts:
-        own[:, part.variables] = places[:, part.channels[:1]] if part.kind.keeps_bounds else -1
+        own[:, part.variables] = places[:, part.channels[:1]] if part.kind.is_number else -1
     numbers = np.argwhere(coding.tensor(own, shape) >= 0)
     at, values_of = coding.tensor(own, shape)[tuple(numbers.T)], marginals(fit, posterior, numbers, rng)
     variables = Variables.of(fit.observations, fit._extras.modes.tolist())
@@ -71,9 +71,9 @@ def draws_of(fit: Fit, cells: np.ndarray, count: int, rng: np.random.Generator, 
         for (kind, columns, channels, _), (rows, predicted, held) in zip(
             coding.own_parts, posterior.pending, strict=True
         ):
-            drawn = kind.draw(given[np.ix_(rows, columns)], predicted, held, row[places[np.ix_(rows, channels)]])
+            drawn = kind.draw(given[rows[:, None], columns], predicted, held, row[places[rows[:, None], channels]])
             if drawn is not None:
-                values[np.ix_(rows, columns)] = drawn.clip(*bounds[:, rows][..., columns])
+                values[rows[:, None], columns] = drawn.clip(*bounds[:, rows][..., columns])
         if coding.relations:
             enforce(coding.relations, given, values, coding.table(sizes, len(shape)).astype(float), bounds)
         yield coding.tensor(values, shape)[tuple(cells.T)]

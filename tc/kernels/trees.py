@@ -14,7 +14,7 @@ UNIFORMS = 4096  # random numbers, of which each node reads a stretch
 
 @inner
 def _choose(features: Any, width: int, targets: Any, count: int, rows: Any, size: int, random: Any, out: Any) -> None:
-    """For each feature, a random threshold and the fall in the squared error. `out` lists the first, then the second."""
+    """Each feature's random threshold, and its fall in the squared error. They are the two halves of `out`."""
     zero, one, whole = splat(0.0), splat(1.0), splat(float(size))
     for at in range(0, width, LANES):
         low, high = splat(np.inf), splat(-np.inf)

@@ -208,6 +208,6 @@ def find_coding(
         is_known, count = np.isfinite(np.hstack([values, channels])).all(axis=1), channels.shape[1]
         own = [plain.index(variables[0])] if kind.is_plain else list(range(width, width := width + count))
         parts.append(Part(kind, variables, own, np.linalg.lstsq(channels[is_known], values[is_known])[0].T))
-    apart = {j for variables, kind in found if not kind.keeps_bounds for j in variables}
+    apart = {j for variables, kind in found if not kind.is_number for j in variables}
     related = find_relations(table, [j for j in range(coding.visible) if j not in apart]) if relations else []
     return (coding._replace(parts=parts, plain=plain, relations=related), table) if parts or related else None

@@ -105,7 +105,7 @@ def series(row: Row, curve: list[Row], *, data_dir: str, count: int, days: int, 
         _frame(hidden).to_numpy(),
     )
     _score(row, draws, truth, scored)
-    whole, by_day = hidden.all(axis=2).T, (len(draws), -1, cube.shape[2], len(cube))
+    whole, by_day = np.asarray(hidden.all(axis=2)).T, (len(draws), -1, cube.shape[2], len(cube))
     totals = draws.reshape(by_day).sum(axis=2)[:, whole]
     row.update(total_covered=covers(totals, cube.sum(axis=2).T[whole]).mean(), totals=whole.sum())
     inside = scored[1:] & scored[:-1]

@@ -116,7 +116,7 @@ class MixtureFit(NamedTuple):
     def _moments(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means, deviations = self.mixtures.moments(self.mapped(rows))
         points = [(weight, self.mapped(means + at * deviations, back=True)) for at, weight in QUADRATURE]
-        mean = sum(weight * values for weight, values in points)
+        mean = np.sum([weight * values for weight, values in points], axis=0)
         return mean, np.sqrt(sum(weight * (values - mean) ** 2 for weight, values in points))
 
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:

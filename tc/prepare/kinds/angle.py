@@ -35,14 +35,14 @@ def _crosses_the_cut(values: np.ndarray, period: float) -> bool:
     crossings, ends = np.flatnonzero(steps > FAR), np.sort([values[1:], values[:-1]], axis=0)
     across = np.count_nonzero((ACROSS[0] < steps) & (steps < ACROSS[1]))
     varies = all(len(np.unique(end[crossings])) > 2 for end in ends)
-    return len(crossings) >= LEAST_CROSSINGS + 2 * across and varies
+    return bool(len(crossings) >= LEAST_CROSSINGS + 2 * across and varies)
 
 
 @stored
 @dataclass(frozen=True)
 class Angle(Kind):
     name = "angle"
-    keeps_bounds = False
+    is_number = False
 
     period: float
     start: float

@@ -62,7 +62,7 @@ class Kind:
 
     name: ClassVar[str] = "number"
     is_discrete: ClassVar[bool] = False  # if so, the size of an error is its probability
-    keeps_bounds: ClassVar[bool] = True  # whether predictions are clipped to bounds, and can be in relations
+    is_number: ClassVar[bool] = True  # if so, it has bounds and can be in relations
 
     @classmethod
     def recognize(cls, variable: Variable) -> Self | None:
@@ -90,6 +90,10 @@ class Kind:
     def decode(self, given: np.ndarray, predicted: Predicted, held: Held) -> Predicted:
         """From predicted channels to values. `given` are the rows' own values, which may show some of the variables."""
         return predicted
+
+    def bounds(self, ends: np.ndarray) -> np.ndarray:
+        """(2, k): its least and greatest predictions, from those that a plain number with its values would have."""
+        return ends if self.is_number else np.broadcast_to([[-np.inf], [np.inf]], ends.shape)
 
     def errors(self, truth: np.ndarray, values: np.ndarray) -> np.ndarray:
         return truth - values

@@ -22,7 +22,7 @@ BATCH = 1 << 22  # cells times levels that are held at once
 class Category(Kind):
     name = "category"
     is_discrete = True
-    keeps_bounds = False
+    is_number = False
 
     levels: np.ndarray  # (L, variables): the values of each level, ascending for one variable
     labels: tuple[str | float, ...] | None = None  # of a column of text, whose values are positions here

@@ -63,6 +63,10 @@ class Censored(Kind):
     def describe(self) -> str:
         return "number with a detection limit"
 
+    def bounds(self, ends: np.ndarray) -> np.ndarray:
+        """A limit is none."""
+        return np.where(np.isin(ends, self.marks), [[0 if self.means[0] > 0 else -np.inf], [np.inf]], ends)
+
     def encode(self, values: np.ndarray) -> np.ndarray:
         at = np.searchsorted(self.marks, values).clip(0, len(self.marks) - 1)
         return np.where(self.marks[at] == values, self.means[at], values)

@@ -18,7 +18,7 @@ def find_relations(table: np.ndarray, columns: Sequence[int]) -> list[Relation]:
     if not 1 < len(columns) <= MOST_COLUMNS:
         return []
     rows = np.unique(sample_of(np.arange(len(table)), max(SAMPLE_CELLS // len(columns), LEAST_SAMPLE)))
-    sample = table[np.ix_(rows, columns)]
+    sample = table[rows][:, columns]
     varies = (np.isfinite(sample).sum(axis=0) >= LEAST_ROWS) & (np.fmin.reduce(sample) < np.fmax.reduce(sample))
     if np.count_nonzero(varies) < 2:
         return []

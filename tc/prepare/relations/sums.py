@@ -1,9 +1,11 @@
-"""Exact sums and copies among the columns of a table, by forward selection with coefficients of ±1."""
+"""Exact sums and copies among the columns of a table: coefficients of ±1, from forward selection and regression."""
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
+from scipy.linalg import qr
 
 from tc.prepare.relations.base import EVIDENCE, LEAST_ROWS, Relation
 
@@ -11,6 +13,7 @@ MOST_TERMS = 24
 PATHS, MOST_BRANCHES = 200, 6  # searches in all, and from one column: the best first step can lead astray
 LEAST_FALL = 0.98  # a term must cut the variance to this share
 NEARLY = 0.05  # of the last term's variance: what is left may be rounding
+DETERMINED, RESOLVED = 1e-2, 1e-6  # of a column's variance: what others may leave of a sum, and of one of its terms
 MOST_DECIMALS = 12
 SINGLE, DOUBLE = 4 * float(np.finfo(np.float32).eps), 64 * float(np.finfo(float).eps)
 
@@ -60,6 +63,7 @@ def _verified(table: np.ndarray, coefficients: np.ndarray) -> Relation | None:
 def _paths(table: np.ndarray) -> Iterator[np.ndarray]:
     """Coefficients whose sum is nearly constant. From each column, add the term that cuts the variance most."""
     width, centred = table.shape[1], (table - np.nanmean(table, axis=0)).T
+    weights = np.random.default_rng(0).standard_normal(width)  # tell paths apart that have reached different sums
     known, values = np.isfinite(centred).astype(float), np.nan_to_num(centred)
     coefficients, sums, branches = np.eye(width), centred, min(max(PATHS // width, 1), MOST_BRANCHES, width - 1)
     for _ in range(MOST_TERMS - 1):
@@ -70,25 +74,48 @@ def _paths(table: np.ndarray) -> Iterator[np.ndarray]:
         covariance = own @ values.T / counts - first * second
         after = before + of_term - 2 * np.abs(covariance)
         is_significant = counts * covariance**2 > np.minimum(2 * math.log(width), counts / 2) * before * of_term
-        is_useful = is_significant & (after < LEAST_FALL * before) & (counts >= LEAST_ROWS) & (coefficients == 0)
+        is_useful = (
+            is_significant & (before > 0) & (after < LEAST_FALL * before) & (counts >= LEAST_ROWS) & (coefficients == 0)
+        )
         ratios = np.where(is_useful, after / np.where(is_useful, before, 1), np.inf)
         paths, terms = (
             np.arange(len(sums)).repeat(branches),
             np.argpartition(ratios, branches - 1)[:, :branches].ravel(),
         )
         paths, terms = (each[is_useful[paths, terms]] for each in (paths, terms))
-        signs, coefficients, branches = -np.sign(covariance[paths, terms]), coefficients[paths], 1
+        signs, coefficients, branches = (
+            -np.sign(covariance[paths, terms]),
+            coefficients[paths],
+            1 + (len(paths) < PATHS),
+        )
         coefficients[np.arange(len(paths)), terms] = signs
         if not len(paths):
             return
         yield from coefficients[after[paths, terms] < NEARLY * of_term[paths, terms]]
-        sums = sums[paths] + signs[:, None] * centred[terms]
+        _, distinct = np.unique(np.abs(coefficients @ weights).round(9), return_index=True)
+        coefficients, sums = coefficients[distinct], (sums[paths] + signs[:, None] * centred[terms])[distinct]
+
+
+def _regressions(table: np.ndarray) -> Iterator[np.ndarray]:
+    """From the complete rows, if there are enough: the rounded regressions of the columns that others determine."""
+    rows = table[np.isfinite(table).all(axis=1)]
+    if len(rows) < table.shape[1] + LEAST_ROWS or not (sizes := rows.std(axis=0)).all():
+        return
+    triangle, order = qr((rows - rows.mean(axis=0)) / sizes, mode="r", pivoting=True)
+    for k in np.flatnonzero(triangle.diagonal() ** 2 < DETERMINED * len(rows)):
+        free = np.flatnonzero(triangle.diagonal()[:k] ** 2 > RESOLVED * len(rows))
+        slopes = np.linalg.lstsq(triangle[:k, free], triangle[:k, k])[0] / sizes[order[free]] * sizes[order[k]]
+        coefficients = np.zeros(table.shape[1])
+        coefficients[order[free]], coefficients[order[k]] = np.rint(slopes), -1
+        if np.abs(coefficients).max() == 1 < np.count_nonzero(coefficients):
+            yield coefficients
 
 
 def find_sums(table: np.ndarray) -> Iterator[Relation]:
     """The shortest come first, and those that follow from them are left out."""
     basis, tried = np.empty((0, table.shape[1])), set()
-    for coefficients in _paths(table / (np.nanmax(np.abs(table)) or 1)):
+    scaled = table / (np.nanmax(np.abs(table)) or 1)
+    for coefficients in chain(_paths(scaled), _regressions(scaled)):
         if (key := (coefficients * coefficients[np.flatnonzero(coefficients)[0]] + 0.0).tobytes()) in tried:
             continue
         tried.add(key)
