@@ -14,8 +14,10 @@ from omegaconf import DictConfig
 from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.ablation.figure import ablation
 from experiments.benchmarks.dirty_figure import dirty
+from experiments.benchmarks.draws.figure import draws
 from experiments.benchmarks.long.figure import long
 from experiments.benchmarks.real.figure import real
+from experiments.benchmarks.records.figure import records
 from experiments.benchmarks.trains.figure import trains
 from experiments.paper.figures import curves, outcomes
 from experiments.runner.settings import plain_settings
@@ -26,7 +28,7 @@ from tc.errors import one_of
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),
     **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
-    **dict.fromkeys(("traffic", "dirty", "real", "long"), "benchmarks"),
+    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws"), "benchmarks"),
 }
 KINDS_WITH_USER_METHODS = ("trials", "threshold", "rivals")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
@@ -42,6 +44,8 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "real": real,
     "trains": trains,
     "long": long,
+    "records": records,
+    "draws": draws,
     "ablation": ablation,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,

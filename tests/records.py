@@ -27,7 +27,9 @@ def holed(frame, share=0.15, seed=1, keep=()):
 
 
 def hourly(**columns):
-    return pd.DataFrame(columns).set_axis(pd.date_range("2024-03-01", periods=len([*columns.values()][0]), freq="h"))
+    return pd.DataFrame(columns).set_axis(
+        pd.date_range("2024-03-01", periods=len(next(iter(columns.values()))), freq="h")
+    )
 
 
 def drift(rows, rng, kept=0.95):

@@ -29,6 +29,8 @@ COLOURS = {
     "iterative": "#AA4499",
     "lrtc_tnn": "#661100",
     "boosted": "#E69F00",
+    "missforest": "#661100",
+    "miceforest": "#332288",
     "teneva": "#E69F00",
     "tensorly": "#000000",
     "pyttb": "#888888",
@@ -45,6 +47,7 @@ NAMES = {
     "iterative": "IterativeImputer",
     "lrtc_tnn": "LRTC-TNN",
     "boosted": "boosted trees",
+    "missforest": "MissForest",
 }
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MARKERS = "os^vDP"

@@ -16,7 +16,7 @@ from tc.solvers.switches import is_on
 RIDGE = 1e-3  # of each predictor's squared error, so that equal predictors share their weight
 LEVELS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # quantiles that part the predictions: finer where errors grow
 WEIGHTED = 3  # the first groupings, by which the weights vary. The others only affect the size of the errors
-FEW_ERRORS, CHANCE = 500, 3.0  # below that count, a weight must cut the squared error by this share of one error
+CHANCE = 4.0  # a weight must cut the sum of squared errors by this many errors' worth: two standard errors
 
 
 Grouping = tuple[np.ndarray, int]  # each cell's group, and the number of groups
@@ -93,14 +93,14 @@ def overall_error(values: np.ndarray, truth: np.ndarray, weights: np.ndarray) ->
 
 
 def _beyond_chance(gram: np.ndarray, count: int) -> list[int]:
-    """The predictors that get a weight. With few errors, a useless one would get some by chance, and bias the blend."""
+    """The predictors that get a weight. A useless one would get some by chance, and bias the blend."""
 
     def least(some: list[int]) -> float:
         weights = _on_simplex(own := gram[np.ix_(some, some)])
         return float(weights @ own @ weights)
 
     kept = list(range(len(gram)))
-    while len(kept) > 1 and count < FEW_ERRORS:
+    while len(kept) > 1:
         rest = min(([k for k in kept if k != dropped] for dropped in kept), key=least)
         if least(rest) > (1 + CHANCE / count) * least(kept):
             break

@@ -12,8 +12,9 @@ from experiments.merge import merge
 from experiments.run import main, run
 from experiments.runner import jobs, tables
 from experiments.runner.settings import CONF, output_folder
-from tests.dense import ROOT, cp_array
+from tests.dense import ROOT
 from tests.experiments.running import TOY, settings_of, start_scheduler, start_worker
+from tests.series import sensors
 
 RUN = ROOT / "experiments/run.py"
 TOY_SIZES = {
@@ -35,6 +36,20 @@ TOY_SIZES = {
         "only=[size,later]",
         "size=[{problem: minutes, holes: 0.1, rows: [200], whole: 0}]",
         "later={days: 3, data: [birmingham], holes: [0.3]}",
+    ],
+    "records": [
+        "only=[benchmark,sizes]",
+        "tables=[diabetes]",
+        "+options.missforest={trees: 2, rounds: 1}",
+        "+options.miceforest={rounds: 1}",
+        "sizes=[{rows: 40, numbers: 2, levels: [2]}]",
+    ],
+    "draws": [
+        "only=[pooled,series]",
+        "methods=[auto,iterative]",
+        "parts.pooled={holes: [dependent], rows: 40, count: 2, repeats: {quick: 1}}",
+        "parts.series={data: [rain], count: 3, days: 20}",
+        "peer_count=2",
     ],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
@@ -88,7 +103,7 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp):
     for name in ("Hangzhou", "Birmingham"):
         savemat(
             tmp_path / f"{name}.mat",
-            {"tensor": rng.poisson(cp_array([rng.uniform(2, 5, (n, 2)) for n in (9, 14, 12)]))},
+            {"tensor": rng.poisson(np.exp(4 + sensors(days=8)[:5, :, ::2] / 2))},
         )
     toy = [item for item in TOY if (exp, item) != ("ablation_rank", "rank=2")]
     run(settings_of(exp, *toy, *TOY_SIZES.get(exp, []), f"data_dir={tmp_path}"), tmp_path / "out")

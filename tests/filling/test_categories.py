@@ -145,7 +145,8 @@ def test_long_records_are_filled_in_blocks_as_well(monkeypatch):
     monkeypatch.setattr(records, "BLOCK_CELLS", 700)
     monkeypatch.setattr(records, "sample_length", lambda *_: 192)
     truth = people(700).sort_values("smokes", ignore_index=True)
-    assert records.is_long(unpack(data := holed(truth), Reading(categories=True)).grids[0])
+    data = holed(truth)
+    assert records.is_long(unpack(data, Reading(categories=True)).grids[0])
     filled = tc.fill(data, categories=True)
     assert wrong(filled, truth, data, "group") < 0.03
     assert miss(filled, truth, data, "weight") < 1.5

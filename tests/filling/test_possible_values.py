@@ -104,7 +104,8 @@ def test_marked_cells_stay_as_typed_and_count_as_low(tmp_path, target):
     nitrate = np.exp(salt - 1 + rng.normal(0, 0.1, 120)).round(2)
     words = np.where(rng.random(120) < 0.2, "", np.where(nitrate < 0.5, "<0.5", nitrate.astype(str)))
     pd.DataFrame({"nitrate": words, "salt": salt.round(2)}).to_csv(tmp_path / "in.csv", index=False)
-    assert main(["fill", str(tmp_path / "in.csv"), "-o", str(out := tmp_path / f"out.{target}"), "-q"]) == 0
+    out = tmp_path / f"out.{target}"
+    assert main(["fill", str(tmp_path / "in.csv"), "-o", str(out), "-q"]) == 0
     filled = (pd.read_csv if target == "csv" else pd.read_excel)(out).nitrate
     assert ((filled == "<0.5") == (words == "<0.5")).all()
     assert filled[(words == "") & (nitrate < 0.3)].astype(float).between(0, 0.4).all()

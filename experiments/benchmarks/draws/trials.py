@@ -10,9 +10,10 @@ from scipy.signal import lfilter
 
 import tc
 from experiments.benchmarks.draws.measures import covers, crps, rubin
-from experiments.benchmarks.draws.samplers import SAMPLERS, auto
+from experiments.benchmarks.draws.samplers import SAMPLERS
 from experiments.benchmarks.real.holes import hide as hide_series
 from experiments.benchmarks.real.sets import SETS
+from experiments.benchmarks.records import warm_up
 from experiments.benchmarks.records.tables import TABLES, hide, measurements
 from experiments.runner.jobs import Row
 from experiments.runner.problems import complete_quietly
@@ -25,7 +26,7 @@ WELL_COVERED = 0.8, 0.97
 
 def _timed(row: Row, data: pd.DataFrame, count: int) -> list[pd.DataFrame]:
     """Our draws are timed against a fill of the same data."""
-    auto(data.iloc[:60, :4].mask(np.eye(60, 4, dtype=bool)[:, : data.shape[1]]), 0, 1)  # compiles
+    warm_up()
     seed, began = row["seed"] + row["trial"], time.perf_counter()
     draws = SAMPLERS[row["method"]](data, seed, count)
     row.update(seconds=time.perf_counter() - began, stop_reason="stationary")

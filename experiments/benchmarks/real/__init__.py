@@ -75,6 +75,10 @@ def _own_estimates(fit: tc.Fit, truth: np.ndarray, misses: np.ndarray, scored: n
         row.update(
             covered_variables=each.covered.between(0.8, 0.97).sum(), scored_variables=ratios.between(0.6, 1.6).sum()
         )
+    if coding := fit._coding:  # to show any that are false
+        row["kinds"] = "; ".join(f"{coding.names[x.variables[0]]}: {x.kind.describe()}" for x in coding.parts)
+        row["relations"] = "; ".join(each.describe(coding.names) for each in coding.relations)
+        row["broken_relations"] = sum(not each.holds_in(coding.table(truth, truth.ndim)) for each in coding.relations)
     return row | {"choices": " ".join(f"{key}={value}" for key, value in fit.choices.items())}
 
 

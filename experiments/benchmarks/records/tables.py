@@ -44,6 +44,19 @@ TABLES: dict[str, Callable[[str], pd.DataFrame]] = {
 }
 
 
+def simulated(rows: int, numbers: int, levels: list[int], seed: int) -> pd.DataFrame:
+    """The numbers are curved functions of three factors, with noise. Each category shifts one of them."""
+    rng = np.random.default_rng(seed)
+    table = np.tanh(rng.standard_normal((rows, 3)) @ rng.standard_normal((3, numbers)))
+    table += 0.3 * rng.standard_normal(table.shape)
+    categories = {}
+    for k, count in enumerate(levels):
+        codes = rng.integers(count, size=rows)
+        table[:, k] += rng.standard_normal(count)[codes]
+        categories[f"c{k}"] = pd.Categorical.from_codes(codes, [f"level {j}" for j in range(count)])
+    return pd.DataFrame(table).add_prefix("x").assign(**categories)
+
+
 def hide(table: pd.DataFrame, holes: str | float, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table with its rows shuffled, and the same with holes.
 
