@@ -74,6 +74,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         validate_data(self, X, reset=reset, skip_check_array=True)
         reading = Reading([], None if reset else self.columns_, categories=True)
         reading.levels, reading.are_features = {} if reset else self.levels_, True
+        reading.is_later = not reset
         contents = unpack(X, reading)
         if reset:
             self.columns_ = list(contents.grids[0].columns)

@@ -128,6 +128,7 @@ class Reading:
         self.every_cell, self.high_order = every_cell, high_order
         self.expected: list[Hashable] = []  # columns that an earlier fit filled, and that are values however they look
         self.levels: dict[str, Sequence[Any]] = {}  # of that fit's columns of categories
+        self.is_later = False  # whether an earlier fit has settled which columns are categories
         self.are_features = False  # every column of numbers is a variable, whatever it holds or is called
         if not isinstance(categories, bool | np.bool_ | str | None) and not np.iterable(categories):
             raise ValueError(f"categories must be True, False or a list of columns, not {categories!r}.")

@@ -28,6 +28,7 @@ def reading_for(reading: Reading, learnt: Learnt | None) -> Reading:
     variables = [level for name, level in zip(labels.names, labels.levels, strict=True) if is_variable_name(name)]
     reading.every_cell = labels.time is None and not variables
     reading.expected = variables[0].tolist() if variables else [labels.value]
+    reading.is_later = not reading.all_categories or bool(learnt.coding and learnt.coding.labels)
     if coding := learnt.coding:
         reading.levels = {coding.names[j]: levels for j, levels in coding.labels.items()}
     return reading

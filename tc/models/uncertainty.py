@@ -78,7 +78,7 @@ class Uncertainty:
     ) -> tuple[np.ndarray, np.ndarray]:
         quantile, power = self._quantile(level), model.power if isinstance(model, CP) else 1
         if self.cells.size:
-            half = quantile * self.cells[tuple(indices.T)].astype(float) * self.unit
+            half = quantile * self.cells[tuple(indices.T)].astype(float).clip(1e-300) * self.unit
             return predictions - half, predictions + half
         if self.are_counts:
             tail = max(special.ndtr(-quantile), 1e-15)

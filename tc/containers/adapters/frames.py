@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tc.containers.grid import Contents, Reading, as_type
-from tc.containers.labels import unused
+from tc.containers.labels import positions, unused
 from tc.containers.long import row_names
 from tc.containers.schema.columns import Column, from_series
 from tc.containers.schema.tables import arrange
@@ -34,6 +34,8 @@ def _with_levels(cells: pd.Series, levels: np.ndarray, fill: np.ndarray) -> pd.S
     changed = ~np.isnan(fill)
     new = levels[fill[changed].astype(int)]
     if isinstance(cells.dtype, pd.CategoricalDtype):
+        at = positions(cells.cat.categories, pd.Series(new))  # an earlier fit has kept only the text of some levels
+        new[at >= 0] = cells.cat.categories[at[at >= 0]]
         cells = cells.cat.add_categories([level for level in pd.unique(new) if level not in cells.cat.categories])
     dtype = object if cells.dtype.kind in "fiu" else cells.dtype
     array = cells.to_numpy(object, copy=True)

@@ -233,10 +233,11 @@ def _why_passed(column: Column, roles: Roles, parts: Sequence[tuple[str, np.ndar
 
 def _add_categories(roles: Roles, asked: Sequence[Column], reading: Reading) -> None:
     """The categories that are to be filled become the last values, and the others evidence."""
+    is_open = reading.all_categories and not reading.is_later
     for column in [*roles.passed, *roles.values]:
         known, is_value = reading.levels.get(str(column.name)), column in roles.values
-        is_named = not column.is_numeric and (column in asked or (is_value and reading.all_categories))
-        is_free = not is_value and not reading.levels and not roles.passed[column].startswith("follows")
+        is_named = not column.is_numeric and (column in asked or (is_value and is_open))
+        is_free = not is_value and not reading.is_later and not roles.passed[column].startswith("follows")
         if known is not None or is_named or (is_free and is_category(column, reading.words)):
             make_category(column, reading.words, known or ())
             if not is_value:

@@ -94,7 +94,7 @@ class Angle(Kind):
 
     def interval(self, values: np.ndarray, halves: np.ndarray, is_sure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """It runs upward from `low` to `high`, so `low` is the greater if it crosses the cut."""
-        is_whole = 2 * halves >= self.period
+        is_whole, halves = 2 * halves >= self.period, halves.clip(0, self.period)
         low, high = self._wrapped(values - halves), self._wrapped(values + halves)
         return np.where(is_whole, self.start, low), np.where(is_whole, self.start + self.period, high)
 
