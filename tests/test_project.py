@@ -14,7 +14,7 @@ from tests.dense import ROOT
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/own-data.md", "docs/reference.md", "docs/trains.md", "docs/long-data.md"]
+    "page", ["README.md", "docs/own-data.md", "docs/trains.md", "docs/long-data.md", "docs/records.md", "docs/draws.md"]
 )
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -10,8 +10,9 @@ import numpy as np
 from tc.auto import pipeline, reuse
 from tc.auto.decoding import decoded, encoded
 from tc.auto.options import Options, Settings, checked
+from tc.auto.outcome import outcome_of
 from tc.auto.outliers import without_sentinels
-from tc.auto.result import Checkpoint, Result, outcome_of
+from tc.auto.result import Checkpoint, Result
 from tc.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, ORDERS, check_workspace, highest_rank
 from tc.models import CP, TT, scaled
 from tc.observations import root_mean_square
@@ -99,12 +100,9 @@ class Auto(Solver):
             step = step if ratio == 1 else step._replace(model=scaled(step.model, ratio))
             self.latest |= {type(step.model): step} if step.residual < DIVERGED else {}
             shown = self.latest[CP] if self.task.obs.order in ORDERS else step
-            model = (
-                self.coding.model_of_variables(shown.model)
-                if self.coding and isinstance(shown.model, CP)
-                else shown.model
-            )
-            yield Sweep(model, step.residual, conclusive=isinstance(self.state, Result))
+            if self.coding and isinstance(shown.model, CP):
+                shown = shown._replace(model=self.coding.model_of_variables(shown.model))
+            yield Sweep(shown.model, step.residual, conclusive=isinstance(self.state, Result))
 
     def finish(self, last: Sweep) -> Outcome:
         """A fit that was stopped predicts with whichever of its latest CP model and train fits the entries better."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tc.auto.options import Settings
-from tc.auto.result import Decoded, Result, bounds_of, with_dense_predictions
+from tc.auto.outcome import bounds_of, with_dense_predictions
+from tc.auto.result import Decoded, Result
 from tc.errors import argument
 from tc.limits import CELLS_PER_ENTRY, MAX_DENSE_CELLS, ORDERS
 from tc.models import scaled

@@ -12,8 +12,8 @@ from tc.auto import reuse
 from tc.auto.decoding import decoded
 from tc.auto.filler import Filler
 from tc.auto.options import Options, Settings, checked
+from tc.auto.outcome import outcome_of
 from tc.auto.outliers import without_sentinels
-from tc.auto.result import outcome_of
 from tc.errors import argument, phrase, whole_number
 from tc.fit import Fit, fit_of
 from tc.kernels.threads import thread_pool

@@ -149,6 +149,15 @@ def test_format_5_still_fills_later_data_as_it_did_when_written():
     pd.testing.assert_frame_equal(tc.fill(table["given"], model=fit), table["filled"], rtol=0, atol=0.02)
 
 
+def test_format_5_still_has_its_kinds_relations_and_predictors_of_records():
+    fit = tc.load(ROOT / "tests/fixtures/model_v5_records.npz")
+    table = pd.read_csv(ROOT / "tests/fixtures/model_v5_records.csv", header=[0, 1])
+    assert {name for layer in fit._filler.layers for name in layer.fits} >= {"gaussian", "mixture", "trees"}
+    assert len({type(part.kind) for part in fit._coding.parts}) == 6
+    assert fit._coding.relations
+    pd.testing.assert_frame_equal(tc.fill(table["given"], model=fit, categories=True), table["filled"], rtol=1e-4)
+
+
 def test_a_train_beside_a_cp_model_predicts_and_needs_format_4(tmp_path):
     def version(fit):
         fit.save(tmp_path / "model.npz")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.benchmarks.real.figure import holes_text
-from experiments.runner.blocks import Load, block, listed, rounded, table
+from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
 from experiments.runner.style import name_of
 
 # Mean absolute errors that others report: docs/real-data.md says where from.
@@ -62,19 +62,9 @@ def real_cases(load: Load) -> str:
 
 @block
 def real_variables(load: Load) -> str:
-    header = ["case", "variables", "with coverage of 80–97% (range)", "with estimate / true error of 0.6–1.6 (range)"]
-    return table(
-        header,
-        (
-            [
-                _case(row),
-                f"{row.variables:.0f}",
-                f"{row.covered_variables:.0f} ({100 * row.coverage_low:.0f}–{row.coverage_high:.0%})",
-                f"{row.scored_variables:.0f} ({row.score_low:.2f}–{row.score_high:.2f})",
-            ]
-            for row in _ours(_group(load, "benchmark")).dropna(subset="variables").itertuples()
-        ),
-    )
+    rows = _ours(_group(load, "benchmark")).dropna(subset="variables").itertuples()
+    lines = ([_case(x), *(f"{n:.0f}" for n in (x.variables, x.covered_variables, x.scored_variables))] for x in rows)
+    return table(["case", "variables", "with coverage of 80–97%", "with estimate / true error of 0.6–1.6"], lines)
 
 
 @block
@@ -87,24 +77,19 @@ def real_published(load: Load) -> str:
 
 
 @block
-def real_photographs(load: Load) -> str:
-    psnr = _group(load, "photographs").pivot(index=["data", "holes"], columns="method", values="psnr").reset_index()
-    rows = (
-        [_case(r), f"{r.auto:.1f}", f"{r.interpolation:.1f}", f"{r.auto - r.interpolation:.1f}"]
-        for r in psnr.itertuples()
-    )
-    return table(["case", "`auto`", "biharmonic", "gain"], rows)
-
-
-@block
 def real_variants(load: Load) -> str:
-    bare, lines = _ours(_group(load, "benchmark")).set_index(["data", "holes"]), []
-    for row in _group(load, "variants").itertuples():
-        plain = bare.loc[row.data, row.holes]
-        form = {"rescaled": "other units", "matrix": "a matrix"}.get(row.variant, f"{row.cells:,.0f} cells")
-        ratios = f"{row.error / plain.error:.2f}", f"{row.over_bare:.1f}"
-        lines.append([_case(row), form, *ratios, f"{row.peak_mib:,.0f}"])
-    return table(["case", "as", "error ratio", "time ratio", "peak MiB"], lines)
+    bare, rows = _ours(_group(load, "benchmark")).set_index(["data", "holes"]), _group(load, "variants")
+    (large,), rows = rows[rows.variant == "tenfold"].itertuples(), rows[rows.variant != "tenfold"]
+    ratios = rows.error.to_numpy() / bare.error[list(zip(rows.data, rows.holes, strict=True))].to_numpy()
+    psnr = _group(load, "photographs").pivot(index=["data", "holes"], columns="method", values="psnr")
+    gains = psnr.auto - psnr.interpolation
+    return paragraph(
+        f"""In other units, or as a time × series matrix, {len(rows)} cases have {ratios.min():.2f} to
+        {ratios.max():.2f}
+        times their error. Ten copies of aqi36 take {large.over_bare:.1f} times as long as one. On three photographs
+        with 80%
+        and 90% hidden, the PSNR is {gains.min():.1f} to {gains.max():.1f} dB above biharmonic inpainting's."""
+    )
 
 
 @block

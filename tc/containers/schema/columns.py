@@ -94,10 +94,10 @@ def determines(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _is_text(counts: Mapping[str, int]) -> bool:
-    """Whether most cells are words. However many are like <0.5, they side with any numbers."""
+    """Whether most cells are words. Those like <0.5 are not, however many, if all others are numbers."""
     numbers = sum(n for word, n in counts.items() if is_number(word) and not _IDENTIFIER.fullmatch(word))
-    words = sum(n for word, n in counts.items() if not is_number(word) and not (numbers and is_limit(word)))
-    return words > numbers
+    words = {word: n for word, n in counts.items() if not is_number(word)}
+    return sum(words.values()) > numbers and not (numbers and all(map(is_limit, words)))
 
 
 def from_text(

@@ -1,4 +1,9 @@
-"""Two Gaussian processes on the series, whose covariances are diagonal in a Kronecker basis."""
+"""Two Gaussian processes on the series, whose covariances are diagonal in a Kronecker basis.
+
+The variances are a sum of five non-negative rank-one terms, pooled over logarithmic bins with the harmonics apart.
+Each round of learning conditions the data and a draw from the prior. The draw shows what share of each coefficient the
+entries reveal, and dividing by that makes a longer step than EM's.
+"""
 
 import copy
 import math
