@@ -75,12 +75,13 @@ def test_a_field_of_angles_is_known_by_its_units():
     assert turn(tc.fill(data).to_numpy() - truth).max() < 15
 
 
-def test_a_one_hot_group_gets_exactly_one():
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_one_hot_group_gets_exactly_one(count):
     rng = np.random.default_rng(0)
-    region = rng.integers(3, size=120)
+    region = rng.integers(count, size=120)
     truth = pd.get_dummies(region, prefix="in", dtype=float).assign(income=region + rng.normal(0, 0.2, 120))
-    filled = tc.fill(data := truth.mask(rng.random(truth.shape) < [0.3, 0.3, 0.3, 0]))
-    assert (np.sort(filled.iloc[:, :3]) == [0, 0, 1]).all()
+    filled = tc.fill(data := truth.mask(rng.random(truth.shape) < [0.3] * count + [0]))
+    assert (np.sort(filled.iloc[:, :count]) == np.eye(count)[-1]).all()
     assert (filled == truth).to_numpy()[data.isna()].mean() > 0.95
 
 

@@ -22,8 +22,9 @@ def draws_results(load: Load) -> str:
         score = f"{row.first_error / best[row.data]:.2f}"
         lines.append([row.data, score, f"{row.over_fill:.1f}", moments if row.part == "records" else series])
     (meters,) = ours[ours.part == "variables"].itertuples()
-    before = f"""With 44% of a regressor missing in 300 rows, at random and depending on the outcome, 95% intervals from 10
-        draws cover {rubin("mean")}, and {rubin("slope")}. Each has {pooled.trials.max()} trials."""
+    before = f"""With 44% of a regressor missing in 300 rows, at random and depending on the outcome, 95% intervals
+        from 10 draws cover {rubin("mean")}, and {rubin("slope")}.
+        Each has {pooled.trials.max()} trials."""
     after = f"""Records have 40% hidden. Series have outages, and `rain` is simulated. Of electricity's
         {meters.variables:.0f}
         clients, {meters.covered_variables:.0f} have 90% intervals that cover 80–97%; with draws as the truth,

@@ -43,8 +43,8 @@ class Category(Kind):
 
     @property
     def codes(self) -> np.ndarray:
-        """(L, width): the channels of each level. Two levels need only one."""
-        return np.eye(len(self.levels))[:, len(self.levels) == 2 :]
+        """(L, width): the channels of each level. Two levels of one variable need only one."""
+        return np.eye(len(self.levels))[:, self.levels.shape == (2, 1) :]
 
     def describe(self) -> str:
         return f"{self.name} of {len(self.levels):,} level{'s' * (len(self.levels) > 1)}"
@@ -69,7 +69,7 @@ class Category(Kind):
 
     def _evidence(self, channels: np.ndarray, held: Held | None) -> np.ndarray:
         """(k, L): log probabilities, up to a constant and a power."""
-        shares = np.hstack([1 - channels, channels]) if len(self.levels) == 2 else channels
+        shares = np.hstack([1 - channels, channels]) if self.levels.shape == (2, 1) else channels
         return np.log(shares.clip(0, 1) + FLOOR)
 
     def _power(self, held: Held) -> float:
