@@ -45,6 +45,7 @@ class Filler(NamedTuple):
     profile: np.ndarray = np.empty(0)  # each series' mean period, by which unlabelled data is aligned
     origin: int = 0  # a step at which a period begins, counted from the start of the fit's observations
     channels: Channels | None = None
+    plausible: np.ndarray | None = None  # (2, variables) of records: values outside are left out
 
     @property
     def mode(self) -> int:

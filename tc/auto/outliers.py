@@ -9,6 +9,7 @@ from tc.auto.options import Settings
 from tc.auto.search import Search, autocorrelation, has_zero_counts
 from tc.observations import coordinates_of
 from tc.prepare import spikes
+from tc.prepare.bounds import outside, plausible_range
 from tc.prepare.prepared import Prepared
 from tc.prepare.sentinels import find_sentinels
 from tc.prepare.statistics import quantiles
@@ -39,7 +40,9 @@ def _may_screen(search: Search, restarts: int, settings: Settings) -> bool:
 
 
 def find_spikes(data: Prepared, search: Search, restarts: int, settings: Settings) -> np.ndarray:
-    """A mask of the entries."""
+    """A mask of the entries. Records have no neighbours, so there a spike is a value far from its whole column."""
+    if data.are_records and data.variables.modes and _may_screen(search, restarts, settings):
+        return data.among_plain(outside(plausible_range(data.obs, data.variables), data.obs, data.variables))
     is_due = restarts == 0 or len(data.outliers[-1]) > CONTAMINATED * len(data.obs)
     if not (data.is_series and not data.are_records and is_due and _may_screen(search, restarts, settings)):
         return np.zeros(len(data.obs), bool)

@@ -15,6 +15,7 @@ from tc.auto.structure import DENSE
 from tc.limits import CELLS_PER_ENTRY, MAX_DENSE_CELLS, MAX_LOCAL_CELLS, highest_rank
 from tc.models.cp import dense
 from tc.observations import Observations, coordinates_of, density, with_values
+from tc.prepare.bounds import outside
 from tc.prepare.prepared import Prepared
 from tc.prepare.sample import sample_along, sample_length
 from tc.prepare.variables import Variables
@@ -39,6 +40,9 @@ def apply(filler: Filler, data: Prepared, phase: int | None, settings: Settings)
     is_series = filler.layout and filler.layout.main and not filler.layout.are_records
     if is_robust and is_series and (spikes := spikes_in(filler, data, pool)).any():
         data = in_its_units(data.without(spikes))
+    if filler.plausible is not None:
+        wild = data.among_plain(outside(filler.plausible, data.obs, filler.variables._replace(shape=data.obs.shape)))
+        data = in_its_units(data.without(wild)) if 0 < np.count_nonzero(wild) < len(wild) else data
     shape, fit = data.obs.shape, filler.rows.solve(data.obs, pool)
     phase = best_phase(filler, data) if phase is None else phase % filler.period
     filler = filler._replace(origin=-phase)

@@ -17,6 +17,7 @@ from tc.auto.predictors.train import Train
 from tc.auto.search import Search
 from tc.kernels.threads import SERIAL
 from tc.observations.parts import Distributed
+from tc.prepare.bounds import plausible_range
 from tc.prepare.prepared import Prepared
 from tc.solvers.cp.problem import Stage
 from tc.solvers.switches import is_on
@@ -179,7 +180,10 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> S
     )
     for layer, next_blend in stack.layers:
         run, blend = (yield from run.extended(layer, blend, context)), next_blend
-    stack = stack._replace(fits=run.fits, filler=_filler(stack, run, search.is_exact))
+    filler = _filler(stack, run, search.is_exact)
+    if filler and data.are_records and data.variables.modes and settings.options.robust is not False:
+        filler = filler._replace(plausible=plausible_range(data.obs, data.variables))
+    stack = stack._replace(fits=run.fits, filler=filler)
     if blend is None:
         return stack
     candidates, at = run.candidates(), data.variables.at(cells).reshape(shape)

@@ -7,11 +7,12 @@ import numpy as np
 from tc.observations import Observations, coordinates_of
 from tc.observations.coordinates import group_numbers
 from tc.prepare.layout import Layout
-from tc.prepare.statistics import PRIOR_ENTRIES, extremes
+from tc.prepare.statistics import PRIOR_ENTRIES, extremes, quantiles
 from tc.prepare.variables import Variables
 
 AT_LIMIT = 0.01  # the share of a variable's readings on its extreme, from which that is a limit and not a record
 CONSTANT_READINGS = 20  # equal readings, beyond which a series is taken to be constant
+FAR, NORMAL_SPAN = 3.0, 3.5  # spans beyond the outer percentiles; and a normal span, in interquartile ranges
 
 
 def natural_bounds(obs: Observations, variables: Variables) -> np.ndarray:
@@ -24,6 +25,21 @@ def natural_bounds(obs: Observations, variables: Variables) -> np.ndarray:
         is_limit = (on_end >= np.maximum(AT_LIMIT * counts, PRIOR_ENTRIES)) | ((on_end == counts) & (counts > 1))
         bound[is_limit] = end[is_limit]
     return bounds
+
+
+def plausible_range(obs: Observations, variables: Variables) -> np.ndarray:
+    """(2, variables). A value outside is a gross error, whatever its row holds. A heavy tail widens the range."""
+    at = variables.at(coordinates_of(obs).T)
+    low, lower, upper, high = quantiles(obs.values, at, len(variables.counts), (0.01, 0.25, 0.75, 0.99))
+    span, middle = high - low, np.where(upper > lower, upper - lower, np.nan)
+    margin = np.nan_to_num(FAR * span * np.maximum(span / middle / NORMAL_SPAN, 1) ** 2, nan=np.inf)
+    return np.array([low - margin, high + margin])
+
+
+def outside(ranges: np.ndarray, obs: Observations, variables: Variables) -> np.ndarray:
+    """A mask of the entries."""
+    low, high = ranges[:, variables.at(coordinates_of(obs).T)]
+    return (obs.values < low) | (obs.values > high)
 
 
 def widened(bounds: np.ndarray, obs: Observations, variables: Variables) -> np.ndarray:

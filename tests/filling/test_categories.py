@@ -116,6 +116,13 @@ def test_names_identifiers_dates_and_prose_are_no_categories():
     assert (levels["garage"], levels["continent"]) == (("None", "attached"), ("EU", "NA"))
 
 
+def test_a_slip_in_one_cell_does_not_spread_to_its_row(fit):
+    data = DATA.copy()
+    data.loc[0] = "adelie", np.nan, 600.0, False
+    for filled in (tc.fill(data, categories=True), tc.fill(data[:5], model=fit, categories=True)):
+        assert (filled.height[0], filled.weight[0]) == (pytest.approx(160, abs=3), 600)
+
+
 def test_a_table_of_categories_alone_is_filled():
     truth = TRUTH[["group", "smokes"]].assign(initial=TRUTH.group.str[:2])
     assert wrong(tc.fill(data := holed(truth), categories=True), truth, data, "group") == 0
