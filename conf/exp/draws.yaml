@@ -2,7 +2,7 @@
 about: Multiple imputation beside chained equations and miceforest. only=pooled runs one part.
 kind: draws
 figure: draws
-methods: [auto, iterative, miceforest]
+methods: [auto, iterative, miceforest, regression]
 trial_counts: {quick: 1, paper: 3} # masks. A peer of records or series runs the first alone, with `peer_count` draws
 only: null
 peer_count: 5

@@ -17,6 +17,7 @@ from tc.validate.folds import OutOfFold
 SCORES = np.arange(1, 13) / 3  # normal scores at which a model's intervals are read. In between they are interpolated
 MOST_VOLATILITY = 1.0  # the variance of its logarithm. With more, one draw's error could dwarf the data
 
+ABSOLUTE_VARIATION, LEAST_ERRORS = 0.76, 10  # of a normal error's size; and a count that bounds a mean's uncertainty
 SMOOTHINGS, LEAST_STEPS = np.linspace(0, 0.25, 11), 200  # the shares that an error may pass to each neighbour
 
 Marginals = Callable[[np.ndarray], np.ndarray]
@@ -64,7 +65,8 @@ def _log_moment(held: OutOfFold, variables: np.ndarray, size: int, power: int) -
 class _ByScales:
     """A blend's errors. Each gap has a log-normal volatility, which matches the held-out errors' first two moments.
 
-    The errors in a gap are smoothed as far as held-out gaps show that their steps would be too large.
+    The errors in a gap are smoothed as far as held-out gaps show that their steps would be too large. Each variable's size of
+    error is an estimate, so it is drawn too.
     """
 
     def __init__(self, fit: Fit, posterior: Posterior, cells: np.ndarray, rng: np.random.Generator) -> None:
@@ -74,6 +76,10 @@ class _ByScales:
         first, second = (_log_moment(held, theirs, count, power) for power in (1, 2))
         self.sizes = posterior.uncertainty.cells[tuple(cells.T)] * posterior.uncertainty.unit * np.exp(first)[own]
         self.rng, self.tails, self.centres = rng, (second - first)[own], fit.predict(cells)
+        self.own, self.spreads = (
+            own,
+            ABSOLUTE_VARIATION / np.sqrt(np.bincount(theirs, held.weights, count) + LEAST_ERRORS),
+        )
         self.pairs = earlier, later = _neighbours(fit, cells)
         links = coo_array((np.ones(len(later)), (earlier, later)), (len(cells), len(cells)))
         self.gaps = connected_components(links, directed=False)[1]
@@ -104,7 +110,8 @@ class _ByScales:
         normals = self.rng.standard_normal(len(scores))[self.gaps]
         if self.smoothing is None:
             self.smoothing = min(SMOOTHINGS, key=lambda each: self._mismatch(self._errors(scores, each, normals)))
-        return self.centres + self._errors(scores, self.smoothing, normals)
+        factors = np.exp(self.spreads * (self.rng.standard_normal(len(self.spreads)) - self.spreads))[self.own]
+        return self.centres + factors * self._errors(scores, self.smoothing, normals)
 
 
 def marginals(fit: Fit, posterior: Posterior, cells: np.ndarray, rng: np.random.Generator) -> Marginals:

@@ -160,7 +160,7 @@ def split_series(obs: Observations, layout: Layout, rng: np.random.Generator) ->
 
 def split_records(obs: Observations, rng: np.random.Generator) -> Folds:
     """Folds that take as few entries as they can from each row, so that a row keeps about its own share of holes."""
-    rows, counts, size = coordinates_of(obs)[0], slice_counts(obs, 0), _fold_size(obs)
+    rows, counts, size = coordinates_of(obs)[0], slice_counts(obs, 0), min(len(obs) // PARTS, SAMPLE)
     ranks = np.empty(len(obs))
     ranks[np.lexsort((rng.random(len(obs)), rows))] = np.arange(len(obs)) - (np.cumsum(counts) - counts)[rows]
     columns = math.prod(np.count_nonzero(slice_counts(obs, mode)) for mode in range(1, obs.order))

@@ -31,9 +31,13 @@ def long_sizes(load: Load) -> str:
 
 @block
 def long_later(load: Load) -> str:
-    rows = load("long").summary.query("part == 'later'").itertuples()
-    lines = ([f"{row.problem}, {_holes(row.holes)}", f"{row.error_ratio:.2f}", f"{row.time_ratio:.2f}"] for row in rows)
-    return table(["case", "error over a fresh fit's", "time over a fresh fit's"], lines)
+    rows = load("long").summary.query("part == 'later'")
+    errors, times, worst = rows.error_ratio, rows.time_ratio, rows.loc[rows.error_ratio.idxmax()]
+    return paragraph(
+        f"""In {len(rows)} real cases, a model of all but the last 90 days fills those with {errors.min():.2f} to
+        {errors.max():.2f} times a fresh fit's error, in {times.min():.2f} to {times.max():.2f} of its time. The worst
+        is {worst.problem}, {_holes(worst.holes)}."""
+    )
 
 
 @block

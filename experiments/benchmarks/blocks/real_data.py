@@ -47,17 +47,15 @@ def real_cases(load: Load) -> str:
         peers = rows[(rows.data == row.data) & (rows.holes == row.holes) & ~rows.method.isin(["auto", "boosted"])]
         best = peers.loc[peers.error.idxmin()]
         errors = rounded(row.error, 3), f"{name_of(best.method)} {rounded(best.error, 3)}", f"{row.over_best_peer:.2f}"
-        times = rounded(row.seconds), f"{row.over_lrtc_tnn:.1f}"
-        lines.append([_case(row), *errors, f"{row.over_boosted:.2f}", *times, f"{row.coverage:.1%}"])
+        lines.append([_case(row), *errors, f"{row.over_boosted:.2f}", f"{row.over_lrtc_tnn:.1f}"])
     means = (
         f"**{geometric_mean(ours.over_best_peer):.2f}**",
         f"**{geometric_mean(ours.over_boosted):.2f}**",
-        rounded(geometric_mean(ours.seconds)),
         f"**{geometric_mean(ours.over_lrtc_tnn):.1f}**",
     )
-    header = ["case", "`auto`", "best common imputer", "ratio", "ratio to boosted trees", "seconds"]
-    header += ["time / LRTC-TNN's", "90% interval covers"]
-    return table(header, [*lines, ["geometric mean", "", "", *means, ""]])
+    header = ["case", "`auto`", "best common imputer", "ratio", "ratio to boosted trees", "time / LRTC-TNN's"]
+    coverage = f"90% intervals cover {ours.coverage.min():.1%} to {ours.coverage.max():.1%} of the hidden cells."
+    return f"{table(header, [*lines, ['geometric mean', '', '', *means]])}\n\n{coverage}"
 
 
 @block
@@ -107,10 +105,12 @@ def traffic(load: Load) -> str:
         published = "; ".join(
             f"{row.method} {pair(row, ours)}" for row in rows[rows.source == "published"].itertuples()
         )
-        own = f"{ours.worst_over_best:.2f}", f"{ours.coverage:.1%}", f"{ours.holdout_ratio:.2f}"
-        lines.append([f"{data}, {rate:.0%}{patterns[pattern]}", pair(ours), published, pair(kronecker), *own])
-    header = ["data, hidden", "`auto`", "published", "Kronecker, rank 5", "RMSE, worst / best seed"]
-    return table([*header, "90% interval covers", "`holdout_error` / true"], lines)
+        lines.append([f"{data}, {rate:.0%}{patterns[pattern]}", pair(ours), published, pair(kronecker)])
+    own = load("traffic").summary.query("method == 'auto'")
+    text = f"""Seeds differ by up to {own.worst_over_best.max() - 1:.0%} in RMSE. 90% intervals cover
+        {own.coverage.min():.0%} to {own.coverage.max():.0%}, and `holdout_error` is {own.holdout_ratio.min():.2f} to
+        {own.holdout_ratio.max():.2f} times the true error."""
+    return f"{table(['data, hidden', '`auto`', 'published', 'Kronecker, rank 5'], lines)}\n\n{paragraph(text)}"
 
 
 @block

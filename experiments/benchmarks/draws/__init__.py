@@ -17,7 +17,8 @@ from tc.errors import one_of
 
 SHOWN = ["part", "data", "holes", "method", "error", "slope_covered", "total_covered", "over_fill"]
 CASE = ["part", "data", "holes", "method"]
-METHODS = {"pooled": ["auto", "iterative"], "records": [*SAMPLERS], "series": [*SAMPLERS], "variables": ["auto"]}
+GENERAL = ["auto", "iterative", "miceforest"]
+METHODS = {"pooled": ["auto", "regression", "iterative"], "records": GENERAL, "series": GENERAL, "variables": ["auto"]}
 
 
 def _parts(settings: Settings) -> dict[str, Row]:

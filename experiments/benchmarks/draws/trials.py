@@ -99,7 +99,9 @@ def series(row: Row, curve: list[Row], *, data_dir: str, count: int, days: int, 
     """Whole days are hidden. The curve is the first such day of the first series, for the figure."""
     seed = row["seed"] + row["trial"]
     cube = _weather(days, np.random.default_rng(seed)) if row["data"] == "rain" else SETS[row["data"]].load(data_dir)
-    holed, hidden = hide_series(cube := cube[:width, -days:], "outages", seed, data_dir)
+    holed, hidden = hide_series(
+        cube := cube[np.isfinite(cube[:, -days:]).any(axis=(1, 2))][:width, -days:], "outages", seed, data_dir
+    )
     draws, truth, scored = (
         np.array(_timed(row, _frame(holed), count)),
         _frame(cube).to_numpy(),
