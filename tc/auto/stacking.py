@@ -119,8 +119,8 @@ def _for_other_data(stack: Stack, runs: Sequence[_Run], mode: int) -> tuple[list
     """Each layer's weights, and their errors, with the cruder low-rank fit that other data gets."""
     held, variables, again = stack.held, runs[0].data.variables, []
     for run in runs:
-        model = _row_model(run, mode).solve(run.data.obs, SERIAL).model
-        solved = {LowRank.name: Prediction(model.predict(run.cells[: len(held.values) // len(runs)]))}
+        fit = LowRankFit(_row_model(run, mode).solve(run.data.obs, SERIAL))
+        solved = {LowRank.name: fit.predict(run.data, np.empty(0), run.cells[: len(held.values) // len(runs)])}
         again.append(run._replace(data=run.data.along(mode), predictions=run.predictions | solved))
     candidates, truth = _held_out(again, held), variables.standardize(held.values, held.indices)
     counts = np.cumsum([len(layer) for layer, _ in stack.layers])

@@ -65,8 +65,8 @@ def _log_moment(held: OutOfFold, variables: np.ndarray, size: int, power: int) -
 class _ByScales:
     """A blend's errors. Each gap has a log-normal volatility, which matches the held-out errors' first two moments.
 
-    The errors in a gap are smoothed as far as held-out gaps show that their steps would be too large. Each variable's size of
-    error is an estimate, so it is drawn too.
+    The errors in a gap are smoothed as far as held-out gaps show that their steps would be too large. Each variable's
+    size of error is an estimate, so it is drawn too.
     """
 
     def __init__(self, fit: Fit, posterior: Posterior, cells: np.ndarray, rng: np.random.Generator) -> None:
@@ -97,8 +97,9 @@ class _ByScales:
             scores[later] -= flows
             scores *= size / np.linalg.norm(scores)
         ratio = (np.abs(scores).sum() + PRIOR_ERRORS * math.sqrt(2 / math.pi)) / (len(scores) + PRIOR_ERRORS)
-        variances = (2 * (self.tails + math.log(ratio))).clip(0, MOST_VOLATILITY)
-        return self.sizes * np.exp(np.sqrt(variances) * normals - variances / 2) * scores / ratio
+        variances = np.minimum(2 * (self.tails + math.log(ratio)), MOST_VOLATILITY)
+        # With light tails there is no volatility, and it is the second moment that is matched.
+        return self.sizes * np.exp(np.sqrt(variances.clip(0)) * normals - np.abs(variances) / 2) * scores / ratio
 
     def _mismatch(self, errors: np.ndarray) -> float:
         """Between the size of the held-out steps, and that of their predictions' with the steps of these errors."""

@@ -99,12 +99,9 @@ def unbroken(tmp_path_factory):
 def test_every_experiment_runs_at_toy_size(tmp_path, exp):
     if exp in ("peers", "dirty", "trains"):
         pytest.importorskip("pyttb")
-    rng = np.random.default_rng(0)
+    days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
     for name in ("Hangzhou", "Birmingham"):
-        savemat(
-            tmp_path / f"{name}.mat",
-            {"tensor": rng.poisson(np.exp(4 + sensors(days=8)[:5, :, ::2] / 2))},
-        )
+        savemat(tmp_path / f"{name}.mat", {"tensor": np.rint(50 + 8 * sensors(days=days, slots=slots))})
     toy = [item for item in TOY if (exp, item) != ("ablation_rank", "rank=2")]
     run(settings_of(exp, *toy, *TOY_SIZES.get(exp, []), f"data_dir={tmp_path}"), tmp_path / "out")
     results = tables.load(tmp_path / "out")
@@ -135,14 +132,16 @@ def test_a_trial_does_not_depend_on_jobs_trials_or_other_methods(tmp_path, undra
     pd.testing.assert_frame_equal(many.query("method == 'standard' and trial < 2").reset_index(drop=True), few)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
-def test_a_broken_run_carries_on_to_the_same_table(python, tmp_path, unbroken, blow):
-    process = python(RUN, *SLOW, "n_jobs=2", wait=False)
-    wait_for_trials(tmp_path, process, 2)
-    os.killpg(process.pid, blow)
-    process.wait(60)
-    assert not list(tmp_path.rglob("trials.csv"))
-    assert "finished trials reused" in python(RUN, *SLOW, "n_jobs=1").stdout
+def test_a_broken_run_carries_on_to_the_same_table(python, tmp_path, unbroken, capsys):
+    for workers, blow in ((2, signal.SIGINT), (1, signal.SIGKILL)):
+        done, process = len(list(tmp_path.rglob("[!.]*.json"))), python(RUN, *SLOW, f"n_jobs={workers}", wait=False)
+        wait_for_trials(tmp_path, process, done + 1)
+        os.killpg(process.pid, blow)
+        process.wait(60)
+        assert not list(tmp_path.rglob("trials.csv"))
+    (store,) = tmp_path.rglob(".finished")
+    run(settings_of("correlated", *SLOW[1:], "n_jobs=1"), store.parent)
+    assert "finished trials reused" in capsys.readouterr().out
     pd.testing.assert_frame_equal(untimed(tmp_path), unbroken)
 
 

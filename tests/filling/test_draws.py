@@ -12,8 +12,9 @@ def test_draws_keep_the_slope_that_a_fill_inflates():
     rng = np.random.default_rng(0)
     x = rng.standard_normal(1200)
     truth = pd.DataFrame({"x": x, "y": 0.6 * x + 0.8 * rng.standard_normal(1200)})
+    slope = np.polyfit(x, truth.y, 1)[0]  # a fill makes it a fifth steeper
     draws = tc.draw(truth.assign(x=truth.x.mask(rng.random(1200) < 0.2 + 0.5 * (truth.y > 0))), 30)
-    assert np.mean([np.polyfit(each.x, each.y, 1)[0] for each in draws]) == pytest.approx(0.6, abs=0.05)
+    assert np.mean([np.polyfit(each.x, each.y, 1)[0] for each in draws]) == pytest.approx(slope, abs=0.05)
     assert np.mean([each.x.std() for each in draws]) == pytest.approx(x.std(), 0.05)
     # Noise alone would spread the mean by 0.8 √540 / 1200 = 0.0155. The parameters are uncertain too.
     assert 0.018 < np.std([each.x.mean() for each in draws], ddof=1) < 0.035
