@@ -43,7 +43,7 @@ def scores_by_name(fit: Fit) -> pd.DataFrame:
 def _error(row: Any) -> str:
     if np.isnan(getattr(row, "wrong", np.nan)):
         return f"{row.rmse:<9.3g} its mean would miss by {row.rmse_of_mean:.3g}"
-    return f"{row.wrong:<3.0%} wrong its commonest level would be {row.wrong_of_mode:.0%} wrong"
+    return f"{row.wrong:.0%} wrong; its commonest level would be {row.wrong_of_mode:.0%} wrong"
 
 
 def _listing(heading: str, lines: Sequence[str]) -> list[str]:

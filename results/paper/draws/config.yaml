@@ -1,0 +1,100 @@
+format_version: 1
+budget:
+  name: paper
+about: Multiple imputation beside chained equations and miceforest. only=pooled runs
+  one part.
+kind: draws
+figure: draws
+x: m
+tensor: correlated
+'n': 200
+order: 3
+rank: 4
+m:
+- 50000
+- 200000
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- auto
+- iterative
+- miceforest
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 3
+trials: 3
+seed: 0
+only: null
+peer_count: 5
+parts:
+  pooled:
+    data:
+    - line
+    holes:
+    - random
+    - dependent
+    rows: 300
+    count: 10
+    repeats:
+      quick: 20
+      paper: 200
+  records:
+    data:
+    - diabetes
+    - mpg
+    - penguins
+    - winequality
+    holes:
+    - 0.4
+    count: 20
+  series:
+    data:
+    - aqi36
+    - etth1
+    - italy
+    - rain
+    holes:
+    - outages
+    count: 20
+    days: 200
+    width: 8
+  variables:
+    data:
+    - electricity
+    holes:
+    - outages
+    count: 10
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0

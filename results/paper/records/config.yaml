@@ -1,0 +1,100 @@
+format_version: 1
+budget:
+  name: paper
+about: Tables of records beside MissForest, miceforest and scikit-learn's imputers.
+  only=penguins runs one table or part.
+kind: records
+figure: records
+x: m
+tensor: correlated
+'n': 200
+order: 3
+rank: 4
+m:
+- 50000
+- 200000
+noise: 0.0
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- auto
+- missforest
+- miceforest
+- iterative
+- knn
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 3
+trials: 3
+seed: 0
+only: null
+tables:
+- abalone
+- breast_cancer
+- diabetes
+- diamonds
+- mpg
+- penguins
+- titanic
+- winequality
+options:
+  knn:
+    n_neighbors: 10
+parts:
+  benchmark:
+    holes: 0.2
+  dependent:
+    holes: dependent
+    most_trials: 1
+  half:
+    holes: 0.5
+    most_trials: 1
+sizes:
+- rows: 1000000
+  numbers: 17
+  levels:
+  - 3
+  - 5
+  - 8
+- rows: 60
+  numbers: 4998
+  levels:
+  - 2
+  - 3
+- rows: 20000
+  numbers: 6
+  levels:
+  - 1000
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
