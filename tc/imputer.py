@@ -18,7 +18,7 @@ from tc.prepare.sample import Sample, sample_length
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError('tc.Imputer needs scikit-learn 1.6 or later: pip install "tensor-completion[sklearn]"') from error
 
@@ -30,18 +30,20 @@ _SAMPLES = 3  # times a sample's length: more rows would lower no error
 
 
 def _has_text(X: Any) -> bool:
-    import narwhals as nw
-
-    if library_of(X) == "pandas" and X.ndim == 2:
-        return any(dtype.kind not in "iuf" for dtype in X.dtypes)
-    frame = nw.from_native(X, eager_only=True, pass_through=True) if library_of(X) else None
-    return isinstance(frame, nw.DataFrame) and not all(dtype.is_numeric() for dtype in frame.schema.values())
+    """Whether it is a frame that scikit-learn cannot read as numbers."""
+    if library_of(X) in (None, "xarray") or len(X.shape) != 2:
+        return False
+    try:
+        check_array(X, dtype=np.float64, ensure_all_finite=False, ensure_min_samples=0, ensure_min_features=0)
+    except (TypeError, ValueError):
+        return True
+    return False
 
 
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill the holes in rows that are independent samples. For a time series, use `tc.fill`.
 
-    A frame may hold categories, which are filled too. It then comes back as a frame, with its own dtypes.
+    A frame may hold text, whose categories are filled too. It then comes back as a frame, with its own dtypes.
 
     Args:
         shape: folds the features of a row into several modes, in C order, such as (sensors, hours).

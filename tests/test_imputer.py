@@ -50,6 +50,11 @@ def test_a_shape_that_does_not_fit_the_rows_is_refused():
         tc.Imputer((2, 3)).fit(np.ones((4, 5)))
 
 
+def test_a_frame_of_numbers_and_booleans_still_gives_an_array():
+    frame = holed(people(30)[["height", "weight"]]).assign(smokes=people(30).smokes.astype(bool))
+    assert np.isfinite(tc.Imputer().fit_transform(frame)[:, :3]).all()
+
+
 def test_a_mixed_frame_is_filled_row_by_row():
     truth, imputer = people(40, seed=5), tc.Imputer().set_output(transform="pandas")
     names = {"name": [f"person {k}" for k in range(150)]}

@@ -39,15 +39,8 @@ def _verified(table: np.ndarray, coefficients: np.ndarray) -> Relation | None:
     sums, units, precision = rows @ signs, [*map(_resolution, rows.T)], DOUBLE * np.abs(rows).max() * len(columns)
     # Errors of rounding reach their bound only together with a tie, so two columns of one precision must be equal.
     tolerance = max(sum(units) / 2 - min(units) / 4, 0) + precision
-    constant = next(
-        (
-            x
-            for x in (0.0, *(round(float(np.median(sums)), k) for k in (0, MOST_DECIMALS)))
-            if np.abs(sums - x).max() <= tolerance
-        ),
-        None,
-    )
-    if constant is None:
+    constants = 0.0, *(round(float(np.median(sums)), decimals) for decimals in (0, MOST_DECIMALS))
+    if (constant := next((x for x in constants if np.abs(sums - x).max() <= tolerance), None)) is None:
         return None
     # By chance, a row would fit as often as two rows agree in the term that varies least.
     ordered, width = np.sort(rows, axis=0).T, np.ptp(sums) + precision
