@@ -209,5 +209,6 @@ def find_coding(
         own = [plain.index(variables[0])] if kind.is_plain else list(range(width, width := width + count))
         parts.append(Part(kind, variables, own, np.linalg.lstsq(channels[is_known], values[is_known])[0].T))
     apart = {j for variables, kind in found if not kind.is_number for j in variables}
-    related = find_relations(table, [j for j in range(coding.visible) if j not in apart]) if relations else []
+    has_columns = relations and (obs.order == 2 or schema_of(obs) is not None)  # the slices of a bare tensor are none
+    related = find_relations(table, [j for j in range(coding.visible) if j not in apart]) if has_columns else []
     return (coding._replace(parts=parts, plain=plain, relations=related), table) if parts or related else None

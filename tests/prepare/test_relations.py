@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 from tc.prepare.relations import find_relations
 from tc.prepare.relations.base import Relation
 from tc.prepare.relations.projection import enforce
+from tests.records import drift
 
 
 def described(table, share=0.15):
@@ -45,6 +46,13 @@ def test_chance_makes_no_relation(seed):
     assert (
         described(rng.poisson(sizes, (rows, columns)) if seed % 2 else sizes * rng.normal(5, 1, (rows, columns))) == []
     )
+
+
+def test_an_order_between_slow_series_needs_more_rows_than_between_records():
+    rng = np.random.default_rng(0)
+    lower, gap = 3 * drift(300, rng, 0.9), 4 + drift(300, rng, 0.98)
+    table = np.column_stack([lower, lower + gap])
+    assert (described(table), described(rng.permutation(table))) == ([], ["0 ≤ 1"])
 
 
 @pytest.mark.parametrize("seed", range(8))

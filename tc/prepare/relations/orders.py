@@ -10,6 +10,7 @@ from tc.prepare.relations.base import EVIDENCE, LEAST_ROWS, Relation
 FIRST_ROWS, BATCH = 8, 1 << 22  # that rule out most pairs; and rows times pairs that are compared at once
 OVERLAP = 0.05  # if the columns were independent, they would break the order in at least this share of the rows
 FEW_COLUMNS = 30  # among more, as among many meters of one quantity, some orders hold for long and then fail
+SIGNIFICANT = 3  # standard errors of a correlation
 EDGE = 0.5  # of the median difference: the rows that are this near to breaking the order
 BEYOND_EDGE = 1 / 3  # the share of them that would break it, if the differences only tailed off
 
@@ -35,6 +36,13 @@ def _has_edge(differences: np.ndarray, least: float) -> bool:
     return bool(is_near and smallest[count // 8] <= smallest[-1] / 5)
 
 
+def _independent_share(values: np.ndarray) -> float:
+    """The effective share of the rows. In a series, each says much the same as the one before."""
+    centred = values - values.mean()
+    correlation = centred[1:] @ centred[:-1] / (centred @ centred or 1)
+    return float((1 - correlation) / (1 + correlation)) if correlation > SIGNIFICANT / math.sqrt(len(values)) else 1.0
+
+
 def _is_evident(lower: np.ndarray, upper: np.ndarray, least: float, needs_edge: bool) -> bool:
     both = np.isfinite(lower) & np.isfinite(upper)
     lower, upper = lower[both], upper[both]
@@ -44,7 +52,8 @@ def _is_evident(lower: np.ndarray, upper: np.ndarray, least: float, needs_edge: 
     if -len(lower) * math.log1p(-by_chance) < least:
         return False
     differences = (upper - lower)[lower > lower.min()]  # rows in which the lower one is off say nothing
-    return (by_chance >= OVERLAP and not needs_edge) or _has_edge(differences, least)
+    is_ample = _independent_share(upper - lower) * len(lower) * by_chance >= least and by_chance >= OVERLAP
+    return bool(is_ample and not needs_edge) or _has_edge(differences, least)
 
 
 def find_orders(table: np.ndarray) -> Iterator[Relation]:
