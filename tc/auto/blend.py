@@ -57,6 +57,7 @@ class Candidates(NamedTuple):
     scales: np.ndarray  # (k,): the size of error that the predictors expect, if any says
     groupings: np.ndarray  # (groupings, k): each cell's group
     sizes: Sequence[int]  # each grouping's number of groups
+    are_independent: bool = False  # whether the errors are, as in records
 
     @classmethod
     def of(cls, data: Prepared, cells: np.ndarray, predictions: Collection[Prediction]) -> "Candidates":
@@ -65,16 +66,18 @@ class Candidates(NamedTuple):
         means, deviations = variables.means[at], variables.deviations[at]
         values = np.array([(each.values[:k] - means) / deviations for each in predictions])
         scales = [each.scales[:k] / deviations for each in predictions if each.scales is not None]
-        if data.are_records and not data.is_series:
+        if are_independent := data.are_records and not data.is_series:
             groupings = _record_groupings(data, cells, values)
         else:
             values = near_range(values, known := data.series[np.isfinite(data.series)])
             groupings = _series_groupings(data, cells, values, known)
         groups, sizes = zip(*groupings, strict=True)
-        return cls(values, np.mean(scales or [np.ones(k)], axis=0) + TINY, np.array(groups, np.int32), sizes)
+        return cls(
+            values, np.mean(scales or [np.ones(k)], axis=0) + TINY, np.array(groups, np.int32), sizes, are_independent
+        )
 
     def take(self, which: np.ndarray) -> "Candidates":
-        return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], self.sizes)
+        return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], *self[3:])
 
 
 def _on_simplex(gram: np.ndarray) -> np.ndarray:
@@ -134,7 +137,7 @@ class Blend(NamedTuple):
         squares = np.mean(errors**2, axis=0)
         errors /= (1 + squares / (PRIOR_ERRORS * squares.mean() + TINY)) ** 0.5  # no one cell decides
         products = errors[:, None] * errors * weights
-        kept = _beyond_chance(products.sum(axis=-1), len(truth))
+        kept = _beyond_chance(products.sum(axis=-1), len(truth)) if held.are_independent else [*range(len(errors))]
         products, spread = products[np.ix_(kept, kept)], np.eye(len(errors))[kept]
         tables = [_by_group(products, weights, held.groupings[k], held.sizes[k]) @ spread for k in range(WEIGHTED)]
         blend = cls(_on_simplex(products.sum(axis=-1)) @ spread, tables, [])

@@ -71,10 +71,9 @@ class _Run(NamedTuple):
 
 
 def _held_out(runs: Sequence[_Run], held: OutOfFold) -> Candidates:
-    values, scales, groupings, sizes = zip(
-        *(run.candidates(len(held.values) // len(runs)) for run in runs), strict=True
-    )
-    return Candidates(np.hstack(values), np.hstack(scales), np.hstack(groupings), sizes[0])
+    parts = [run.candidates(len(held.values) // len(runs)) for run in runs]
+    values, scales, groupings = (np.hstack([part[k] for part in parts]) for k in range(3))
+    return parts[0]._replace(values=values, scales=scales, groupings=groupings)
 
 
 def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings: Settings) -> Stack:

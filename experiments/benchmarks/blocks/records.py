@@ -49,7 +49,7 @@ def records_tables(load: Load) -> str:
 def kinds_found(load: Load) -> str:
     real, records = (load(name).trials.query("method == 'auto'") for name in ("real", "records"))
     names = listed(sorted({*real.data[real.kinds.notna()], *records.data[records.kinds.notna()]}))
-    found = real.relations.dropna().astype(str).str.count("[≤=]").sum() + records.relations.sum()
+    found = sum(x.count("≤") + x.count("=") for x in real.relations.dropna()) + records.relations.sum()
     broken = real.broken_relations.sum() + records.broken_relations.sum()
     return paragraph(
         f"""Over all masks of `+exp=real` and `+exp=records`, {found:.0f} relations are found, and hidden cells break
