@@ -28,8 +28,6 @@ def draws_results(load: Load) -> str:
         trials each, 95% intervals from 10 draws cover {rubin("mean")}, and {rubin("slope")}. Widths are over those of
         the exact Bayesian regression (and of scikit-learn, which covers {theirs.min():.0%} to {theirs.max():.0%})."""
     after = f"""Records have 40% hidden. Series have outages, and `rain` is simulated. Of electricity's
-        {meters.variables:.0f}
-        clients, {meters.covered_variables:.0f} have 90% intervals that cover 80–97%; with draws as the truth,
-        {meters.by_chance:.0f} do."""
+        {meters.variables:.0f} clients, only {meters.covered_variables:.0f} have 90% intervals that cover 80–97%."""
     header = ["data", "score over the best peer's", "time of 20 draws over a fill's", "against the truth"]
     return "\n\n".join([paragraph(before), table(header, lines), paragraph(after)])

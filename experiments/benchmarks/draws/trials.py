@@ -132,7 +132,7 @@ def series(row: Row, curve: list[Row], *, data_dir: str, count: int, days: int, 
 
 
 def variables(row: Row, curve: list[Row], *, data_dir: str, count: int) -> None:
-    """How many variables the 90% intervals cover well: of the true values, and of draws, which chance alone limits."""
+    """How many variables the 90% intervals cover well: the true values, and draws, whose sizes of error vary too."""
     seed, truth = row["seed"] + row["trial"], SETS[row["data"]].load(data_dir)
     (data, scored), began = hide_series(truth, row["holes"], seed, data_dir), time.perf_counter()
     cells = np.argwhere(scored)

@@ -26,6 +26,7 @@ methods:
 - auto
 - iterative
 - miceforest
+- regression
 max_iter: null
 sweeps:
   kronecker: 1000
