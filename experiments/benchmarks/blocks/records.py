@@ -34,14 +34,13 @@ def records_tables(load: Load) -> str:
         _line("all, 50% hidden", _ours(load, "half")),
         _line("all, holes that depend on a column", _ours(load, "dependent")),
     ]
-    sizes = listed(
-        f"{x.data}, {rounded(x.seconds)} s and {x.peak_mib:,.0f} MiB" for x in _ours(load, "sizes").itertuples()
-    )
+    large = _ours(load, "sizes").itertuples()
+    sizes = "; ".join(f"{rounded(x.seconds)} s and {x.peak_mib / 1024:.1f} GiB for {x.data}" for x in large)
     text = f"""The last two rows have one mask. Of {ours["columns"].sum():.0f} columns with 100 hidden cells, the 90%
         intervals
         of {ours.badly_covered.sum():.0f} cover under 84% or over 96%; by chance, {ours.by_chance.sum():.0f} would.
         Simulated
-        tables take, on two cores: {sizes}."""
+        tables take {sizes}."""
     return f"{table(['table', 'error ratio', 'categories wrong', 'time over MissForest'], lines)}\n\n{paragraph(text)}"
 
 
@@ -66,5 +65,5 @@ def records_headline(load: Load) -> str:
         scikit-learn's imputers, and lead on {(ours.over_best_peer < 1).sum()}. Its categories are wrong in
         {_wrong(ours)} for each table's best peer. It takes {geometric_mean(ours.over_missforest):.2f} of
         MissForest's time. It was
-        developed on other masks of these tables ([`records`](results/paper/records/summary.csv))."""
+        developed on these tables ([`records`](results/paper/records/summary.csv))."""
     )
