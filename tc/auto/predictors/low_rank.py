@@ -9,12 +9,9 @@ from tc.auto.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.auto.selection import scored_windows
 from tc.limits import ORDERS
 from tc.models.cp import dense
-from tc.observations import coordinates_of
 from tc.prepare.prepared import Prepared
-from tc.prepare.statistics import PRIOR_ERRORS, group_factors, sample_of
 from tc.solvers.cp.gauss_newton import ROUGH
 from tc.solvers.cp.problem import Stage
-from tc.validate.calibration import RESIDUALS
 
 MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 4  # beyond these, an average gains under 1%
 CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 5)  # in a blend: at weight 1, chains over this many entries in all
@@ -25,17 +22,7 @@ class LowRankFit(NamedTuple):
     fit: CPFit
 
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
-        """Each series has few held-out gaps but many residuals, so those say how large its errors are."""
-        if not data.layout:
-            return Prediction(self.fit.model.predict(cells))
-        values = dense(self.fit.model)
-        if not data.is_series or data.are_records or not data.variables.modes:
-            return Prediction(values[tuple(cells.T)])
-        known, variables = sample_of(coordinates_of(data.obs), RESIDUALS), data.variables
-        at = variables.at(known.T)
-        sizes = np.abs(sample_of(data.obs.values, RESIDUALS) - values[tuple(known)]) / variables.deviations[at]
-        (factors,) = group_factors(sizes, np.ones(len(sizes)), [at], [len(variables.means)], PRIOR_ERRORS)
-        return Prediction(values[tuple(cells.T)], (factors * variables.deviations)[variables.at(cells)])
+        return Prediction(dense(self.fit.model)[tuple(cells.T)] if data.layout else self.fit.model.predict(cells))
 
 
 class LowRank(Predictor):
