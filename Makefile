@@ -33,6 +33,7 @@ test-oldest:
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
 # The committed tables were made with the locked versions, so these replace whatever .venv holds.

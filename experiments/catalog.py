@@ -23,7 +23,7 @@ from experiments.paper.figures import curves, outcomes
 from experiments.runner.settings import plain_settings
 from experiments.runner.tables import Results, Settings
 from experiments.runner.user_code import is_user_method
-from tc.errors import one_of
+from tc.core.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling"), "paper"),

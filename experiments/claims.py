@@ -15,7 +15,7 @@ from experiments.paper import blocks as paper_blocks  # noqa: F401  (importing a
 from experiments.paper.rules import judge
 from experiments.runner import tables
 from experiments.runner.blocks import Load, filled
-from tc.io.atomic import replacing
+from tc.files.atomic import replacing
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -1,5 +1,6 @@
 """Tensor completion: recover a low-rank tensor from a few of its entries."""
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -7,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 from tc._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tc.api import complete
-    from tc.errors import CompletionWarning
-    from tc.filling import draw, fill
+    from tc.api import complete, draw, fill
+    from tc.core.driver import StopReason
+    from tc.core.errors import CompletionWarning
+    from tc.core.models import CP, TT, Tucker
+    from tc.core.observations import Observations
+    from tc.files.entries import read, write
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
-    from tc.io.entries import read, write
-    from tc.models import CP, TT, Tucker
-    from tc.observations import Observations
-    from tc.solvers.driver import StopReason
 
 __all__ = [
     "CP",
@@ -35,20 +35,20 @@ __all__ = [
 
 # Names are imported on first use, so that `--help` does not wait for numba.
 _HOMES = {
-    "CP": "models",
-    "CompletionWarning": "errors",
+    "CP": "core.models",
+    "CompletionWarning": "core.errors",
     "Fit": "fit",
     "Imputer": "imputer",
-    "Observations": "observations",
-    "StopReason": "solvers.driver",
-    "TT": "models",
-    "Tucker": "models",
+    "Observations": "core.observations",
+    "StopReason": "core.driver",
+    "TT": "core.models",
+    "Tucker": "core.models",
     "complete": "api",
-    "draw": "filling",
-    "fill": "filling",
+    "draw": "api",
+    "fill": "api",
     "load": "fit",
-    "read": "io.entries",
-    "write": "io.entries",
+    "read": "files.entries",
+    "write": "files.entries",
 }
 
 
@@ -62,4 +62,32 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     # Imputer needs scikit-learn, so it is not in __all__, and is listed only where it can be imported.
-    return [*__all__, *["Imputer"] * bool(find_spec("sklearn")), "subspaces", "synthetic"]
+    optional = ["Imputer"] if find_spec("sklearn") else []
+    return [*__all__, *optional, "subspaces", "synthetic"]
+
+
+class _FormerModules:
+    """Lets pickles of earlier releases load, which name modules that are gone. Python asks it after all others."""
+
+    _NAMES = (
+        "auto",
+        "containers",
+        "errors",
+        "filling",
+        "kernels",
+        "models",
+        "observations",
+        "prepare",
+        "solvers",
+        "validate",
+    )
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> Any:
+        package, _, rest = name.partition(".")
+        if package != "tc" or rest.partition(".")[0] not in cls._NAMES:
+            return None
+        return import_module("tc.files.saved.old_pickles").stand_in_spec(name)
+
+
+sys.meta_path.append(_FormerModules)

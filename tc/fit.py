@@ -3,28 +3,27 @@
 import math
 import os
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tc.auto.filler import Filler
-from tc.auto.result import Posterior
-from tc.errors import number
-from tc.io.model import read_model, write_model
-from tc.limits import check_dense, shape_text
-from tc.models import Model, scaled
-from tc.models.extras import SCORES, Extras
-from tc.models.uncertainty import Uncertainty
-from tc.observations import Observations, coordinates_of, labels_of, locate
-from tc.observations.coordinates import check_indices
-from tc.observations.parts import Tally
-from tc.prepare.coding import Coding
-from tc.sharded import is_dask_frame
-from tc.solvers.driver import Outcome, StopReason
+from tc.core.driver import StopReason
+from tc.core.errors import number
+from tc.core.limits import check_dense, shape_text
+from tc.core.models import Model
+from tc.core.models.uncertainty import Uncertainty
+from tc.core.observations import Observations, coordinates_of, locate
+from tc.core.observations.coordinates import check_indices
+from tc.core.observations.parts import Tally
+from tc.core.shards import is_dask_frame
 
+# A fit of a plain tensor loads no code for tables or files, and pandas is slow to import. So the rest is imported late.
 if TYPE_CHECKING:
     import pandas as pd
+
+    from tc.impute.imputation import Imputation
 
 _FILL_CHUNK = 1 << 18
 
@@ -43,11 +42,8 @@ class Fit:
     holdout_error: float | None = None
     choices: dict[str, Any] = field(default_factory=dict)  # as options that would set them
     warnings: list[str] = field(default_factory=list)
-    _uncertainty: Uncertainty | None = None
-    _extras: Extras | None = None
-    _filler: Filler | None = None
-    _coding: Coding | None = None
-    _posterior: Posterior | None = None
+    _imputation: "Imputation | None" = None  # of `auto`. It answers in the model's place
+    _uncertainty: Uncertainty | None = None  # of a model that answers by itself, if its method holds entries out
 
     @property
     def iterations(self) -> int:
@@ -60,26 +56,22 @@ class Fit:
     @property
     def outliers(self) -> np.ndarray:
         """(k, d): the entries that the fit left out, as gross errors or sentinels. They are returned unchanged."""
-        return np.empty((0, self.observations.order), np.intp) if self._extras is None else self._extras.outliers.copy()
-
-    def _on_cluster(self, frame: Any, answer: Callable[..., Any], names: list[Hashable], *arguments: Any) -> Any:
-        from tc.sharded.queries import answered
-
-        obs = self.observations
-        light = replace(self, observations=Tally(obs.shape, len(obs)), _filler=None, _posterior=None)  # for the workers
-        return answered(frame, labels_of(obs), lambda indices: answer(light, indices, *arguments), names)
+        if self._imputation is None:
+            return np.empty((0, self.observations.order), np.intp)
+        return self._imputation.outliers.copy()
 
     def predict(self, indices: Any) -> Any:
         """(k, d) zero-based indices to (k,) predictions, in the order asked. A Dask DataFrame gains them."""
         if is_dask_frame(indices):
-            return self._on_cluster(indices, Fit.predict, [labels_of(self.observations).value])
-        if self._extras is None:
+            return self._on_cluster(indices, Fit.predict)
+        if self._imputation is None:
             return self.model.predict(indices)
-        return self._extras.predict(self.model, check_indices(indices, self.model.shape))
+        return self._imputation.predict(check_indices(indices, self.model.shape))
 
     def fill(self) -> np.ndarray:
         """The dense array: observed entries as given, and the rest predicted."""
-        shape, known = self.observations.shape, self.observations.values
+        shape = self.observations.shape
+        known = self.observations.values
         check_dense(shape, "Use predict(indices) for the entries that you need.")
         flat = np.empty(math.prod(shape))
         for at in range(0, len(flat), _FILL_CHUNK):
@@ -92,45 +84,39 @@ class Fit:
     def interval(self, indices: Any, level: float = 0.9) -> Any:
         """(low, high): where a new measurement at each index falls, with probability `level`."""
         level = number("level", level, 0, 1, ends="()")
-        if self._uncertainty is None:
+        uncertainty = uncertainty_of(self)
+        if uncertainty is None:
             raise ValueError(f"Intervals come with method='auto' or 'tt', and this fit of {self.method!r} has none.")
         if is_dask_frame(indices):
-            return self._on_cluster(indices, Fit.interval, ["low", "high"], level)
+            return self._on_cluster(indices, partial(Fit.interval, level=level), ["low", "high"])
         indices = check_indices(indices, self.model.shape)
-        extras, shape = self._extras, self.model.shape
-        predictor = (extras and extras.train) or self.model
-        low, high = self._uncertainty.interval(predictor, values := self.predict(indices), indices, level)
-        if extras is None:
-            return low, high
-        coding = self._coding
-        for part in coding.own_parts if coding else ():
-            assert coding is not None
-            own = np.isin(coding.variables_at(indices), part.variables)
-            is_sure = self._uncertainty.cells[tuple(indices[own].T)] <= 1 - level
-            low[own], high[own] = part.kind.interval(values[own], (high - low)[own] / 2, is_sure)
-        return extras.clipped(low, indices, shape), extras.clipped(high, indices, shape)
+        if self._imputation is None:
+            return uncertainty.interval(self.model, self.predict(indices), indices, level)
+        return self._imputation.interval(indices, level)
+
+    def _on_cluster(self, frame: Any, answer: Callable[..., Any], names: list[Hashable] | None = None) -> Any:
+        from tc.tables.dask.queries import answered
+        from tc.tables.labels import labels_of
+
+        obs = self.observations
+        labels = labels_of(obs)
+        imputation = self._imputation and replace(self._imputation, ensemble=None, sampler=None)
+        for_workers = replace(self, observations=Tally(obs.shape, len(obs)), _imputation=imputation)
+        return answered(frame, labels, partial(answer, for_workers), names or [labels.value])
 
     def scores(self) -> "pd.DataFrame":
         """The held-out error of each variable in its own units, beside that of its mean. One unit gives one row."""
-        import pandas as pd
+        from tc.tables.answers import score_frame
 
-        if self._extras is None:
+        if self._imputation is None:
             origin = "was saved before there were any" if self.method == "auto" else f"is {self.method!r}"
             raise ValueError(f"Scores come with method='auto', and this fit {origin}. Fit again.")
-        labels, modes = labels_of(self.observations), self._extras.modes.tolist()
-        index = pd.Index([labels.value], tupleize_cols=False)
-        if modes:
-            index = pd.MultiIndex.from_product(
-                [labels.levels[k] for k in modes], names=[labels.names[k] for k in modes]
-            )
-        index = index.get_level_values(0) if len(modes) == 1 else index
-        return pd.DataFrame(self._extras.scores, index, SCORES[: self._extras.scores.shape[1]]).astype(
-            {"observed": int, "held_out": int}
-        )
+        return score_frame(self._imputation, self.observations)
 
     def to_frame(self, at: "pd.DataFrame | None" = None, *, level: float = 0.9) -> "pd.DataFrame":
         """A long table of every combination of labels, or of the rows of `at` in their order."""
-        from tc.containers import long  # pandas is slow to import, and arrays do not need it
+        from tc.tables import long
+        from tc.tables.labels import labels_of
 
         if at is None:
             coordinates_of(self.observations)  # every cell includes the observed ones, so refuse if they are elsewhere
@@ -140,7 +126,23 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file for `tc.load`. An existing file is replaced only by a whole new one."""
-        write_model(vars(self), path)
+        from tc.files.saved.models import write_model
+
+        write_model(self._parts(), path)
+
+    def _parts(self) -> dict[str, Any]:
+        return {item.name.lstrip("_"): getattr(self, item.name) for item in fields(Fit)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The model format, which every later release reads."""
+        from tc.files.saved.pickles import state_of_fit
+
+        return state_of_fit(self._parts())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from tc.files.saved.pickles import parts_of_fit
+
+        vars(self).update(vars(_from_parts(**parts_of_fit(state))))
 
     def __repr__(self) -> str:
         estimate = "" if self.holdout_error is None else f", holdout_error={self.holdout_error:.3g}"
@@ -150,25 +152,26 @@ class Fit:
         )
 
 
-def fit_of(outcome: Outcome, scale: float, **record: Any) -> Fit:
-    """The fit in the caller's units, from a solver's outcome on values divided by `scale`."""
-    return Fit(
-        model=scaled(outcome.model, scale),
-        rank=outcome.rank,
-        holdout_error=outcome.holdout_error,
-        choices=outcome.choices,
-        _uncertainty=outcome.uncertainty and outcome.uncertainty.scaled(scale),
-        _extras=outcome.extras,
-        _filler=outcome.filler,
-        _coding=outcome.coding,
-        _posterior=outcome.posterior,
-        **record,
-    )
-
-
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `fit.save` wrote, in this release or an earlier one."""
-    return read_model(path, lambda stop_reason, **parts: Fit(stop_reason=StopReason(stop_reason), **parts))
+    from tc.files.saved.models import read_model
+
+    return _from_parts(**read_model(path))
+
+
+def _from_parts(imputation: "Imputation | None", uncertainty: Uncertainty | None, **public: Any) -> Fit:
+    return Fit(_imputation=imputation, _uncertainty=uncertainty, **public)
+
+
+# What the other layers need besides, kept off the class so that it is not part of the public interface.
+
+
+def imputation_of(fit: Fit) -> "Imputation | None":
+    return fit._imputation
+
+
+def uncertainty_of(fit: Fit) -> Uncertainty | None:
+    return fit._imputation.uncertainty if fit._imputation else fit._uncertainty
 
 
 def filled_values(fit: Fit, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -176,46 +179,31 @@ def filled_values(fit: Fit, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray
     if isinstance(fit.observations, Tally):
         return fit.predict(indices), np.ones(len(indices), bool)
     entries = locate(fit.observations, check_indices(indices, fit.model.shape))
-    values, imputed = fit.observations.values[entries], entries < 0
-    values[imputed] = fit.predict(indices[imputed])
-    return values, imputed
-
-
-def probabilities(fit: Fit, indices: np.ndarray) -> np.ndarray | None:
-    """Of the level that is predicted for each cell, and NaN for a number. None if the fit has no category."""
-    if not (coding := fit._coding) or not fit._uncertainty:
-        return None
-    is_discrete = coding.flags(lambda kind: kind.is_discrete)
-    wrong = fit._uncertainty.cells[tuple(indices.T)].astype(float)
-    return np.where(is_discrete[coding.variables_at(indices)], 1 - wrong, np.nan) if is_discrete.any() else None
-
-
-def with_labels(fit: Fit, indices: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The values, with each code of a column of text turned into its level."""
-    if not (coding := fit._coding) or not (labels := {j: x for j, x in coding.labels.items() if j < coding.visible}):
-        return values
-    result, variables = values.astype(object), coding.variables_at(indices)
-    for j, levels in labels.items():
-        own = (variables == j) & (values < len(levels))  # later data may have further levels
-        result[own] = np.array(levels, object)[values[own].astype(int)]
-    return result
+    values = fit.observations.values[entries]
+    is_imputed = entries < 0
+    values[is_imputed] = fit.predict(indices[is_imputed])
+    return values, is_imputed
 
 
 def answers(fit: Fit, indices: np.ndarray, rows: "pd.DataFrame | None" = None, level: float = 0.9) -> "pd.DataFrame":
     """The rows (by default, the cells' labels), with the value, `imputed`, `low` and `high`."""
-    from tc.containers import long
+    from tc.tables import long
+    from tc.tables.answers import with_levels
+    from tc.tables.labels import labels_of
 
     labels = labels_of(fit.observations)
-    values, imputed = filled_values(fit, indices)
-    low, high = values.copy(), values.copy()
-    has_intervals = fit.holdout_error is not None
-    low[imputed], high[imputed] = fit.interval(indices[imputed], level) if has_intervals else (np.nan, np.nan)
-    rows = long.label_frame(labels, indices) if rows is None else rows
-    marks = {} if isinstance(fit.observations, Tally) else {"imputed": imputed}
-    if (shown := with_labels(fit, indices, values)) is values:
-        return long.answer_frame(rows, labels.value, values, **marks, low=low, high=high)
-    assert fit._coding is not None
-    is_text = np.isin(fit._coding.variables_at(indices), list(fit._coding.labels))
-    chances = np.where(imputed, probabilities(fit, indices), np.nan)  # type: ignore[arg-type]
-    low[is_text] = high[is_text] = np.nan
-    return long.answer_frame(rows, labels.value, shown, **marks, low=low, high=high, probability=chances)
+    values, is_imputed = filled_values(fit, indices)
+    low = np.where(is_imputed, np.nan, values)
+    high = low.copy()
+    if fit.holdout_error is not None:
+        low[is_imputed], high[is_imputed] = fit.interval(indices[is_imputed], level)
+    columns = {} if isinstance(fit.observations, Tally) else {"imputed": is_imputed}
+    columns |= {"low": low, "high": high}
+    imputation = fit._imputation
+    if imputation and imputation.coding and imputation.coding.has_text:
+        values, is_text = with_levels(imputation.coding, indices, values)
+        low[is_text] = high[is_text] = np.nan
+        columns["probability"] = np.where(is_imputed, imputation.probabilities(indices), np.nan)  # type: ignore[arg-type]
+    if rows is None:
+        rows = long.label_frame(labels, indices)
+    return long.answer_frame(rows, labels.value, values, **columns)

@@ -1,20 +1,29 @@
-"""`tc.Imputer`: completion as a scikit-learn transformer. It is `tc.complete` on independent rows, and `model=`."""
+"""`tc.Imputer`: completion as a scikit-learn transformer. It fits a sample of rows, and fills others in blocks."""
 
 import math
 import warnings
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tc.containers.adapters import library_of, unpack
-from tc.containers.grid import About, Contents, Reading, Schema
-from tc.errors import CompletionWarning, whole_number
-from tc.filling.grids import new_fit
-from tc.filling.later import Learnt, later_fit
-from tc.limits import ORDERS
-from tc.observations import Observations
-from tc.prepare.sample import Sample, sample_length
+from tc.core.errors import CompletionWarning, warn, whole_number
+from tc.core.limits import ORDERS
+from tc.core.observations import Observations
+from tc.core.options import SolverOptions
+from tc.engine import fill_rows, fit_sample
+from tc.files.saved.old_pickles import FactorLaw, FactorModel
+from tc.files.saved.pickles import attributes_of_imputer, state_of_imputer
+from tc.impute.parameters import Parameters
+from tc.impute.structure.hints import Hints, Schema, Variable
+from tc.impute.structure.stretches import sample_length
+from tc.tables.adapters import library_of, unpack
+from tc.tables.blocks import Rows
+from tc.tables.grid import Contents, Grid
+from tc.tables.later import EarlierFit
+from tc.tables.options import ReadOptions
+from tc.tables.request import Request
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -25,8 +34,8 @@ except ImportError as error:
 if TYPE_CHECKING:
     import pandas as pd
 
-_BLOCK_CELLS = 2_000_000  # that are filled at once
 _SAMPLES = 3  # times a sample's length: more rows would lower no error
+_Law = FactorLaw  # pickles of release d861035 look for this name here
 
 
 def _has_text(X: Any) -> bool:
@@ -53,6 +62,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     columns_: list[Hashable]  # of a frame with categories: those that are filled
     levels_: dict[str, Sequence[Any]]
+    parameters_: Parameters | FactorModel  # the second only if release d861035 has fitted it
+    example_: np.ndarray  # a row that has an entry
 
     def __init__(self, shape: Sequence[int] | None = None, rank: int | None = None, seed: int = 0) -> None:
         self.shape = shape
@@ -69,18 +80,20 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if np.ma.isMaskedArray(X):
             X = np.ma.filled(X.astype(float), np.nan)
         rows = validate_data(self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan")
-        return unpack(rows, Reading())
+        return unpack(rows, ReadOptions())
 
     def _mixed(self, X: Any, reset: bool) -> Contents:
         """The columns that are filled are those of the fit. Names and free text pass through."""
         validate_data(self, X, reset=reset, skip_check_array=True)
-        reading = Reading([], None if reset else self.columns_, categories=True)
-        reading.levels, reading.are_features = {} if reset else self.levels_, True
-        reading.is_later = not reset
-        contents = unpack(X, reading)
-        if reset:
-            self.columns_ = list(contents.grids[0].columns)
+        options = ReadOptions(index=[], all_categories=True, are_features=True)
+        if not reset:
+            return unpack(X, replace(options, value=self.columns_, levels=self.levels_, is_later=True))
+        contents = unpack(X, options)
+        self.columns_ = list(contents.grids[0].columns)
         return contents
+
+    def _contents(self, X: Any, reset: bool) -> Contents:
+        return self._mixed(X, reset) if self.is_mixed_ else self._numbers(X, reset)
 
     def _row_shape(self, width: int) -> tuple[int, ...]:
         if self.shape is None:
@@ -95,47 +108,69 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> "Imputer":
         """Learn from (samples, features), with NaN or null for missing. `y` is ignored."""
         self.is_mixed_ = _has_text(X)
-        (grid,) = (self._mixed if self.is_mixed_ else self._numbers)(X, reset=True).grids
-        shape, seed = self._row_shape(grid.shape[1]), whole_number("seed", self.seed, 0)
+        (grid,) = self._contents(X, reset=True).grids
+        shape = self._row_shape(grid.shape[1])
         if self.is_mixed_ and len(shape) > 1:
             raise ValueError("shape is for rows of numbers, and the frame has other columns too.")
-        rows = grid.values[~np.isnan(grid.values).all(axis=1)]
-        if not len(rows):
-            raise ValueError("There are no observations: every value is NaN.")
-        if not (seen := ~np.isnan(rows).all(axis=0)).all():
-            message = f"{np.count_nonzero(~seen):,} features have no observation (the first is {np.argmin(seen)})"
-            warnings.warn(f"{message}, so their values are guesses.", CompletionWarning, stacklevel=2)
-        rows = rows[
-            np.sort(np.random.default_rng(seed).permutation(len(rows))[: _SAMPLES * sample_length(rows.shape, 0)])
-        ]
-        sample = Sample.of(Observations.from_dense(rows.reshape(-1, *shape)), 0)
-        arguments: dict[str, Any] = {"rank": self.rank, "seed": seed, "smooth": False, "loss": "squared"}
-        sample.is_shuffled = True
+        solver = SolverOptions.of(rank=self.rank, seed=self.seed, smooth=False, loss="squared")
+        hints = Hints(long_mode=0, is_shuffled=True)
         if len(shape) == 1:
             names = map(str, getattr(self, "feature_names_in_", range(shape[0])))
-            sample._schema, arguments = grid.schema or Schema(1, tuple(map(About, names))), arguments | {"scale": [1]}
-        self.levels_ = {
-            each.name: each.levels for each in (grid.schema.variables if grid.schema else ()) if each.levels
-        }
+            hints = replace(hints, schema=grid.schema or Schema(1, tuple(map(Variable, names))))
+            solver = replace(solver, of_method={**solver.of_method, "scale": [1]})
+        rows = _sample(grid.values, solver.seed)
+        obs = Observations.from_dense(rows.reshape(-1, *shape))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CompletionWarning)  # a pipeline can do nothing about them
-            fit = new_fit(sample, arguments)
-        self.learnt_, self.example_ = Learnt.of(fit, {}), rows[0]
+            earlier, _ = fit_sample(obs, hints, Request(ReadOptions(), solver))
+        assert earlier is not None
+        variables = grid.schema.variables if grid.schema else ()
+        self.levels_ = {variable.name: variable.levels for variable in variables if variable.levels}
+        self.parameters_ = earlier.parameters
+        self.example_ = rows[0].copy()
         return self
-
-    def _filled(self, rows: np.ndarray) -> np.ndarray:
-        """A row of the fit's goes along, since there must be some entry."""
-        learnt = self.learnt_
-        assert learnt is not None
-        array = np.vstack([rows, self.example_]).reshape(-1, *learnt.shape[1:])
-        fit = later_fit(Observations.from_dense(array), learnt._replace(is_fixed=True), 0, {"robust": False})
-        return np.where(np.isnan(rows), fit.fill().reshape(len(array), -1)[:-1], np.nan)
 
     def transform(self, X: Any) -> "np.ndarray | pd.DataFrame":
         """A copy with each hole filled from the other values of its row. A level that is new counts as unknown."""
         check_is_fitted(self)
-        (grid,), refilled = (self._mixed if self.is_mixed_ else self._numbers)(X, reset=False)
-        fill, some = np.full(grid.shape, np.nan), np.flatnonzero(np.isnan(grid.values).any(axis=1))
-        for start in range(0, len(some), step := max(_BLOCK_CELLS // grid.shape[1], 1)):
-            fill[some[start : start + step]] = self._filled(grid.values[some[start : start + step]])
-        return refilled([fill])
+        (grid,), refilled = self._contents(X, reset=False)
+        if isinstance(self.parameters_, FactorModel):
+            return refilled([self.parameters_.fill(grid.values)])
+        return refilled([self._fill(self.parameters_, grid.values)])
+
+    def _fill(self, parameters: Parameters, values: np.ndarray) -> np.ndarray:
+        is_hole = np.isnan(values)
+        fill = np.full(values.shape, np.nan)
+        if not is_hole.any():
+            return fill
+        is_empty = is_hole.all(axis=1)
+        is_partial = is_hole.any(axis=1) & ~is_empty
+        # All empty rows get the same fill, so one stands for them. Its block must have an entry, so a row follows it.
+        rows = np.vstack([values[is_partial], np.full(values.shape[1], np.nan), self.example_])
+        shape = parameters.structure.shape
+        earlier = EarlierFit(parameters, np.empty((len(shape), 0), int), adapts=False)
+        request = Request(ReadOptions(), SolverOptions.of(robust=False), earlier=earlier)
+        filled = fill_rows(Rows(Grid.of_array(rows.reshape(-1, *shape[1:]))), request).reshape(rows.shape)
+        fill[is_partial] = filled[:-2]
+        fill[is_empty] = filled[-2]
+        return fill
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What has been learnt is in the model format, which every later release reads."""
+        return state_of_imputer(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(attributes_of_imputer(state))
+
+
+def _sample(values: np.ndarray, seed: int) -> np.ndarray:
+    """Random rows that have an entry, in their order."""
+    is_known = ~np.isnan(values)
+    usable = np.flatnonzero(is_known.any(axis=1))
+    if not len(usable):
+        raise ValueError("There are no observations: every value is NaN.")
+    unseen = np.flatnonzero(~is_known.any(axis=0))
+    if len(unseen):
+        warn(f"{len(unseen):,} features have no observation (the first is {unseen[0]}), so their values are guesses.")
+    count = _SAMPLES * sample_length((len(usable), values.shape[1]), 0)
+    return values[usable[np.sort(np.random.default_rng(seed).permutation(len(usable))[:count])]]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tc.errors import number, whole_number
-from tc.kernels.rows import index_type
-from tc.models import CP, Model, cell_rms
-from tc.observations import Observations
-from tc.observations.coordinates import check_shape
+from tc.core.errors import number, whole_number
+from tc.core.kernels.rows import index_type
+from tc.core.models import CP, Model, cell_rms
+from tc.core.observations import Observations
+from tc.core.observations.coordinates import check_shape
 
 Seed = int | np.random.Generator
 
@@ -30,7 +30,8 @@ def correlated(shape: Sequence[int], rank: int, seed: Seed = 0, *, correlation: 
     number("correlation", correlation, 0, 1, ends="[)")
     model = uncorrelated(shape, rank, seed, decay=decay)
     for factor in model.factors:
-        first, rest = factor[:, :1], factor[:, 1:]
+        first = factor[:, :1]
+        rest = factor[:, 1:]
         if len(factor) > 1:
             rest[:] = correlation * first + math.sqrt(1 - correlation**2) * _unit(rest - first @ (first.T @ rest))
     return model

@@ -29,3 +29,9 @@ def python(tmp_path):
         return subprocess.Popen(**options, **quiet, start_new_session=True)
 
     return run
+
+
+@pytest.fixture
+def short_samples(monkeypatch):
+    """Samples and windows of 6,000 cells, so that small data counts as long."""
+    monkeypatch.setattr("tc.impute.structure.stretches.CELLS", 6000)

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import tc
-from tests.dense import error, low_rank
+from tests.helpers.dense import error, low_rank
 
 METHODS = ["auto", "kronecker", "standard", "unfolding", "exact"]
 OPTIONS = {"exact": {"split": False}}
@@ -48,7 +48,7 @@ def test_the_scale_of_the_values_does_not_matter(method, scale):
     assert error(fit.fill() / scale, TRUTH) < 1e-11
 
 
-@pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_the_result_does_not_depend_on_the_threads(method):
     obs = tc.synthetic.observe(tc.synthetic.correlated((100, 110, 120), 4), 700_000, noise=0.01)
@@ -64,7 +64,7 @@ def test_concurrent_calls_agree():
     assert all(np.array_equal(first, other) for other in rest)
 
 
-@pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_the_callback_sees_each_sweep_in_the_callers_units_and_can_stop(method):
     seen, obs = [], tc.Observations.from_dense(DATA * 50)

@@ -8,9 +8,9 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from tc.api import METHODS, options_of
 from tc.cli import main
-from tests.dense import ROOT
+from tc.fitting import METHODS, options_of
+from tests.helpers.dense import ROOT
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tc
-from tests.dense import cp_array, error
+from tests.helpers.dense import cp_array, error
 
 RNG = np.random.default_rng(0)
 TRUTH = cp_array([RNG.integers(1, 10, (50, 2)) for _ in range(3)])
@@ -52,7 +52,7 @@ def test_a_loaded_model_answers_repeated_unsorted_coordinates_in_order(tmp_path)
 HUGE = """
 import numpy as np, tc
 from experiments.runner.isolation import peak_bytes
-from tc.models import relative_error
+from tc.core.models import relative_error
 
 rng = np.random.default_rng(0)
 truth = tc.CP([1.0, 0.5], [rng.normal(1, 0.5, (n, 2)) for n in (15_000, 15_000, 10_000)])

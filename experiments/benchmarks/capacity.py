@@ -7,7 +7,7 @@ from experiments.runner.isolation import isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import GRID_KEYS, complete_quietly, grid, make_problem, warm_up
 from experiments.runner.tables import Settings
-from tc.models import relative_error
+from tc.core.models import relative_error
 
 SHOWN = [*plain.SHOWN, "bytes_per_entry"]
 check = plain.check

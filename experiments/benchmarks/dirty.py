@@ -11,8 +11,8 @@ from experiments.benchmarks.dirty_peers import Trace, gcp, nonnegative_parafac
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import complete_quietly
 from experiments.runner.tables import Settings
-from tc.errors import number, one_of, whole_number
-from tc.models import relative_error
+from tc.core.errors import number, one_of, whole_number
+from tc.core.models import relative_error
 
 SHOWN = ["study", "share", "method", "error", "seconds", "time_over_auto", "found_rank", "found", "false", "timed_out"]
 # Each study's methods: the options of `tc.complete`, or None for a peer.

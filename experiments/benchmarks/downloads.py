@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from tc.errors import one_of
+from tc.core.errors import one_of
 
 REGISTRY = Path(__file__).with_name("registry.txt")
 

@@ -16,12 +16,12 @@ from experiments.runner.isolation import in_environment
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_problem, warm_up
 from experiments.runner.tables import Settings
-from tc.kernels import khatri_rao, kronecker
-from tc.kernels.jacobian import Jacobian
-from tc.kernels.simd import aligned_zeros
-from tc.kernels.subsample import EVERYTHING
-from tc.kernels.threads import SERIAL
-from tc.observations import rows_by
+from tc.core.kernels import khatri_rao, kronecker
+from tc.core.kernels.jacobian import Jacobian
+from tc.core.kernels.simd import aligned_zeros
+from tc.core.kernels.subsample import EVERYTHING
+from tc.core.kernels.threads import SERIAL
+from tc.core.observations import rows_by
 
 SHOWN = ["method", "rank", "seconds", "gflops", "dgemm_gflops", "share", "two_threads"]
 SWEEP, AVX2_SWEEP, AUTO = "Kronecker sweep", "Kronecker sweep, AVX2", "auto"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import tc
-from tc.models import Model
+from tc.core.models import Model
 
 Report = Callable[[Callable[[], Model]], None]
 FOREVER = 10**6

@@ -1,7 +1,6 @@
 """Time to accuracy beside other libraries: the same observations, one thread, a fresh warm process each."""
 
 import contextlib
-import inspect
 import math
 import time
 from collections.abc import Callable
@@ -19,9 +18,9 @@ from experiments.runner.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_problem, named_problems, warm_up
 from experiments.runner.tables import Settings
-from tc.api import METHODS
-from tc.errors import number, one_of
-from tc.models import Model, relative_error
+from tc.core.errors import number, one_of
+from tc.core.models import Model, relative_error
+from tc.fitting import METHODS, options_of
 
 SHOWN = ["problem", "method", "options", "trials", "success", "seconds_to_target", "speedup", "error", "peak_mib"]
 BASELINE = "teneva"
@@ -142,8 +141,8 @@ def trial(row: Row, curve: list[Row], *, options: Row, target: float, timeout: f
 
 def settings_text(method: str, options: Row) -> str:
     """Every setting of a run, with the defaults of our wrapper or method written out."""
-    parameters = inspect.signature(PEERS.get(method) or METHODS[method]).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.default not in (p.empty, None)}
+    defaults = (PEERS[method].__kwdefaults__ or {}) if method in PEERS else options_of(method)
+    defaults = {name: value for name, value in defaults.items() if value is not None}
     return " ".join(f"{key}={value}" for key, value in (options | defaults | options).items())
 
 

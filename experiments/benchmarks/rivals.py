@@ -10,7 +10,7 @@ from experiments.paper import trials as plain
 from experiments.runner.jobs import Row, Runner
 from experiments.runner.problems import grid, named_problems
 from experiments.runner.tables import Settings
-from tc.errors import number, whole_number
+from tc.core.errors import number, whole_number
 
 SHOWN = ["problem", "method", "trials", "success", "sweeps_to_target", "seconds_to_target", "error", "m_50"]
 

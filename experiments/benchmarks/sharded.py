@@ -24,11 +24,12 @@ from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_truth, named_problems, warm_up
 from experiments.runner.tables import Settings
 from tc import api, synthetic
-from tc.containers.grid import Reading
-from tc.errors import one_of
-from tc.kernels.threads import thread_pool
-from tc.models import norm, relative_error
-from tc.solvers.kronecker import Kronecker
+from tc.core.driver import Task
+from tc.core.errors import one_of
+from tc.core.kernels.threads import thread_pool
+from tc.core.models import norm, relative_error
+from tc.core.solvers.paper.kronecker import Kronecker
+from tc.tables.options import ReadOptions
 
 PLACES = ["one_machine", "two_threads", "one_worker", "two_workers"]
 MEASURED = ["error", "difference", "seconds", "client_mib", "worker_mib", *PLACES]
@@ -60,7 +61,7 @@ def _whole(row: Row) -> tc.Observations:
 
 
 def _cluster(row: Row, workers: int = 2) -> Any:
-    from tc.sharded.cluster import connected
+    from tc.core.shards.cluster import connected
 
     return connected(None, workers, int(row["worker_gib"] * 2**30 * 2 / workers))
 
@@ -97,10 +98,10 @@ def overhead(row: Row) -> None:
     """Sweeps in each of the `PLACES`, taken in turn. Two threads show how much the second core can give."""
     import psutil
 
-    from tc.sharded.loading import distributed_frame
+    from tc.tables.dask.coordinates import distributed_frame
 
     def sweeps(obs: tc.Observations, threads: int = 1) -> Iterator[Any]:
-        task = api.task_of(obs, row["rank"], 0, np.random.default_rng(0), stack.enter_context(thread_pool(threads)))
+        task = Task.of(obs, row["rank"], 0, np.random.default_rng(0), stack.enter_context(thread_pool(threads)))
         return Kronecker(task, subsample=1.0).sweeps()
 
     with contextlib.ExitStack() as stack:
@@ -108,7 +109,7 @@ def overhead(row: Row) -> None:
         runs = [sweeps(whole), sweeps(whole, threads=2)]
         for workers in (1, 2):
             stack.enter_context(_cluster(row, workers))
-            runs.append(sweeps(distributed_frame(_frame(row), Reading(), None)))
+            runs.append(sweeps(distributed_frame(_frame(row), ReadOptions(), None)))
         for turn, (place, run) in itertools.product(range(-2, SWEEPS), zip(PLACES, runs, strict=True)):
             began, sent = time.perf_counter(), psutil.net_io_counters().bytes_sent
             next(run)
@@ -153,7 +154,7 @@ def separate_cluster() -> Iterator[tuple[Any, subprocess.Popen[bytes]]]:
     """A client and its scheduler's process, as the commands `dask scheduler` and `dask worker` make them."""
     from distributed import Client
 
-    from tc.sharded.cluster import close
+    from tc.core.shards.cluster import close
 
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         file, processes = str(Path(folder, "scheduler.json")), []

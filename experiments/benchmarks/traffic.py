@@ -9,8 +9,8 @@ from experiments.paper.trials import calibration
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import complete_quietly, warm_up
 from experiments.runner.tables import Settings
-from tc.api import METHODS
-from tc.errors import one_of
+from tc.core.errors import one_of
+from tc.fitting import METHODS
 
 SHOWN = ["data", "pattern", "rate", "method", "mape", "rmse", "coverage", "holdout_ratio", "rank", "seconds"]
 CASE = ["data", "pattern", "rate"]

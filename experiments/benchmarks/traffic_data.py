@@ -6,7 +6,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from experiments.benchmarks.downloads import fetch
-from tc.errors import one_of
+from tc.core.errors import one_of
 
 TIME_LAST = {"Hangzhou": False, "Birmingham": True}  # the order of modes in which masks are drawn
 PATTERNS = ("random", "days", "blackouts")

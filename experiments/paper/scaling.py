@@ -15,16 +15,16 @@ from experiments.runner.isolation import MIB, isolated, peak_bytes
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, as_list, complete_quietly, grid, make_problem, warm_up
 from experiments.runner.tables import Settings
-from tc.kernels.threads import SERIAL
-from tc.models import normalized, relative_error
-from tc.observations import density, root_mean_square, rows_by_mode, with_values
-from tc.observations.sampling import split
-from tc.solvers.exact import BOX, SHARES
-from tc.solvers.exact.alternating import alternate
-from tc.solvers.exact.jennrich import decompose
-from tc.solvers.exact.projection import project
-from tc.solvers.exact.refinement import refine
-from tc.solvers.spectral import initial_subspaces
+from tc.core.kernels.threads import SERIAL
+from tc.core.models import normalized, relative_error
+from tc.core.observations import density, root_mean_square, rows_by_mode, with_values
+from tc.core.observations.sampling import split
+from tc.core.solvers.paper.exact import BOX, SHARES
+from tc.core.solvers.paper.exact.alternating import alternate
+from tc.core.solvers.paper.exact.jennrich import decompose
+from tc.core.solvers.paper.exact.projection import project
+from tc.core.solvers.paper.exact.refinement import refine
+from tc.core.solvers.spectral import initial_subspaces
 
 SHOWN = ["method", "n", "m", "ns_per_observation", "growth", "error", "peak_mib"]
 SPAN = 0.5  # seconds for which sweeps are timed

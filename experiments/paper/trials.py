@@ -18,12 +18,12 @@ from experiments.runner.settings import limit_of
 from experiments.runner.tables import Settings
 from experiments.runner.user_code import function_of, is_user_method
 from experiments.runner.user_methods import Scorer, UserFit, fit_user_method
-from tc.api import METHODS
-from tc.errors import number, one_of, whole_number
-from tc.kernels.compiler import announce_compilation
-from tc.models import Model, norm, relative_error
-from tc.observations.coordinates import check_shape
-from tc.solvers.kronecker import MODE_ORDERS
+from tc.core.errors import number, one_of, whole_number
+from tc.core.kernels.compiler import announce_compilation
+from tc.core.models import Model, norm, relative_error
+from tc.core.observations.coordinates import check_shape
+from tc.core.solvers.paper.kronecker import MODE_ORDERS
+from tc.fitting import METHODS
 from tc.subspaces import incoherence, principal_angle
 
 SHOWN = ["method", "m", "trials", "failed", "success", "error", "iterations", "seconds"]

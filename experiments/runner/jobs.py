@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 import tc
 from experiments.runner.tables import Settings
-from tc.io.atomic import replacing
+from tc.files.atomic import replacing
 
 Row = dict[str, Any]
 Record = dict[str, Any]  # "row", and "curve": a list of rows

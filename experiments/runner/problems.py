@@ -13,8 +13,8 @@ import tc
 from experiments.runner.jobs import Row
 from experiments.runner.tables import Settings
 from tc import synthetic
-from tc.errors import one_of
-from tc.solvers.driver import cp_parameters
+from tc.core.driver import cp_parameters
+from tc.core.errors import one_of
 
 PROBLEM_KEYS = ("tensor", "n", "order", "rank", "m", "noise", "correlation", "decay")
 SOLVER_KEYS = ("fit_rank", "subsample", "init", "mode_order", "split", "k")

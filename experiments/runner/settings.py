@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from experiments.runner.problems import GRID_KEYS, as_list
 from experiments.runner.tables import Settings
 from experiments.runner.user_code import digest_of, is_user_method
-from tc.errors import number, one_of, whole_number
+from tc.core.errors import number, one_of, whole_number
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
 _SAME_PROBLEM = {"exp", "out", "budget", "backend", "n_jobs", "resume", "data_dir", "hydra", "trials"}

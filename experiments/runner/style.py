@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from experiments.runner.problems import GRID_KEYS
-from tc.io.atomic import replacing
+from tc.files.atomic import replacing
 
 COLOURS = {
     "kronecker": "#0072B2",

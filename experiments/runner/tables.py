@@ -10,7 +10,7 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 import tc
-from tc.io.atomic import replacing
+from tc.files.atomic import replacing
 
 FORMAT_VERSION = 1
 LIBRARIES = (

@@ -11,8 +11,8 @@ import numpy as np
 import tc
 from experiments.runner.jobs import RunError
 from experiments.runner.user_code import place_of
-from tc.models import Model, relative_error
-from tc.observations import with_values
+from tc.core.models import Model, relative_error
+from tc.core.observations import with_values
 
 SCORED_CELLS = 100_000  # about 100 for each slice at n = 1000, so that one wrong slice is still seen
 MODELS = "a tc.CP, a tc.Tucker, a tc.TT or an object with predict(indices)"

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from tc.cli.arguments import parse
-from tc.errors import naming_flags
+from tc.core.errors import naming_flags
 
 
 @contextmanager

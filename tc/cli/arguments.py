@@ -49,7 +49,8 @@ def bound(word: str) -> float | None:
 
 def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     group = verb.add_argument_group("the model (all are chosen from the data by default)")
-    add, switch = group.add_argument, argparse.BooleanOptionalAction
+    add = group.add_argument
+    switch = argparse.BooleanOptionalAction
     add("--rank", type=int, help="for auto and tt, an upper bound")
     add(
         "--method",

@@ -5,49 +5,63 @@ from contextlib import ExitStack
 
 from tc import api
 from tc.cli.files import check_output, check_paths, load_query, write_answers
-from tc.cli.options import collecting_warnings, decisions, fit_arguments, marks, reading_of
+from tc.cli.options import (
+    check_report_flags,
+    collecting_warnings,
+    decisions,
+    dialect_of,
+    fit_arguments,
+    marks,
+    read_arguments,
+)
 from tc.cli.streams import STANDARD, readable, writable, writing
 from tc.cli.summary import report, summary, wrote
-from tc.containers.grid import Reading
-from tc.io.entries import read_tensor
-from tc.io.formats import check_writable
-from tc.observations import Observations
+from tc.core.observations import Observations
+from tc.files.entries import read_tensor
+from tc.files.formats import check_writable
+from tc.fitting import check_sums
+from tc.tables.options import ReadOptions
 
 
-def _distributed(arguments: Namespace, reading: Reading, stack: ExitStack) -> Observations:
+def _distributed(arguments: Namespace, options: ReadOptions, stack: ExitStack) -> Observations:
     """A folder's entries, on a cluster that stays connected as long as the stack."""
-    api.check_sums(arguments.method)
+    check_sums(arguments.method)
     if arguments.plot or (arguments.output and not arguments.at):
         raise ValueError(
             "A folder's entries stay on the cluster, so there is no plot and no table of every cell. "
             "Keep the model with --save, or ask for entries with --at and -o."
         )
-    from tc.sharded.cluster import connected
-    from tc.sharded.folders import parts_in, spread_files
+    from tc.core.shards.cluster import connected
+    from tc.files.folders import parts_in, spread_files
 
     paths = parts_in(arguments.input)
     check_paths(paths, [arguments.output, arguments.save])
     stack.enter_context(connected(arguments.scheduler))
-    return spread_files(paths, reading, arguments.shape)
+    return spread_files(paths, options, arguments.shape)
 
 
 def run(arguments: Namespace) -> None:
-    source, outputs = arguments.input, [arguments.output, arguments.save, arguments.plot]
+    source = arguments.input
+    outputs = [arguments.output, arguments.save, arguments.plot]
     check_paths([source, arguments.at], outputs)
     if arguments.output and arguments.output != STANDARD:
         check_writable(arguments.output)
     is_folder = source != STANDARD and source.is_dir()
     if not is_folder and (arguments.scheduler or arguments.shape):
         raise ValueError(f"--scheduler and --shape are for a folder of Parquet parts, and {source} is none.")
-    reading, dialect = reading_of(arguments, every_cell=True)
+    check_report_flags(arguments)
+    options = ReadOptions.of(**read_arguments(arguments), every_cell=True, high_order=arguments.method == "tt")
 
     with ExitStack() as stack:
         output, model, plot = (path and stack.enter_context(writable(path)) for path in outputs)
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         source = stack.enter_context(readable(source))
-        obs, grid = (
-            (_distributed(arguments, reading, stack), None) if is_folder else read_tensor(source, reading, dialect)
-        )
+        if is_folder:
+            obs = _distributed(arguments, options, stack)
+            lines = []
+        else:
+            obs, notes, counts = read_tensor(source, options, dialect_of(arguments))
+            lines = [*decisions(notes), *marks(counts)]
         query = arguments.at and load_query(arguments.at, obs, arguments, sheet=None)
         if output:
             check_output(arguments.output, obs.shape, query)
@@ -61,4 +75,4 @@ def run(arguments: Namespace) -> None:
             from tc.cli.plot import save_report
 
             save_report(fit, plot, arguments.level)
-    report([*decisions(grid), *marks(reading), *summary(fit), wrote(outputs)], warnings, arguments.quiet, outputs)
+    report([*lines, *summary(fit), wrote(outputs)], warnings, arguments.quiet, outputs)

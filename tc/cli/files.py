@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,20 +12,20 @@ import numpy as np
 import pandas as pd
 
 from tc.cli.streams import STANDARD, input_name, output_name, readable
-from tc.containers.labels import Labels
-from tc.containers.long import every_cell
-from tc.errors import CompletionWarning
+from tc.core.errors import warn
+from tc.core.limits import MAX_DENSE_CELLS, MAX_TABLE_ROWS, check_dense
+from tc.core.observations import Observations
+from tc.core.observations.coordinates import check_indices
+from tc.files import tns
+from tc.files.arrays import chosen_array, write_array
+from tc.files.documents import table_format, write_table
+from tc.files.entries import write_dense, write_listing
+from tc.files.formats import ARRAYS, DENSE, TABLES, format_of
+from tc.files.source import blamed_on
+from tc.files.table import query_of, table_of
 from tc.fit import Fit, answers, filled_values
-from tc.io import tns
-from tc.io.arrays import chosen_array, write_array
-from tc.io.documents import table_format, write_table
-from tc.io.entries import write_dense, write_listing
-from tc.io.formats import ARRAYS, DENSE, TABLES, format_of
-from tc.io.source import blamed_on
-from tc.io.table import query_of, table_of
-from tc.limits import MAX_DENSE_CELLS, MAX_TABLE_ROWS, check_dense
-from tc.observations import Observations, labels_of
-from tc.observations.coordinates import check_indices
+from tc.tables.labels import Labels, labels_of
+from tc.tables.long import every_cell
 
 
 class Query(NamedTuple):
@@ -61,7 +60,8 @@ def _table_query(path: Path, labels: Labels, arguments: Namespace, sheet: str | 
 
 
 def load_query(source: Path, obs: Observations, arguments: Namespace, sheet: str | None) -> Query:
-    labels, told = labels_of(obs), arguments.query_base
+    labels = labels_of(obs)
+    told = arguments.query_base
     starts = {level.start for level in labels.levels} if labels.are_numbered else set()
     with readable(source) as path, blamed_on(path):
         kind = format_of(path)
@@ -76,22 +76,23 @@ def load_query(source: Path, obs: Observations, arguments: Namespace, sheet: str
             raise ValueError(f"the data has labels, so a query is a table with the columns {list(labels.names)}.")
         elif kind == ".tns":
             indices, is_declared = tns.read_coordinates(path, obs.shape, told)
-            query, base, is_clear = Query(indices), 1, is_declared or starts == {1}
+            query = Query(indices)
+            base = 1
+            is_clear = is_declared or starts == {1}
         else:
             listed = chosen_array(path, kind)[1]
             query = Query(
                 check_indices(listed.astype(float) - 1 if told and listed.dtype.kind in "iuf" else listed, obs.shape)
             )
-            base, is_clear = 0, kind != ".mat" and starts == {0}
+            base = 0
+            is_clear = kind != ".mat" and starts == {0}
     # The base is certain if some index would be out of range under the other one.
     is_shown = (query.indices == (np.array(obs.shape) - 1 if base else 0)).any()
     if told is None and not is_clear and not is_shown and len(query.indices):
-        warnings.warn(
+        warn(
             f"The indices in {input_name(source)} are taken to start at {base}. If they start at {1 - base}, every "
             f"answer is for a neighbouring cell: pass --query-base {1 - base}. --query-base {base} confirms this "
-            "reading.",
-            CompletionWarning,
-            stacklevel=2,
+            "reading."
         )
     return query
 

@@ -10,13 +10,14 @@ from pathlib import Path
 import pandas as pd
 
 from tc.cli.files import check_paths
-from tc.cli.options import collecting_warnings, decisions, line, reading_of
+from tc.cli.options import collecting_warnings, decisions, line
 from tc.cli.streams import STANDARD, writable
 from tc.cli.summary import report, summary, wrote
-from tc.filling.grids import Request
-from tc.io import parquet
-from tc.io.atomic import replacing
-from tc.io.source import blamed_on
+from tc.engine import fill_lazily
+from tc.files import parquet
+from tc.files.atomic import replacing
+from tc.files.source import blamed_on
+from tc.tables.request import Request
 
 
 @contextmanager
@@ -47,15 +48,16 @@ def run(arguments: Namespace, request: Request) -> None:
         raise ValueError(
             "A folder stays on the cluster, so there is no --filled and no --plot. Fill one part for those."
         )
-    from tc.sharded.cluster import KEEPING_MEMORY, connected  # first, since it names the package that is lacking
+    from tc.core.shards.cluster import KEEPING_MEMORY, connected  # first, since it names the package that is lacking
 
     # isort: split
     import dask
 
-    from tc.filling.dask_frames import filled_frame
-    from tc.sharded.folders import frame_of, parts_in
+    from tc.files.folders import frame_of, parts_in
+    from tc.tables.dask.frames import LazyFrame
 
-    paths, outputs = parts_in(arguments.input), [arguments.output, arguments.save]
+    paths = parts_in(arguments.input)
+    outputs = [arguments.output, arguments.save]
     check_paths([arguments.input, arguments.model, *paths], outputs)
     if arguments.input.resolve() in arguments.output.resolve().parents:
         raise ValueError(f"{arguments.output} is inside the input folder. Choose a place beside it.")
@@ -65,7 +67,9 @@ def run(arguments: Namespace, request: Request) -> None:
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         stack.enter_context(dask.config.set(KEEPING_MEMORY))
         stack.enter_context(connected(arguments.scheduler))
-        frame, grid, fit = filled_frame(frame_of(paths), reading_of(arguments, every_cell=False)[0], request)
+        source = LazyFrame(frame_of(paths), request.read)
+        grid = source.grid
+        frame, fit = fill_lazily(source, request)
         if model and not fit:
             raise ValueError("Nothing was fitted, so there is nothing for --save.")
         parts = zip(frame.to_delayed(), paths, strict=True)
@@ -73,15 +77,10 @@ def run(arguments: Namespace, request: Request) -> None:
         if model and fit:
             fit.save(model)
     filled, left = map(sum, zip(*counts, strict=True))
-    lines = [
-        *decisions(grid),
-        *(summary(fit) if fit else ()),
-        line("Filled", f"{filled:,} cells in {len(paths):,} parts"),
-    ]
-    lines = [line("Fitted on", f"{len(grid.values):,} rows, which the next lines describe")] * bool(fit) + lines
-    report(
-        [*lines, *[line("Left empty", f"{left:,} cells")] * (left > 0), wrote(outputs)],
-        warnings,
-        arguments.quiet,
-        outputs,
-    )
+    lines = decisions(grid.notes)
+    if fit:
+        lines = [line("Fitted on", f"{len(grid.values):,} rows, which the next lines describe"), *lines, *summary(fit)]
+    lines.append(line("Filled", f"{filled:,} cells in {len(paths):,} parts"))
+    if left:
+        lines.append(line("Left empty", f"{left:,} cells"))
+    report([*lines, wrote(outputs)], warnings, arguments.quiet, outputs)

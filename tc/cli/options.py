@@ -2,15 +2,16 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import fields
 from typing import Any
 
-from tc.containers.grid import Grid, Reading, listed
-from tc.errors import CompletionWarning, number
-from tc.io.documents import Dialect
-from tc.kernels.compiler import announce_compilation
+from tc.core.errors import CompletionWarning, listed, number
+from tc.core.kernels.compiler import announce_compilation
+from tc.files.documents import Dialect
+from tc.tables.grid import Note
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
 _PASSED_ON = ("local", "robust", "bounds", "loss", "nonnegative", "relations")
@@ -28,14 +29,26 @@ def _kind(word: str) -> tuple[str, str]:
     return column, kind
 
 
-def reading_of(arguments: Namespace, every_cell: bool) -> tuple[Reading, Dialect]:
+def read_arguments(arguments: Namespace) -> dict[str, Any]:
+    """The flags about reading the data, as the arguments of `tc.fill`."""
+    return {
+        "index": _names(arguments.index),
+        "value": arguments.value,
+        "missing": arguments.missing,
+        "duplicates": arguments.duplicates,
+        "dates": arguments.dates,
+        "categories": arguments.categories is not None and (_names(arguments.categories) or True),
+    }
+
+
+def dialect_of(arguments: Namespace) -> Dialect:
+    return Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
+
+
+def check_report_flags(arguments: Namespace) -> None:
     number("--level", arguments.level, 0, 1, ends="()")
     if arguments.plot and arguments.plot.suffix.lower() not in PLOT_FORMATS:
         raise ValueError(f"{arguments.plot}: a plot's name must end in {', '.join(PLOT_FORMATS)}.")
-    said = _names(arguments.index), arguments.value, arguments.missing, arguments.duplicates, arguments.dates
-    dialect = Dialect(**{item.name: getattr(arguments, item.name) for item in fields(Dialect)})
-    categories = arguments.categories is not None and (_names(arguments.categories) or True)
-    return Reading(*said, every_cell=every_cell, high_order=arguments.method == "tt", categories=categories), dialect
 
 
 def fit_arguments(arguments: Namespace) -> dict[str, Any]:
@@ -67,10 +80,11 @@ def line(heading: str, text: str) -> str:
     return f"{heading:<17}{text}"
 
 
-def decisions(grid: Grid | None) -> list[str]:
-    return [line(*note) for note in grid.notes] if grid else []
+def decisions(notes: Sequence[Note]) -> list[str]:
+    return [line(*note) for note in notes]
 
 
-def marks(reading: Reading) -> list[str]:
-    counts = [f"{mark} ({count:,})" for mark, count in reading.marks.most_common()]
-    return [line("Read as missing", listed(counts))] if counts else []
+def marks(counts: Counter[str]) -> list[str]:
+    """How often each code or word was read as missing."""
+    texts = [f"{mark} ({count:,})" for mark, count in counts.most_common()]
+    return [line("Read as missing", listed(texts))] if texts else []

@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from tc.cli.plot_fills import draw_image, draw_series, is_image
 from tc.cli.summary import scores_by_name
-from tc.containers.labels import texts
-from tc.fit import Fit
-from tc.limits import shape_text
-from tc.models import CP, TT, Tucker, Unfolded
-from tc.observations import coordinates_of, labels_of, slice_counts
+from tc.core.limits import shape_text
+from tc.core.models import CP, TT, Tucker, Unfolded
+from tc.core.observations import coordinates_of, slice_counts
+from tc.fit import Fit, uncertainty_of
+from tc.tables.labels import labels_of, texts
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 MAX_POINTS = 2_000
@@ -28,12 +28,16 @@ def _convergence(ax: Axes, fit: Fit) -> None:
 
 
 def _agreement(ax: Axes, fit: Fit) -> None:
-    if fit._uncertainty is not None:
-        measured, predicted = fit._uncertainty.held_out * fit._uncertainty.unit
-        title = "Held-out entries" + f": error {fit.holdout_error:.2%}" * bool(np.isfinite(fit.holdout_error or 0))
+    uncertainty = uncertainty_of(fit)
+    if uncertainty is not None:
+        measured, predicted = uncertainty.held_out * uncertainty.unit
+        title = "Held-out entries"
+        if np.isfinite(fit.holdout_error or 0):
+            title += f": error {fit.holdout_error:.2%}"
     else:
         some = slice(None, None, len(fit.observations) // MAX_POINTS + 1)
-        measured, predicted = (fit.observations.values[some], fit.predict(coordinates_of(fit.observations)[:, some].T))
+        measured = fit.observations.values[some]
+        predicted = fit.predict(coordinates_of(fit.observations)[:, some].T)
         title = "Fitted entries (this method holds none out)"
     ax.plot(measured, predicted, ".", color=COLOURS[0], markersize=3, alpha=0.5)
     middle = float(np.median(measured)) if len(measured) else 0.0

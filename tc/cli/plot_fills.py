@@ -6,33 +6,40 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from tc.containers.labels import texts
-from tc.fit import Fit, filled_values
-from tc.observations import coordinates_of, labels_of, locate
+from tc.core.observations import coordinates_of, locate
+from tc.fit import Fit, filled_values, imputation_of
+from tc.tables.labels import labels_of, texts
 
-MOST_SERIES, MOST_STEPS = 4, 300
-MEASURED, FILLED, LEFT_OUT = "0.15", "#0072B2", "#D55E00"
+MOST_SERIES = 4
+MOST_STEPS = 300
+MEASURED = "0.15"
+FILLED = "#0072B2"
+LEFT_OUT = "#D55E00"
 
 
 def _axes_of_series(fit: Fit) -> list[int]:
     """The axes along which the fit found series to run, or else the longest."""
-    found = [] if fit._extras is None else fit._extras.main.tolist()
-    return found or [int(np.argmax(fit.observations.shape))]
+    imputation = imputation_of(fit)
+    found = imputation.structure.main_modes if imputation else ()
+    return list(found) or [int(np.argmax(fit.observations.shape))]
 
 
 def is_image(fit: Fit) -> bool:
     """A bare array of two long axes that are both ordered, and perhaps of colours."""
-    shape, extras = fit.observations.shape, fit._extras
-    if extras is None or not labels_of(fit.observations).are_numbered or len(extras.main) != 1:
+    imputation = imputation_of(fit)
+    if imputation is None or not labels_of(fit.observations).are_numbered or len(imputation.structure.main_modes) != 1:
         return False
+    shape = fit.observations.shape
     is_square = max(shape[:2]) <= 8 * min(shape[:2])
-    return {0, 1} <= set(extras.ordered.tolist()) and is_square and shape[2:] in ((), (1,), (3,), (4,))
+    return {0, 1} <= set(imputation.structure.ordered_modes) and is_square and shape[2:] in ((), (1,), (3,), (4,))
 
 
 def draw_image(figure: SubFigure, fit: Fit) -> None:
-    obs, after = fit.observations, fit.fill()
+    obs = fit.observations
+    after = fit.fill()
     sound = np.delete(obs.values, locate(obs, fit.outliers))
-    low, high = sound.min(), sound.max()
+    low = sound.min()
+    high = sound.max()
     before = np.full(obs.shape, low)
     before[tuple(coordinates_of(obs))] = obs.values
     for ax, title, array in zip(
@@ -52,7 +59,8 @@ def _chosen_series(fit: Fit, others: list[int], length: int) -> list[np.ndarray]
 
 def _draw_stretch(ax: Axes, fit: Fit, cells: np.ndarray, level: float) -> None:
     """Outliers are marked at the edge where they lie beyond it, as they would flatten all else."""
-    steps, (values, imputed) = np.arange(len(cells)), filled_values(fit, cells)
+    steps = np.arange(len(cells))
+    values, imputed = filled_values(fit, cells)
     left_out = np.isin(locate(fit.observations, cells), locate(fit.observations, fit.outliers))
     measured = ~imputed & ~left_out
     if fit.holdout_error is not None:
@@ -71,13 +79,17 @@ def _draw_stretch(ax: Axes, fit: Fit, cells: np.ndarray, level: float) -> None:
 
 
 def draw_series(figure: SubFigure, fit: Fit, level: float) -> None:
-    obs, labels, along = fit.observations, labels_of(fit.observations), _axes_of_series(fit)
-    others, sizes = [k for k in range(obs.order) if k not in along], [obs.shape[k] for k in along]
+    obs = fit.observations
+    labels = labels_of(fit.observations)
+    along = _axes_of_series(fit)
+    others = [k for k in range(obs.order) if k not in along]
+    sizes = [obs.shape[k] for k in along]
     length = min(math.prod(sizes), 1_000_000)
     chosen = _chosen_series(fit, others, length) if others else [np.empty(0, int)]
     for ax, key in zip(figure.subplots(len(chosen), 1, squeeze=False)[:, 0], chosen, strict=True):
         cells = np.empty((length, obs.order), np.intp)
-        cells[:, others], cells[:, along] = key, np.transpose(np.unravel_index(np.arange(length), sizes))
+        cells[:, others] = key
+        cells[:, along] = np.transpose(np.unravel_index(np.arange(length), sizes))
         imputed = locate(obs, cells) < 0
         # The stretch that is nearest to half holes.
         holes = np.convolve(imputed, np.ones(min(length, MOST_STEPS)), "valid")

@@ -6,9 +6,9 @@ from tc.cli.files import check_output, check_paths, load_query, write_answers
 from tc.cli.options import collecting_warnings
 from tc.cli.streams import STANDARD, output_name, writable, writing
 from tc.cli.summary import report
-from tc.errors import number
+from tc.core.errors import number
+from tc.files.formats import check_writable
 from tc.fit import load
-from tc.io.formats import check_writable
 
 
 def run(arguments: Namespace) -> None:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from tc.io.atomic import replacing
-from tc.io.formats import GZIPPED, check_writable, known_format
-from tc.io.readback import ReadBackError
-from tc.io.source import blamed_on, check_unpacked
+from tc.files.atomic import replacing
+from tc.files.formats import GZIPPED, check_writable, known_format
+from tc.files.readback import ReadBackError
+from tc.files.source import blamed_on, check_unpacked
 
 STANDARD = Path("-")
 _BLOCK_BYTES = 1 << 20

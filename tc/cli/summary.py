@@ -3,57 +3,82 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tc.cli.options import line
 from tc.cli.streams import STANDARD, output_name
-from tc.containers.grid import listed
-from tc.containers.labels import texts
-from tc.fit import Fit
-from tc.limits import shape_text
-from tc.observations import coordinates_of, density, labels_of, locate
-from tc.observations.coordinates import group_numbers
-from tc.observations.parts import Tally
+from tc.core.errors import listed
+from tc.core.limits import shape_text
+from tc.core.observations import coordinates_of, density, locate
+from tc.core.observations.parts import Tally
+from tc.fit import Fit, imputation_of
+from tc.tables.labels import Labels, labels_of, texts
 
 MAX_VARIABLES, MAX_OUTLIERS = 20, 12  # that are listed
 NO_BETTER = 0.95  # of the error of a variable's mean; a smaller gain is within the noise of the estimate
 INDENT = " " * 17
 
 
+class LeftOut(NamedTuple):
+    """The outliers of a fit."""
+
+    labels: Labels
+    cells: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Fit) -> "LeftOut":
+        obs = fit.observations
+        cells = fit.outliers
+        return cls(labels_of(obs), cells, obs.values[locate(obs, cells)] if len(cells) else np.empty(0))
+
+    def names(self, which: np.ndarray) -> list[str]:
+        columns = (texts(level[index]) for level, index in zip(self.labels.levels, self.cells[which].T, strict=True))
+        return [", ".join(cell) for cell in zip(*columns, strict=True)]
+
+
 def scores_by_name(fit: Fit) -> pd.DataFrame:
     """The fit's scores, with each variable's `name` as text, and its error as a `share` of its mean's."""
     table = fit.scores()
     table["name"] = [", ".join(texts(name)) if isinstance(name, tuple) else texts([name])[0] for name in table.index]
-    obs, sizes = fit.observations, np.zeros(len(table))
-    assert fit._extras is not None
+    obs = fit.observations
+    imputation = imputation_of(fit)
+    assert imputation is not None
+    sizes = np.zeros(len(table))
     if not isinstance(obs, Tally):
-        np.maximum.at(
-            sizes, group_numbers(coordinates_of(obs).T, fit._extras.modes.tolist(), obs.shape), np.abs(obs.values)
-        )
+        np.maximum.at(sizes, imputation.structure.variables.at(coordinates_of(obs).T), np.abs(obs.values))
     table["rmse_of_mean"] = table.rmse_of_mean.mask(table.rmse_of_mean < 1e-12 * sizes, 0)  # a constant's is rounding
     table["share"] = table.rmse / table.rmse_of_mean.where(table.rmse_of_mean > 0)
-    if "wrong" in table:
-        table["share"] = table.share.where(table.wrong.isna(), table.wrong / table.wrong_of_mode.replace(0, np.nan))
+    if "wrong" not in table:
+        return table.assign(wrong=np.nan)
+    table["share"] = table.share.where(table.wrong.isna(), table.wrong / table.wrong_of_mode.replace(0, np.nan))
     return table
 
 
 def _error(row: Any) -> str:
-    if np.isnan(getattr(row, "wrong", np.nan)):
-        return f"{row.rmse:<9.3g} its mean would miss by {row.rmse_of_mean:.3g}"
-    return f"{row.wrong:.0%} wrong; its commonest level would be {row.wrong_of_mode:.0%} wrong"
+    if not row.held_out:
+        text = "too few entries to tell"
+    elif np.isnan(row.wrong):
+        text = f"{row.rmse:<9.3g} its mean would miss by {row.rmse_of_mean:.3g}"
+    else:
+        text = f"{row.wrong:.0%} wrong; its commonest level would be {row.wrong_of_mode:.0%} wrong"
+    return f"{text}, so the fit is no better" if row.share > NO_BETTER else text
 
 
 def _listing(heading: str, lines: Sequence[str]) -> list[str]:
-    more = [f"and {len(lines) - MAX_VARIABLES:,} more"] * (len(lines) > MAX_VARIABLES)
-    return [line("" if k else heading, text) for k, text in enumerate([*lines[:MAX_VARIABLES], *more])]
+    if len(lines) > MAX_VARIABLES:
+        lines = [*lines[:MAX_VARIABLES], f"and {len(lines) - MAX_VARIABLES:,} more"]
+    return [line("" if k else heading, text) for k, text in enumerate(lines)]
 
 
 def _kinds(fit: Fit) -> list[str]:
-    if not (coding := fit._coding):
+    imputation = imputation_of(fit)
+    if imputation is None or imputation.coding is None:
         return []
+    coding = imputation.coding
     kinds = [f"{listed([coding.names[j] for j in part.variables])}: {part.kind.describe()}" for part in coding.parts]
     return _listing("Kinds", kinds) + _listing("Relations", [each.describe(coding.names) for each in coding.relations])
 
@@ -63,41 +88,39 @@ def _scores(fit: Fit) -> list[str]:
     table = scores_by_name(fit)
     shown = table if len(table) <= MAX_VARIABLES else table.nlargest(MAX_VARIABLES, "share")
     width = max(map(len, [*shown["name"], ""]))
-    lines = [
-        f"{INDENT}{row.name:<{width}}  "
-        + (_error(row) if row.held_out else "too few entries to tell")
-        + ", so the fit is no better" * (row.share > NO_BETTER)
-        for row in shown.itertuples(index=False)
-    ]
-    return lines + [f"{INDENT}and {len(table) - len(shown):,} more; fit.scores() has all"] * (shown is not table)
+    lines = [f"{INDENT}{row.name:<{width}}  {_error(row)}" for row in shown.itertuples(index=False)]
+    if shown is not table:
+        lines.append(f"{INDENT}and {len(table) - len(shown):,} more; fit.scores() has all")
+    return lines
 
 
-def _outliers(fit: Fit) -> list[str]:
+def _outliers(blocks: Sequence[LeftOut]) -> list[str]:
     """A line for each outlier. If there are too many, equal values share a line, so that a sentinel takes one."""
-    cells, obs = fit.outliers, fit.observations
-    if not len(cells):
+    values = np.concatenate([block.values for block in blocks])
+    if not len(values):
         return []
-    values = obs.values[locate(obs, cells)]
-    firsts, counts = np.arange(len(cells)), np.ones(len(cells), int)
-    if len(cells) > MAX_OUTLIERS:
+    firsts = np.arange(len(values))
+    counts = np.ones(len(values), int)
+    if len(values) > MAX_OUTLIERS:
         _, firsts, counts = np.unique(values, return_index=True, return_counts=True)
     shown = np.lexsort((firsts, -counts))[:MAX_OUTLIERS]
-    firsts, counts = firsts[shown], counts[shown]
-    labels = zip(
-        *(texts(level[index]) for level, index in zip(labels_of(obs).levels, cells[firsts].T, strict=True)), strict=True
-    )
-    rest = len(cells) - int(counts.sum())
-    return [
-        f"Outliers         {len(cells):,} left out of the fit, and returned unchanged",
-        *(
-            f"{INDENT}({', '.join(cell)}): {value:g}" + f", and in {count - 1:,} more" * (count > 1)
-            for cell, value, count in zip(labels, values[firsts], counts.tolist(), strict=True)
-        ),
-        *[f"{INDENT}and {rest:,} more; fit.outliers has all"] * (rest > 0),
-    ]
+    names: dict[int, str] = {}
+    start = 0
+    for block in blocks:
+        inside = [first for first in firsts[shown] if start <= first < start + len(block.values)]
+        names.update(zip(inside, block.names(np.array(inside, int) - start), strict=True))
+        start += len(block.values)
+    lines = [line("Outliers", f"{len(values):,} left out of the fit, and returned unchanged")]
+    for first, count in zip(firsts[shown], counts[shown].tolist(), strict=True):
+        repeats = f", and in {count - 1:,} more" if count > 1 else ""
+        lines.append(f"{INDENT}({names[first]}): {values[first]:g}{repeats}")
+    if rest := len(values) - int(counts[shown].sum()):
+        lines.append(f"{INDENT}and {rest:,} more; fit.outliers has all")
+    return lines
 
 
-def summary(fit: Fit) -> list[str]:
+def summary(fit: Fit, outliers: Sequence[LeftOut] = ()) -> list[str]:
+    """Long data has `outliers` in each of its blocks."""
     obs = fit.observations
     names = f" ({', '.join(map(str, obs.labels.names))})" if obs.labels and not obs.labels.are_numbered else ""
     chosen = ", ".join(f"{name}={value}" for name, value in fit.choices.items() if value is not None)
@@ -105,7 +128,7 @@ def summary(fit: Fit) -> list[str]:
         error = [f"not estimated by this method; the residual on observed entries is {fit.history[-1]:.2g}"]
     elif np.isnan(fit.holdout_error):
         error = ["too few entries to tell"]
-    elif fit._extras is None:
+    elif imputation_of(fit) is None:
         error = [f"{100 * fit.holdout_error:.3g}% on unseen entries"]
     else:  # one share for all would say only how large the largest offset is
         overall = "" if fit.choices["scale"] else f"{100 * fit.holdout_error:.3g}% on unseen entries; "
@@ -117,7 +140,7 @@ def summary(fit: Fit) -> list[str]:
         *_kinds(fit),
         f"Estimated error  {error[0]}",
         *error[1:],
-        *_outliers(fit),
+        *_outliers(outliers or [LeftOut.of(fit)]),
     ]
 
 

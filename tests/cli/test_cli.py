@@ -8,8 +8,8 @@ import pytest
 import tc
 from examples.make_readings import readings
 from tc.cli import main
-from tests.dense import ROOT, error, low_rank
-from tests.series import scattered, sensors
+from tests.helpers.dense import ROOT, error, low_rank
+from tests.helpers.series import scattered, sensors
 
 TRUTH, DATA = low_rank((9, 10, 11), 2, 0.6)
 

@@ -11,10 +11,9 @@ from pandas.testing import assert_frame_equal
 from scipy.io import loadmat, savemat
 
 import tc
-from tc import api
 from tc.cli import main
-from tests.dense import low_rank
-from tests.tables import QUICK, wide, with_holes
+from tests.helpers.dense import low_rank
+from tests.helpers.tables import QUICK, wide, with_holes
 
 TRUTH = pd.DataFrame(np.outer(np.arange(12) % 5 + 1, [1, 2, 3, 6]) + 0.25 * np.outer(np.arange(12) % 2, [1, 0, 2, 1]))
 CUBE, HOLED = low_rank((12, 8, 9), 2, 0.8)
@@ -206,7 +205,8 @@ def test_a_refusal_changes_no_file(folder, capsys, line, message):
 @pytest.mark.parametrize("verb", ["fill", "complete"])
 def test_flags_of_the_model_are_passed_on_only_when_given(monkeypatch, verb):
     seen, fit = [], tc.complete(with_holes(wide()), **QUICK)
-    monkeypatch.setattr(api, "complete", lambda obs, **arguments: seen.append(arguments) or fit)
+    for module in ("api", "engine"):
+        monkeypatch.setattr(f"tc.{module}.new_fit", lambda obs, options, *_: seen.append(options.of_method) or fit)
     with_holes(wide()).to_csv("in.csv")
     for flags in (
         "",
@@ -214,9 +214,7 @@ def test_flags_of_the_model_are_passed_on_only_when_given(monkeypatch, verb):
         "--no-scale --no-bounds --nonnegative",
     ):
         assert run(f"{verb} in.csv -o out.csv {flags}") == 0
-    assert [
-        {name: x for name, x in each.items() if name not in ("rank", "method", "seed", "progress")} for each in seen
-    ] == [
+    assert seen == [
         {},
         {"scale": ["a", "b"], "local": False, "robust": True, "bounds": (-1000, None), "loss": "poisson"},
         {"scale": False, "bounds": False, "nonnegative": True},
@@ -246,8 +244,8 @@ def test_a_query_whose_base_is_in_doubt_warns_and_can_be_told(folder, capsys, qu
 
 
 WAITING = """
-import sys, time, pathlib, tc.api, tc.cli
-tc.api.complete = lambda *_, **__: (pathlib.Path("fitting").touch(), time.sleep(100))
+import sys, time, pathlib, tc.cli, tc.engine
+tc.engine.new_fit = lambda *_, **__: (pathlib.Path("fitting").touch(), time.sleep(100))
 sys.exit(tc.cli.main(["fill", "in.npy", "-o", "out.npy"]))
 """
 

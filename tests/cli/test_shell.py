@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 
 import tc
-from tc import api
 from tc.cli import main
-from tests.tables import QUICK, wide, with_holes
+from tests.helpers.tables import QUICK, wide, with_holes
 
 TRUTH = wide().round(6)
 
@@ -87,7 +86,7 @@ def test_an_unknown_ending_may_be_written_if_the_input_has_it(folder, run):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_the_progress_line_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
-    monkeypatch.setattr(api, "_PROGRESS_DELAY", 0)
+    monkeypatch.setattr("tc.fitting._PROGRESS_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
     stream.isatty = lambda: is_terminal
     tc.complete(with_holes(TRUTH), progress=True, **QUICK)
@@ -120,7 +119,7 @@ def test_a_message_names_the_argument_or_the_flag_and_the_path_once(folder, run,
     assert err.count(name) == str(caught.value).count(name) == 1
 
 
-@pytest.mark.filterwarnings("ignore::tc.errors.CompletionWarning")
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
 def test_complete_takes_the_arguments_that_its_messages_name():
     table = pd.DataFrame({"day": ["01/02/2024", "02/01/2024"] * 2, "site": list("xxyy"), "v": [1.0, 2, 3, 6]})
     table = pd.concat([table, table[:1].assign(v=3.0)])

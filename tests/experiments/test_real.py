@@ -12,7 +12,7 @@ from experiments.benchmarks import downloads
 from experiments.benchmarks.real.holes import hide
 from experiments.benchmarks.real.imputers import IMPUTERS, _shrink
 from experiments.benchmarks.real.sets import DataSet
-from tests.series import rmse, scattered, sensors
+from tests.helpers.series import rmse, scattered, sensors
 
 
 @pytest.fixture

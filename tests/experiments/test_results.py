@@ -11,7 +11,7 @@ from experiments.paper import rules, threshold, trials
 from experiments.runner import blocks, tables
 from experiments.runner.jobs import execute
 from experiments.runner.problems import grid
-from tests.dense import ROOT
+from tests.helpers.dense import ROOT
 
 PAPER = ROOT / "results/paper"
 

@@ -12,9 +12,9 @@ from experiments.merge import merge
 from experiments.run import main, run
 from experiments.runner import jobs, tables
 from experiments.runner.settings import CONF, output_folder
-from tests.dense import ROOT
-from tests.experiments.running import TOY, settings_of, start_scheduler, start_worker
-from tests.series import sensors
+from tests.helpers.dense import ROOT
+from tests.helpers.running import TOY, settings_of, start_scheduler, start_worker
+from tests.helpers.series import sensors
 
 RUN = ROOT / "experiments/run.py"
 TOY_SIZES = {
@@ -166,7 +166,7 @@ def test_the_digest_follows_the_solvers_source(python, tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     script = "from experiments.runner.jobs import code_digest; print(code_digest())"
     assert python("-c", script).stdout.strip() == jobs.code_digest()
-    with (tmp_path / "tc/solvers/standard.py").open("a") as file:
+    with (tmp_path / "tc/core/solvers/paper/standard.py").open("a") as file:
         file.write("# edited\n")
     assert python("-c", script).stdout.strip() not in (jobs.code_digest(), "")
 

@@ -13,8 +13,8 @@ from experiments.runner import style, tables, user_code
 from experiments.runner.problems import make_problem
 from experiments.runner.settings import output_folder
 from experiments.runner.user_methods import Scorer
-from tests.dense import ROOT, cp_array
-from tests.experiments.running import TOY, dask_cluster, settings_of
+from tests.helpers.dense import ROOT, cp_array
+from tests.helpers.running import TOY, dask_cluster, settings_of
 
 MINE = """
 import sys, numpy as np, tc

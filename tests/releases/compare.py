@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[2]
-ROUNDING = 1e-6  # the Gaussian processes work in single precision
+ROUNDING = 1e-4  # the Gaussian processes work in single precision, and their iterations magnify its errors
 
 
 def outputs(tree, path, names):

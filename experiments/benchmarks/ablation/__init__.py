@@ -12,7 +12,7 @@ from experiments.benchmarks.real.sets import SETS
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list, warm_up
 from experiments.runner.tables import Settings
-from tc.errors import one_of, whole_number
+from tc.core.errors import one_of, whole_number
 
 SHOWN = ["without", "study", "entries", "ratio", "worst_ratio", "worst_case", "time_ratio", "worst_time_ratio"]
 NOTHING = "nothing"

@@ -14,8 +14,8 @@ from experiments.benchmarks.real.imputers import moments
 from experiments.benchmarks.real.sets import SETS
 from experiments.runner.jobs import Row
 from experiments.runner.problems import complete_quietly, make_problem, warm_up
-from tc.models import relative_error
-from tc.solvers.switches import switched_off
+from tc.core.models import relative_error
+from tc.core.switches import switched_off
 
 CONTROL = "seed"  # switches off nothing, and shows what chance alone changes
 REPEATS = 3  # of a fit that takes milliseconds, of which the quickest counts

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, table
-from tc.sharded.sizes import bytes_an_entry, shard_count
+from tc.core.shards.sizes import bytes_an_entry, shard_count
 
 ENTRIES, MACHINES, CORES, BYTES_A_SECOND = 5 * 10**9, 32, 16, 1.25e9  # of the estimate: 10 Gbit/s
 

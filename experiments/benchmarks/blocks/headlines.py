@@ -5,7 +5,7 @@ from typing import Any
 from experiments.benchmarks.blocks.races import RIVALS, fastest, name, rival_leads
 from experiments.benchmarks.blocks.real_data import geometric_mean
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, successes
-from tc.api import METHODS
+from tc.fitting import METHODS
 
 
 def _source(exp: str) -> str:

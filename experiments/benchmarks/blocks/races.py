@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, successes, table
 from experiments.runner.problems import named_problems
 from experiments.runner.style import name_of, problem_title
-from tc.api import METHODS
+from tc.fitting import METHODS
 
 RIVALS = ("scaled_gd", "riemannian_gn")
 TIE = 1.1  # a lead below this ratio is not reported

@@ -13,7 +13,7 @@ from experiments.benchmarks.records.tables import TABLES
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list
 from experiments.runner.tables import Settings
-from tc.errors import one_of
+from tc.core.errors import one_of
 
 SHOWN = ["part", "data", "holes", "method", "error", "slope_covered", "total_covered", "over_fill"]
 CASE = ["part", "data", "holes", "method"]

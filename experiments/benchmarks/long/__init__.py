@@ -14,7 +14,7 @@ from experiments.runner.isolation import isolated
 from experiments.runner.jobs import Job, Runner
 from experiments.runner.problems import as_list
 from experiments.runner.tables import Settings
-from tc.errors import one_of, whole_number
+from tc.core.errors import one_of, whole_number
 
 CASE = ["part", "problem", "holes", "rows", "way"]
 SHOWN = [*CASE, "error", "seconds", "added_mib", "error_ratio", "time_ratio"]

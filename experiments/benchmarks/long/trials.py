@@ -103,7 +103,7 @@ def dask(row: Row, curve: list[Row], *, part_rows: int, in_memory: int, worker_g
     """The command on a folder. The other way is the call in memory."""
     from dask import config
 
-    from tc.sharded.cluster import KEEPING_MEMORY, connected
+    from tc.core.shards.cluster import KEEPING_MEMORY, connected
 
     _warm_up(row["problem"])
     with tempfile.TemporaryDirectory() as name:

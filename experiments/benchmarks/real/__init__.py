@@ -16,7 +16,8 @@ from experiments.runner.isolation import MIB, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list, complete_quietly, warm_up
 from experiments.runner.tables import Settings
-from tc.errors import number, one_of
+from tc.core.errors import number, one_of
+from tc.fit import imputation_of
 
 SHOWN = ["data", "holes", "method", "options", "error", "over_best_peer", "seconds", "over_lrtc_tnn", "coverage"]
 CASE = ["group", "data", "holes", "variant"]
@@ -75,7 +76,8 @@ def _own_estimates(fit: tc.Fit, truth: np.ndarray, misses: np.ndarray, scored: n
         row.update(
             covered_variables=each.covered.between(0.8, 0.97).sum(), scored_variables=ratios.between(0.6, 1.6).sum()
         )
-    if coding := fit._coding:  # to show any that are false
+    imputation = imputation_of(fit)
+    if imputation and (coding := imputation.coding):  # to show any that are false
         row["kinds"] = "; ".join(f"{coding.names[x.variables[0]]}: {x.kind.describe()}" for x in coding.parts)
         row["relations"] = "; ".join(each.describe(coding.names) for each in coding.relations)
         row["broken_relations"] = sum(not each.holds_in(coding.table(truth, truth.ndim)) for each in coding.relations)

@@ -17,7 +17,8 @@ from experiments.runner.isolation import MIB, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list, complete_quietly
 from experiments.runner.tables import Settings
-from tc.errors import one_of
+from tc.core.errors import one_of
+from tc.fit import imputation_of
 
 SHOWN = ["part", "data", "method", "error", "over_best_peer", "wrong", "seconds", "over_missforest", "coverage"]
 CASE = ["part", "data"]
@@ -54,7 +55,9 @@ def warm_up() -> None:
 def _own_estimates(data: pd.DataFrame, truth: pd.DataFrame, seed: int) -> Row:
     """The intervals' coverage, and the kinds and relations that were found, from a second fit of the same data."""
     fit, shares, chance = complete_quietly(data, index=[], categories=True, seed=seed, n_threads=1), [], 0.0
-    table, coding = fit.to_frame().set_index(["variable", "row"]), fit._coding
+    table = fit.to_frame().set_index(["variable", "row"])
+    imputation = imputation_of(fit)
+    coding = imputation and imputation.coding
     for name in measurements(truth):
         true = truth[name][data[name].isna()].dropna()
         if len(true) >= LEAST_HIDDEN:

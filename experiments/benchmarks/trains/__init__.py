@@ -12,8 +12,8 @@ from experiments.benchmarks.trains.trials import chase, ours, teneva
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list
 from experiments.runner.tables import Settings
-from tc.errors import number, one_of, whole_number
-from tc.observations.coordinates import check_shape
+from tc.core.errors import number, one_of, whole_number
+from tc.core.observations.coordinates import check_shape
 
 SHOWN = ["part", "problem", "m", "method", "error", "seconds", "speedup", "over_floor", "coverage", "peak_mib"]
 PARTS = ("race", "samples", "noise", "growth")

@@ -32,7 +32,7 @@ from experiments.runner.style import (
 )
 from experiments.runner.tables import Results
 from experiments.runner.user_code import is_user_method
-from tc.solvers.driver import cp_parameters
+from tc.core.driver import cp_parameters
 
 _ERRORS = ["error_q20", "error", "error_q80"]
 

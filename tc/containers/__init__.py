@@ -1,1 +1,0 @@
-"""Arrays, tables and labelled arrays, converted to grids of values and back."""

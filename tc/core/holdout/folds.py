@@ -1,0 +1,151 @@
+"""Cross-validation folds, whose held-out entries lie in the same pattern as the missing ones."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.core.kernels.threads import SERIAL, Pool
+from tc.core.limits import ORDERS
+from tc.core.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
+from tc.core.observations.parts import Distributed, chosen, drawn
+from tc.core.statistics import SAMPLE
+
+PARTS = 10  # a fold holds out a tenth of the entries, or half of that if they are scarce
+SCARCE = 40  # entries a slice, below which every entry is needed to find the structure at all
+ENOUGH = 2_000  # independent held-out entries or blocks: coverage is then known to about 1%
+MOST_FOLDS = 5  # of scattered entries. Blocks get up to PARTS, since a few of them can hold most of the error
+CLUSTERED = 3.0  # the variance of blocks' counts over that of scattered holes, from which holes come in blocks
+NEARLY_AS_CLUSTERED = 0.6  # any block that contains the true one is about as clustered, so the smallest is taken
+CORRELATED_ERRORS = 0.7  # the errors in a block of k entries count as k ** 0.3 independent ones
+
+
+class Fold(NamedTuple):
+    train: Observations
+    indices: np.ndarray  # (k, d), held out
+    values: np.ndarray
+
+
+class OutOfFold(NamedTuple):
+    """Held-out entries, and the errors of fits that had not seen them."""
+
+    indices: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+    blocks: np.ndarray  # the block or gap that each was held out with
+    scales: np.ndarray | None = None  # the size of error that was expected, if the predictors say
+
+    @property
+    def predictions(self) -> np.ndarray:
+        return self.values - self.errors
+
+    def take(self, which: np.ndarray) -> "OutOfFold":
+        return OutOfFold(*(each if each is None else each[which] for each in self))  # type: ignore[arg-type]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each entry's effective weight, as a share of one independent error."""
+        return np.bincount(self.blocks)[self.blocks] ** -CORRELATED_ERRORS
+
+
+class Folds(NamedTuple):
+    """Disjoint folds. Each is a stretch of `queue`, which lists entries of `obs`."""
+
+    first: Fold  # kept, since every stage uses it
+    obs: Observations
+    queue: np.ndarray
+    blocks: np.ndarray
+    n_folds: int
+
+    @classmethod
+    def of(cls, obs: Observations, queue: np.ndarray, blocks: np.ndarray, size: int, count: int) -> "Folds":
+        """`count` folds, which each hold out `size` entries."""
+        return cls(_fold(obs, queue[:size]), obs, queue, blocks, count)
+
+    def fold(self, number: int) -> Fold:
+        size = len(self.first.values)
+        return _fold(self.obs, self.queue[number * size :][:size]) if number else self.first
+
+    def out_of_fold(self, errors: np.ndarray) -> OutOfFold:
+        """`errors` are those of the first few folds, in turn."""
+        held = self.queue[: len(errors)]
+        return OutOfFold(coordinates_of(self.obs)[:, held].T, self.obs.values[held], errors, self.blocks[: len(held)])
+
+
+def _fold(obs: Observations, held: np.ndarray) -> Fold:
+    keep = np.ones(len(obs), bool)
+    keep[held] = False
+    return Fold(subset(obs, keep), coordinates_of(obs)[:, held].T, obs.values[held])
+
+
+def fold_size(obs: Observations) -> int:
+    is_scarce = ENOUGH < len(obs) < SCARCE * sum(obs.shape)
+    return min(round(len(obs) / PARTS / (1 + is_scarce)), SAMPLE) * (len(obs) >= PARTS)
+
+
+def _block_modes(obs: Observations, sizes: list[int], pool: Pool) -> tuple[int, ...] | None:
+    """If holes cluster in blocks (fibres, or planes above order 3), the modes whose indices identify a block."""
+    p = len(obs) / math.prod(sizes)
+    lengths = {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ()
+    candidates = [modes for length in lengths for modes in itertools.combinations(range(obs.order), length)]
+
+    def dispersion_of(modes: tuple[int, ...]) -> float:
+        blocks = math.prod(sizes[mode] for mode in modes)
+        counts = group_counts(obs, modes)
+        mean = len(obs) / blocks
+        return (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
+
+    dispersion = dict(zip(candidates, pool.map(dispersion_of, candidates), strict=True))
+    least = max(NEARLY_AS_CLUSTERED * max(dispersion.values(), default=0), CLUSTERED)
+    leaders = [modes for modes, value in dispersion.items() if value >= least]
+    return max(leaders, key=lambda modes: (len(modes), dispersion[modes]), default=None)
+
+
+def _entries_like_blocks(
+    obs: Observations, modes: tuple[int, ...], possible: int, wanted: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """A queue of entries, and their blocks. Each block hides the entries that a random other block is missing."""
+    order, begins = group_by(obs, modes)
+    firsts = order[begins]
+    block_of = np.cumsum(begins) - 1
+    count = len(firsts)
+    cells = coordinates_of(obs).T
+    turn = np.full(len(obs), np.inf)
+    for round_number in range(PARTS):
+        if len(obs) - len(waiting := np.flatnonzero(np.isinf(turn))) >= wanted:
+            break
+        blocks = block_of[waiting]
+        there = cells[order[waiting]]
+        others = rng.choice(firsts, count)
+        other_is_empty = rng.random(count) >= count / possible
+        there[:, modes] = cells[others[blocks]][:, modes]
+        hidden = other_is_empty[blocks] | (locate(obs, there) < 0)
+        turn[waiting[hidden]] = round_number + rng.random(count)[blocks[hidden]]
+    queue = np.lexsort((rng.random(len(obs)), turn))[:wanted]
+    return order[queue], block_of[queue]
+
+
+def _split_distributed(obs: Distributed, rng: np.random.Generator) -> Folds:
+    """One fold of scattered entries. Only the held-out ones leave the workers."""
+    draw = fold_size(obs) / len(obs), int(rng.integers(1 << 62))
+    held = obs.collected(*draw)
+    train = chosen(obs, lambda part, *draw: ~drawn(part, *draw), *draw)
+    queue = rng.permutation(len(held))
+    return Folds(_fold(held, queue)._replace(train=train), held, queue, np.arange(len(held)), 1)
+
+
+def split(obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL) -> Folds:
+    """Folds of scattered entries, or of blocks if the holes come in blocks. Under PARTS entries, none is held out."""
+    if isinstance(obs, Distributed):
+        return _split_distributed(obs, rng)
+    size = fold_size(obs)
+    sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
+    if size and obs.order in ORDERS and (modes := _block_modes(obs, sizes, pool)):
+        queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), PARTS * size, rng)
+        count = min(math.ceil(ENOUGH / len(np.unique(blocks[:size]))), len(queue) // size)
+    else:
+        queue = rng.choice(len(obs), min(len(obs), MOST_FOLDS * size), replace=False)
+        blocks = np.arange(len(queue))
+        count = min(math.ceil(ENOUGH / size), MOST_FOLDS) if size else 1
+    return Folds.of(obs, queue, blocks, size, count)

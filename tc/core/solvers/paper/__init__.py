@@ -1,0 +1,1 @@
+"""The four methods of Liu and Moitra's paper. `kronecker.py` is its main algorithm."""

@@ -1,0 +1,241 @@
+"""The one engine that fills grids. Short data is fitted whole. Long data is fitted on a sample, and filled in blocks.
+
+`tc.fill`, `tc.draw`, the command, Dask's collections and the Imputer all come here. A fill has the shape of its grid's
+values, with predictions at the holes and NaN elsewhere.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tc.core.errors import argument, listed, warn
+from tc.core.limits import highest_rank
+from tc.core.observations import Observations, coordinates_of
+from tc.fit import Fit, filled_values, imputation_of
+from tc.fitting import hints_of, later_fit, new_fit
+from tc.impute.structure.hints import Hints
+from tc.impute.structure.stretches import sample_length
+from tc.tables.blocks import LazySource, Rows, Source, are_long_records
+from tc.tables.grid import Grid
+from tc.tables.later import EarlierFit
+from tc.tables.max_gap import gap_modes, in_long_gaps, steps_of
+from tc.tables.request import Request
+from tc.tables.tensors import observed
+from tc.tables.unobserved import unobserved_series
+
+_CHUNK = 1 << 21  # holes that are predicted at once
+
+
+class Job(NamedTuple):
+    """A grid that has been checked. It has neither `obs` nor `rows` if there is nothing to fill."""
+
+    grid: Grid
+    obs: Observations | None = None  # if it is filled whole
+    phase: int | None = None  # the step of an earlier fit's period at which it begins, if its labels tell
+    rows: Rows | None = None  # if it is filled in blocks
+
+
+class Block(NamedTuple):
+    """Rows of a grid, or all of it, with their fit and their fill."""
+
+    grid: Grid
+    fit: Fit
+    values: np.ndarray
+    too_long: np.ndarray  # the flat positions of the holes that `max_gap` leaves
+    offset: int = 0  # of its flat positions, in the whole grid
+
+    @property
+    def filled(self) -> np.ndarray:
+        return np.flatnonzero(~np.isnan(self.values))
+
+
+Visitor = Callable[[Block], None]  # sees each block while its fit is in memory
+
+
+def check_tensors(count: int, request: Request) -> None:
+    if request.earlier and count > 1:
+        raise ValueError(
+            f"The data holds several tensors, and {argument('model')} is for one. Choose it with {argument('value')}."
+        )
+
+
+def jobs_of(grids: Sequence[Grid], request: Request, needs_whole_fit: bool = False) -> list[Job]:
+    """Checks every grid, so that bad input is refused before the first fit."""
+    check_tensors(len(grids), request)
+    jobs = []
+    for grid in grids:
+        if request.max_gap is not None:
+            gap_modes(grid, request.max_gap)
+        aligned, phase = request.earlier.aligned(grid) if request.earlier else (grid, None)
+        if not (needs_whole_fit or _can_be_filled(grid, grids)):
+            jobs.append(Job(aligned))
+        elif not needs_whole_fit and _allows_blocks(request) and are_long_records(grid):
+            jobs.append(Job(aligned, rows=Rows(grid)))
+        else:
+            jobs.append(Job(aligned, observed(aligned), phase))
+    return jobs
+
+
+def fill_job(
+    job: Job, request: Request, visitors: Sequence[Visitor] = (), warns: bool = True
+) -> tuple[np.ndarray, Fit | None]:
+    """The fill, and the fit to the whole or to a sample. There is none of long data that an earlier fit fills."""
+    if warns:
+        _warn_of_categories(job.grid)
+    if job.rows is not None:
+        for_blocks, fit = _plan(job.rows, request)
+        if for_blocks is not None:
+            return fill_rows(job.rows, for_blocks, visitors, warns and fit is None), fit
+        job = Job(job.grid, observed(job.grid))
+    if job.obs is None:
+        return np.full(job.grid.values.shape, np.nan), None
+    block = _fill_block(job.grid, job.obs, job.phase, request, warns)
+    for visit in visitors:
+        visit(block)
+    return block.values, block.fit
+
+
+def fill_rows(rows: Rows, request: Request, visitors: Sequence[Visitor] = (), warns: bool = False) -> np.ndarray:
+    """With the request's earlier fit, one block at a time. Only the first may warn, since the rest would repeat it."""
+    assert request.earlier is not None
+    values = np.full(rows.grid.values.shape, np.nan)
+    for start, grid in rows.blocks():
+        is_hole = np.isnan(grid.values)
+        if is_hole.all() or not is_hole.any():
+            continue
+        grid, phase = request.earlier.aligned(grid)
+        block = _fill_block(grid, observed(grid), phase, request, warns)
+        values[start : start + len(grid.values)] = block.values
+        for visit in visitors:
+            visit(block._replace(offset=start * grid.values[0].size))
+        warns = False
+    return values
+
+
+def fill_lazily(source: LazySource, request: Request) -> tuple[Any, Fit | None]:
+    """The lazy result, and the fit to the rows that were fetched."""
+    if not source.is_long:
+        values, fit = fill_job(jobs_of([source.grid], request)[0], request)
+        return source.with_fill(values), fit
+    method = request.solver.method
+    if method != "auto":
+        raise ValueError(f"Long Dask data is filled by {argument('method', 'auto')}. For {method!r}, compute it first.")
+    _warn_of_categories(source.grid)
+    for_blocks, fit = _plan(source, request)
+    if for_blocks is None or for_blocks.earlier is None:
+        raise ValueError("The fit to a sample cannot fill this data block by block. Compute it, and fill that.")
+    for_blocks.earlier.aligned(source.grid)  # refuses other variables now, and not on the workers
+    for_workers = replace(for_blocks, solver=replace(for_blocks.solver, n_threads=1))  # Dask runs blocks side by side
+    overlap = _overlap(for_blocks.earlier, request.max_gap)
+    return source.map_blocks(partial(_fill_on_worker, request=for_workers), for_blocks.earlier, overlap), fit
+
+
+def fit_sample(obs: Observations, hints: Hints, request: Request) -> tuple[EarlierFit | None, Fit]:
+    """What fills the blocks, if the fit to these entries can fill other data; and that fit."""
+    fit = _new_fit(obs, request, hints)
+    imputation = imputation_of(fit)
+    if imputation is None or imputation.ensemble is None:
+        return None, fit
+    return EarlierFit.of(imputation.parameters(), obs), fit
+
+
+def _plan(source: Source, request: Request) -> tuple[Request | None, Fit | None]:
+    """The request with which the blocks are filled, and the fit to a sample if it takes one."""
+    if request.earlier:
+        return request, None
+    obs, long_mode = source.sample()
+    earlier, fit = fit_sample(obs, replace(hints_of(obs), long_mode=long_mode), request)
+    if earlier is None or earlier.ensemble.mode != (long_mode or 0):
+        return None, fit
+    grid = source.grid
+    _, count, examples = unobserved_series(grid, earlier.series, grid.placed(np.isnan(grid.values)))
+    if count:
+        fit.warnings.append(_unobserved_warning(count, examples, request))
+        warn(fit.warnings[-1])
+    return request.filled_by(earlier), fit
+
+
+def _fill_on_worker(grid: Grid, request: Request) -> np.ndarray:
+    """It gives no warning, since the user would not see it there. The sample has given them."""
+    return fill_job(jobs_of([grid], request)[0], request, warns=False)[0]
+
+
+def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Request, warns: bool) -> Block:
+    earlier = request.earlier
+    fit = later_fit(obs, earlier, phase, request.solver) if earlier else _new_fit(obs, request)
+    given_warnings = 0 if earlier else len(fit.warnings)
+    holes = grid.placed(np.isnan(grid.values))
+    if warns or request.keep_empty:
+        known = np.hstack([coordinates_of(obs), earlier.series]) if earlier else coordinates_of(obs)
+        is_unobserved, count, examples = unobserved_series(grid, known, holes)
+        if count:
+            fit.warnings.append(_unobserved_warning(count, examples, request))
+        if request.keep_empty:
+            holes = holes[~is_unobserved]
+    if warns:
+        for message in fit.warnings[given_warnings:]:
+            warn(message)
+    if grid.kept:
+        holes = holes[~np.isin(holes % grid.values.shape[-1], grid.kept)]
+    is_too_long = np.zeros(len(holes), bool)
+    if request.max_gap is not None:
+        imputation = imputation_of(fit)
+        main = imputation.structure.main_modes if imputation else ()
+        is_too_long = in_long_gaps(grid, obs, grid.cells(holes), request.max_gap, main)
+    values = np.full(grid.values.shape, np.nan)
+    wanted = holes[~is_too_long]
+    for flat in np.split(wanted, range(_CHUNK, len(wanted), _CHUNK)):
+        cells = grid.cells(flat)  # a table's hole may have been observed all the same, in another row
+        values.flat[flat] = filled_values(fit, cells)[0] if grid.where else fit.predict(cells)
+    return Block(grid, fit, values, holes[is_too_long])
+
+
+def _new_fit(obs: Observations, request: Request, hints: Hints | None = None) -> Fit:
+    options = request.solver
+    if options.rank is not None and options.method in ("auto", "tt"):
+        # It is an upper bound, on a tensor whose shape the caller did not choose.
+        options = replace(options, rank=min(options.rank, highest_rank(obs.shape)))
+    return new_fit(obs, options, hints)
+
+
+def _allows_blocks(request: Request) -> bool:
+    """Whether nothing in the request needs a fit to all rows."""
+    solver = request.solver
+    names_one_fit = bool({"average", "scale"} & {*solver.of_method})
+    is_along_rows = request.earlier is None or request.earlier.ensemble.mode == 0
+    is_plain = request.max_gap is None and not solver.is_watched and not names_one_fit
+    return solver.method == "auto" and is_along_rows and is_plain
+
+
+def _overlap(earlier: EarlierFit, max_gap: Any) -> int:
+    """The steps that a block needs on each side: half a window of a series, and enough to see a gap as too long."""
+    structure = earlier.ensemble.structure
+    half_window = sample_length(structure.shape, earlier.ensemble.mode) // 2 if structure.main_modes else 0
+    return max(half_window, 0 if max_gap is None else steps_of(max_gap, earlier.step) + 1)
+
+
+def _can_be_filled(grid: Grid, grids: Sequence[Grid]) -> bool:
+    """Whether the grid has holes. One with no observation at all is skipped with a warning, if another has some."""
+    is_hole = np.isnan(grid.values)
+    if is_hole.all() and grid.labels and not all(np.isnan(other.values).all() for other in grids):
+        warn(f"{grid.labels.value} has no observation, and stays empty.")
+        return False
+    return bool(is_hole.any())
+
+
+def _unobserved_warning(count: int, examples: str, request: Request) -> str:
+    guesses = f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
+    fate = "They stay empty." if request.keep_empty else guesses
+    return f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
+
+
+def _warn_of_categories(grid: Grid) -> None:
+    kept = [grid.columns[k] for k in grid.kept if np.isnan(grid.values[:, k]).any()]
+    if names := [*grid.open_categories, *kept]:
+        warn(
+            f"The categories in {listed([*map(repr, names)])} have holes, which stay empty. Pass "
+            f"{argument('categories', True)} to fill them too."
+        )

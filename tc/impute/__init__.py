@@ -1,0 +1,1 @@
+"""The default method, `auto`, on arrays. `pipeline.py` has all of its steps."""

@@ -1,0 +1,1 @@
+"""Random draws of the holes, for multiple imputation."""

@@ -1,0 +1,49 @@
+"""What the predictors say about the data, before constraints and calibration make an `Imputation` of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tc.core.holdout.folds import OutOfFold
+from tc.core.models import TT, Model
+from tc.impute.ensemble import Ensemble
+from tc.impute.low_rank.cp_fit import CPFit
+from tc.impute.prepared import Prepared
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """All is in the units of `data.obs`, but for `values`."""
+
+    data: Prepared
+    low_rank: CPFit
+    held: OutOfFold
+    is_exact: bool = False
+    train: TT | None = None  # if it predicts in the place of `low_rank`
+    fold_model: Model | None = None  # the model that predicts, as fitted without the first fold
+    informed_modes: tuple[int, ...] = ()  # along which a slice needs no entries of its own
+    ensemble: Ensemble | None = None  # None if nothing can predict other data
+    values: np.ndarray | None = None  # of every cell, in the caller's units. None if a model predicts them
+    scales: np.ndarray | None = None  # the expected size of their errors
+    is_blend: bool = False  # False if `values` only list a model's predictions
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        """The low-rank model that predicts."""
+        return self.train or self.low_rank.model
+
+    @property
+    def noisy_fold_model(self) -> Model | None:
+        """`fold_model`, where its residuals show the size of the errors."""
+        is_alone = self.values is None and not self.is_exact
+        return self.fold_model if is_alone and len(self.held.values) else None
+
+    @property
+    def row_unknowns(self) -> dict[int, int]:
+        """By mode, the entries that determine a slice: one with priors or offsets, and none where others inform it."""
+        spec = self.low_rank.spec
+        is_dense = self.values is not None
+        needed = 1 if spec.is_sampled or is_dense or self.train or spec.scaler.added_rank else self.low_rank.rank
+        informed = (*self.informed_modes, *(self.data.structure.ordered_modes if is_dense else ()))
+        return {mode: needed for mode in range(self.data.obs.order) if mode not in informed}

@@ -1,0 +1,123 @@
+"""A CP fit on the scale that suits the values: one least-squares fit, or an average of Gibbs samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.core.driver import Report, Sweep, ignore
+from tc.core.holdout.folds import Fold
+from tc.core.kernels.jacobian import residuals
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.kernels.threads import Pool
+from tc.core.models import CP, from_root
+from tc.core.observations import Observations, coordinates_of, rows_by
+from tc.core.observations.parts import Distributed
+from tc.core.solvers.cp.gauss_newton import SETTLED, descend
+from tc.core.solvers.cp.gibbs import WINDOW, Schedule, padded_to, sample
+from tc.core.solvers.cp.problem import DistributedProblem, Problem
+from tc.core.statistics import sample_of
+from tc.impute.low_rank.scaler import Scaler
+from tc.impute.options import Settings
+
+MODEL_DOUBLES, DOUBLES_PER_ENTRY = 2_000_000, 4  # an average keeps fewer members if it would exceed both
+MOST_MERGED = 3  # windows that then make one member: in more, the components would drift
+
+
+class CPSpec(NamedTuple):
+    """How to fit."""
+
+    scaler: Scaler = Scaler()
+    shrinkage: float = 1.0
+    loss: str = "squared"
+    nonnegative: bool = False
+    average: bool = False
+    smooth: tuple[int, ...] = ()
+    rank: int = 0  # to which a sampled fit pads its start
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.average or bool(self.smooth)
+
+    def problem(self, obs: Observations, pool: Pool, report: Report = ignore) -> Problem:
+        kind = DistributedProblem if isinstance(obs, Distributed) else Problem
+        on_sweep = in_units_of_data(report, self.scaler)
+        return kind(self.scaler.transform(obs), pool, self.loss, self.nonnegative, on_sweep)  # type: ignore[arg-type]
+
+
+class CPFit(NamedTuple):
+    spec: CPSpec
+    model: CP  # in the units of the observations
+    factors: Factors  # on the scaler's scale: one member, from which another fit can start
+
+    @classmethod
+    def mean_of(cls, members: list[Factors], spec: CPSpec, obs: Observations) -> "CPFit":
+        factors = [np.hstack([member[mode] for member in members]) for mode in range(obs.order)]
+        model = spec.scaler.inverse_transform(CP(np.full(factors[0].shape[1], 1 / len(members)), factors))
+        if model.power != 1 and not spec.scaler.steps:  # the power of a mean root is too low, so match the total
+            total = sample_of(obs.values).sum()
+            predicted = model.predict(sample_of(coordinates_of(obs)).T).sum()
+            model.weights *= (total / predicted if predicted else 1.0) ** (1 / model.power)
+        return cls(spec, model, members[-1])
+
+    @property
+    def rank(self) -> int:
+        return self.factors.rank + self.spec.scaler.added_rank
+
+    def errors(self, fold: Fold) -> np.ndarray:
+        return fold.values - self.model.predict(fold.indices)
+
+    def residuals(self, obs: Observations, pool: Pool) -> np.ndarray:
+        model = self.model
+        rows = rows_by(obs, 0)
+        factors = Factors.of([model.factors[0] * model.weights, *model.factors[1:]])
+        return rows.values - from_root(rows.values - residuals(rows, factors, pool), model.power)
+
+
+def rank_limit(settings: Settings, scaler: Scaler) -> int:
+    """The components that the bound on the rank leaves beside the scaler's offsets."""
+    return max(settings.max_rank - scaler.added_rank, 1)
+
+
+def scaled_fold(fold: Fold, scaler: Scaler) -> Fold:
+    return Fold(scaler.transform(fold.train), fold.indices, scaler.transform_values(fold.values, fold.indices))
+
+
+def in_units_of_data(report: Report, scaler: Scaler) -> Report:
+    """For sweeps whose models are on the scaler's scale."""
+    if scaler.power == 1 and not scaler.steps:
+        return report
+
+    def converted(sweep: Sweep) -> None:
+        assert isinstance(sweep.model, CP)
+        report(sweep._replace(model=scaler.inverse_transform(sweep.model)))
+
+    return converted
+
+
+def fit_cp(
+    spec: CPSpec,
+    obs: Observations,
+    start: Factors,
+    settings: Settings,
+    *,
+    gain: float = SETTLED,
+    windows: int = 2,
+    chains: int = 1,
+) -> CPFit:
+    """Least squares stops at steps of this `gain`. Each chain keeps `windows`, after half as many of burn-in."""
+    problem = spec.problem(obs, settings.pool, settings.report)
+    if not spec.is_sampled:
+        factors, _ = descend(problem, start, gain, settings.tol, spec.shrinkage)
+        return CPFit.mean_of([factors], spec, obs)
+    rank = max(spec.rank, start.rank)
+    affordable = max(MODEL_DOUBLES, DOUBLES_PER_ENTRY * len(obs)) // (sum(obs.shape) * rank)
+    most_members = max(affordable, 1) if spec.average else 1
+    chains = min(chains, most_members)
+    kept = min(windows, most_members // chains)
+    least_burn_in = 2 if rank > start.rank else 0  # added components need longer
+    schedule = Schedule(WINDOW * max(windows // 2, least_burn_in), kept, WINDOW * min(windows // kept, MOST_MERGED))
+    members = []
+    for _ in range(chains):
+        padded = padded_to(problem, start, rank, settings.rng)
+        members += sample(problem, padded, spec.smooth, spec.shrinkage, schedule, settings.rng)
+    return CPFit.mean_of(members, spec, obs)

@@ -1,0 +1,135 @@
+"""The stage that chooses the low-rank fit by its held-out errors: a root transform, the ridge, and averaging."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.core.holdout.comparison import improves, improves_typically, inflated, lowers
+from tc.core.holdout.folds import MOST_FOLDS, Fold, Folds
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.observations.parts import in_memory
+from tc.core.solvers.cp.gibbs import smooth_modes
+from tc.core.solvers.cp.rank.search import HIGH_RANK
+from tc.core.statistics import SAMPLE
+from tc.core.switches import is_on
+from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit
+from tc.impute.low_rank.search import Search, grow, scaler_for, with_exactness
+from tc.impute.options import POWERS, Settings
+from tc.impute.prepared import Prepared
+
+LEAST_IMPROVEMENT = 0.02  # an average or a root is harder to read than one plain fit, so it must gain this share
+ROOT_RANK = 7  # the highest that fits one vector register with the values: enough to compare roots
+SPARE_RANK = 3  # beyond twice the rank found: priors make room for weaker components than least squares can use
+WINDOWS = 4  # of a chain that is scored, which is half as long as a final one
+SHRINKAGES = (4.0, 0.25)  # tried beside 1. The error is too flat in between to tell finer steps apart
+NEARING_EXACT = 10  # if an average cuts the typical error this much, the search gave up too soon
+
+
+class _Trial(NamedTuple):
+    fit: CPFit  # on the first fold
+    errors: np.ndarray  # on the folds that it was scored on, in standard deviations of their variables
+
+
+def _is_one_of_many(data: Prepared, search: Search) -> bool:
+    """Whether other predictors will do most of the work, so that less effort on this one costs no accuracy."""
+    return data.layout is not None and not search.has_plateau
+
+
+def scored_windows(data: Prepared, search: Search) -> int:
+    return WINDOWS // 2 if _is_one_of_many(data, search) else WINDOWS
+
+
+def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.ndarray:
+    spec = fit.spec
+    deviations = data.variables.deviations
+    errors = fit.errors(fold) / deviations[data.variables.at(fold.indices)]
+    if spec.is_sampled or spec.scaler.power != 1:
+        return errors
+    unobserved = spec.problem(fold.train, settings.pool).unobserved_error(fit.factors)
+    return inflated(errors, unobserved if spec.scaler.steps else unobserved / deviations[0] ** 2)
+
+
+def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: Settings, windows: int = 2) -> _Trial:
+    """Only small data is scored on more than one fold."""
+    fits = []
+    errors = []
+    for fold in map(folds.fold, range(min(folds.n_folds, MOST_FOLDS, math.ceil(SAMPLE / len(data.obs))))):
+        fits.append(fit_cp(spec, fold.train, start, settings, windows=windows))
+        errors.append(_errors(fits[-1], data, fold, settings))
+    return _Trial(fits[0], np.concatenate(errors))
+
+
+def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings) -> CPFit:
+    """The end of a short chain of low rank, under the root that predicts best."""
+    plain = search.fit.spec
+    rank = max(search.start.rank, ROOT_RANK)
+    spec = plain._replace(average=True, rank=min(rank, rank_limit(settings, plain.scaler)))
+    best = _try(spec, search.start, data, folds, settings)
+    for power in list(POWERS.values())[1:]:
+        scaler = scaler_for(data, power, settings)
+        most = spec.rank if search.has_plateau else 1
+        start = grow(plain._replace(scaler=scaler), folds.first, settings, most).start
+        root = _try(spec._replace(scaler=scaler), start, data, folds, settings)
+        # A root can help the many small values and ruin the few large ones. In series, other predictors mend those.
+        is_ruinous = search.has_plateau and lowers(best.errors**2, root.errors**2)
+        if is_ruinous or not improves_typically(root.errors, best.errors, 0):
+            break
+        best = root
+    return best.fit
+
+
+def _best_ridge(data: Prepared, folds: Folds, search: Search, settings: Settings) -> _Trial:
+    best = _try(search.fit.spec, search.start, data, folds, settings)
+    for shrinkage in SHRINKAGES if settings.options.shrinkage is None and is_on("ridge_choice") else ():
+        other = _try(search.fit.spec._replace(shrinkage=shrinkage), best.fit.factors, data, folds, settings)
+        if improves(other.errors, best.errors, gain=0):
+            return other
+    return best
+
+
+def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
+    folds = folds._replace(n_folds=1) if _is_one_of_many(data, search) else folds
+    options = settings.options
+    start = search.fit
+    rival = None
+    values = in_memory(data.obs).values
+    # Among mostly zeros, a root would only pull every prediction down.
+    if (
+        options.transform is None
+        and values.min() >= 0
+        and np.count_nonzero(values) > len(values) / 2
+        and is_on("roots")
+    ):
+        start = _best_root(data, folds, search, settings)
+    smooth = smooth_modes(start.factors, folds.first.train) if options.smooth is None else tuple(options.smooth)
+    smooth = smooth if smooth and is_on("smoothness") else ()
+    spec = start.spec._replace(average=options.average is not False and is_on("averaging"), smooth=smooth)
+    if spec.is_sampled:
+        highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
+        rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
+        spec = spec._replace(rank=min(rank, rank_limit(settings, spec.scaler)))
+        rival = _try(spec, start.factors, data, folds, settings, scored_windows(data, search))
+        if options.is_sampled or not search.has_plateau:
+            return search._replace(fit=rival.fit, start=start.factors)
+    elif spec.scaler.power != search.fit.spec.scaler.power:
+        start = grow(spec, folds.first, settings).fit
+        rival = _try(spec, start.factors, data, folds, settings)
+    plain = _best_ridge(data, folds, search, settings)
+    if rival and improves_typically(rival.errors, plain.errors, LEAST_IMPROVEMENT):
+        return search._replace(fit=rival.fit, start=start.factors)
+    return search._replace(fit=plain.fit, start=plain.fit.factors)
+
+
+def select_low_rank(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
+    """Exact and Poisson fits leave nothing to choose, and nor does a tensor train that is far ahead."""
+    if search.is_exact or search.is_train_clear or search.fit.spec.loss == "poisson":
+        return search
+    best = _best_fit(data, folds, search, settings)
+    if search.has_plateau:
+        return best
+    new, old = (np.median(np.abs(_errors(each.fit, data, folds.first, settings))) for each in (best, search))
+    if new >= old / NEARING_EXACT:
+        return best
+    resumed = with_exactness(grow(search.fit.spec, folds.first, settings, may_stop=False), folds.first, settings)
+    return resumed if resumed.is_exact else best

@@ -1,0 +1,83 @@
+"""The stages that find entries to set aside: sentinels, spikes in series, and gross errors against a low-rank fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tc.core.driver import cp_parameters
+from tc.core.holdout.folds import Fold
+from tc.core.observations import as_array, coordinates_of
+from tc.core.solvers.cp.problem import Problem
+from tc.core.solvers.cp.rank.search import FADED_RANK, PLENTY
+from tc.core.solvers.cp.robust import gross_errors, may_have_gross_errors
+from tc.core.statistics import quantiles
+from tc.core.switches import is_on
+from tc.impute.low_rank.cp_fit import in_units_of_data, scaled_fold
+from tc.impute.low_rank.search import Search, autocorrelation, has_zero_counts
+from tc.impute.options import Settings
+from tc.impute.prepared import Prepared
+from tc.impute.sentinels import find_sentinels
+from tc.impute.structure import spikes
+from tc.impute.structure.sampling import Scattered
+from tc.impute.structure.variables import unit_modes
+
+MOST_RESTARTS = 2  # large errors can hide smaller ones, but more rounds would eat into a heavy tail
+LOOSE = 4  # a fit is loose if its typical residual is above the values' typical departure over this
+ALONE = 4  # a peak is shared, and so real, unless it exceeds its neighbours by its departure over this
+
+
+def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
+    if settings.options.robust is False:
+        return data
+    modes = settings.options.scale or data.hints.variable_modes or unit_modes(data.obs)
+    mask, warnings = find_sentinels(data.given, modes)
+    return replace(data.without(mask), warnings=tuple(warnings)) if mask.any() else data
+
+
+def _may_screen(search: Search, restarts: int, settings: Settings) -> bool:
+    is_allowed = settings.options.robust is not False and search.fit.spec.loss != "poisson"
+    return is_allowed and restarts < MOST_RESTARTS and not search.is_exact and is_on("outliers")
+
+
+def find_spikes(data: Prepared, search: Search, restarts: int, settings: Settings) -> np.ndarray:
+    """A mask of the entries that fail the test of series or of records."""
+    if isinstance(data.sampling, Scattered) or not _may_screen(search, restarts, settings):
+        return np.zeros(len(data.obs), bool)
+    found_before = len(data.outliers[-1]) if restarts else None
+    return data.among_plain(data.sampling.outliers(data.obs, data.variables, found_before))
+
+
+def _far_from_median(data: Prepared) -> np.ndarray:
+    numbers = data.variables.at(coordinates_of(data.obs).T)
+    (medians,) = quantiles(data.obs.values, numbers, len(data.variables.means), [0.5])
+    departures = np.abs(data.obs.values - medians[numbers])
+    return departures > spikes.SPIKE / 2 * spikes.large_by_variable(departures, numbers)
+
+
+def find_gross_errors(data: Prepared, fold: Fold, search: Search, restarts: int, settings: Settings) -> np.ndarray:
+    """A mask of the entries. Only data that has a low rank can be judged by it."""
+    fit = search.fit
+    scaler = fit.spec.scaler
+    none = np.zeros(len(data.obs), bool)
+    is_low_rank = search.has_plateau and not search.train and not data.channels
+    if not (is_low_rank and _may_screen(search, restarts, settings)) or (scaler.steps and has_zero_counts(data)):
+        return none  # rescaled counts are no longer whole, so their resolution could not be seen
+    obs = scaler.transform(data.obs)
+    residuals = Problem(obs, settings.pool).residuals(fit.factors)
+    if not may_have_gross_errors(obs, obs.values - residuals):
+        return none
+    # Short rows say little about their entries, and so does a fit that misses part of a series.
+    is_loose = np.median(np.abs(residuals)) > np.median(np.abs(obs.values - np.median(obs.values))) / LOOSE
+    is_weak = data.is_ordered and (is_loose or autocorrelation(data, fit, settings) > 0)
+    suspects = _far_from_median(data) if is_weak or PLENTY * cp_parameters(obs.shape, 1) > len(obs) else ~none
+    if not suspects.any():
+        return none
+    max_rank = min(settings.max_rank, max(FADED_RANK, fit.rank))  # gross errors may have cut the search short
+    report = in_units_of_data(settings.report, scaler)
+    gross = gross_errors(obs, scaled_fold(fold, scaler), settings.pool, max_rank, settings.goal, settings.rng, report)
+    gross &= suspects
+    if data.is_ordered and gross.any():
+        series = data.axes.series(as_array(obs))
+        is_shared = spikes.beyond_neighbours(series)[0] <= spikes.departures_of(series) / ALONE
+        gross &= ~is_shared.take(data.axes.positions(coordinates_of(obs).T))
+    return data.among_plain(gross)

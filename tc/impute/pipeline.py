@@ -1,0 +1,225 @@
+"""Every step of `auto`, in order. docs/algorithms.md describes each, under the same number."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
+from tc.core.kernels.threads import Pool
+from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, check_workspace, highest_rank
+from tc.core.models.cp import dense
+from tc.core.observations import Observations
+from tc.core.observations.parts import Distributed
+from tc.core.options import SolverOptions
+from tc.impute.bounds import find_bounds, widened
+from tc.impute.coding import Coding
+from tc.impute.decoding import decode, enforce_relations
+from tc.impute.discovery import find_structure, hold_out, split_again, without_structure
+from tc.impute.encoding import find_coding
+from tc.impute.estimate import Estimate
+from tc.impute.finishing import finish
+from tc.impute.imputation import Imputation
+from tc.impute.long_data import can_stand_for_all, lacks_a_component, long_mode, mend_long_gaps
+from tc.impute.low_rank.search import search_again
+from tc.impute.low_rank.selection import select_low_rank
+from tc.impute.low_rank.trains import search_models
+from tc.impute.options import MOST_RANK, Options, Settings, checked
+from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
+from tc.impute.parameters import Parameters
+from tc.impute.prepared import Prepared
+from tc.impute.progress import Progress
+from tc.impute.stacking import cross_validate, refit
+from tc.impute.structure.hints import Hints
+from tc.impute.structure.stretches import at_steps, sample_steps
+from tc.impute.windows import apply_ensemble
+
+ROW_BYTES = 1500  # that each slice takes at the lowest ranks
+WORKSPACE, WORKSPACE_PER_ENTRY = 2**27, 60  # bytes for the rows' Gram matrices, whichever is more
+ON_CLUSTER = (
+    "On a cluster, auto fits one low-rank model to the values as they are. It leaves out averaging, the Gaussian "
+    "processes, variables' own units and the search for gross errors, so data that fits one machine may be filled "
+    "better there. Pass average=False and transform='none' to accept that."
+)
+
+
+@np.errstate(over="ignore", invalid="ignore")  # divergence is a stop reason
+def fit(
+    obs: Observations, hints: Hints, asked: SolverOptions, rng: np.random.Generator, pool: Pool, report: Report
+) -> tuple[Outcome, Imputation]:
+    """Both results, and the models that are reported, are in the units of `obs`."""
+    given = Options(**asked.of_method)
+    settings = Settings(checked(given, obs), rng, pool, tol=asked.tol)
+    data = Prepared.of(obs, hints)
+    _check_size(data, settings.options)
+
+    # 1. Set aside sentinels such as -999, find the kinds and relations, and encode the variables as channels.
+    data = without_sentinels(data, settings)
+    coding, channels = find_coding(data, settings.options)
+
+    # 2 to 8. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
+    progress = Progress(report, coding, obs.order, asked.is_watched)
+    inner = _for_channels(settings, channels, asked.rank)._replace(report=progress.report)
+    may_sample = not (asked.is_watched or isinstance(obs, Distributed) or hints.long_mode is not None)
+    try:
+        estimate = _fit_by_sample(channels, inner, progress) if may_sample else None
+        estimate = estimate or _fit_channels(channels, inner, progress)
+    except Stopped:
+        estimate = progress.estimate_so_far()
+    else:
+        with suppress(Stopped):
+            progress.report_last(estimate, pool)
+    if isinstance(obs, Distributed) and None in (given.average, given.transform) and not estimate.is_exact:
+        estimate = replace(estimate, warnings=(*estimate.warnings, ON_CLUSTER))
+    return _conclude(estimate, coding, data, obs, settings)
+
+
+def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Estimate:
+    for restarts in range(MOST_RESTARTS + 1):
+        # 2. Hold out entries.
+        folds = hold_out(data, settings)
+        progress.checkpoint(data, folds)
+
+        # 3. Search for the CP rank, and from order 4 for a tensor train. Exact data needs no more.
+        search = search_models(data, folds.first, settings)
+        if search.is_exact:
+            break
+
+        # 4. Find the variables and the time axis.
+        data = find_structure(data, search, settings)
+
+        # 5. Look for spikes. If there are none, search again with the structure known, and look for gross errors.
+        outliers = find_spikes(data, search, restarts, settings)
+        if not outliers.any():
+            folds = split_again(data, folds, search, settings)
+            progress.checkpoint(data, folds)
+            search = search_again(data, folds.first, search, settings)
+            outliers = find_gross_errors(data, folds.first, search, restarts, settings)
+        if not outliers.any():
+            break
+        data = data.without(outliers)
+
+    # 6. Choose the low-rank fit: its root transform, its ridge, and whether to average.
+    search = select_low_rank(data, folds, search, settings)
+    if search.is_exact:
+        data = without_structure(data, search, settings)
+        folds = folds._replace(n_folds=1)
+
+    # 7. Predict the held-out entries with every predictor, and learn their weights.
+    stack = cross_validate(data, folds, search, settings)
+    del folds  # frees the training entries
+    progress.checkpoint(data, stack.held._replace(scales=None))
+
+    # 8. Refit on all entries.
+    return refit(data, stack, search, settings)
+
+
+def _conclude(
+    estimate: Estimate,
+    coding: Coding | None,
+    data: Prepared,
+    obs: Observations,
+    settings: Settings,
+    bounds: np.ndarray | None = None,
+) -> tuple[Outcome, Imputation]:
+    """`data` has the variables from which the channels were made, and `obs` all entries. `bounds` are earlier ones."""
+    # 9. Decode the channels, and keep the bounds and the relations. Then calibrate the intervals, and assess the fit.
+    estimate, decoding = decode(estimate, coding, data)
+    bounds = find_bounds(estimate, settings.options, decoding and decoding.coding, bounds)
+    estimate = enforce_relations(estimate, decoding, bounds)
+    return finish(estimate, decoding, bounds, obs, settings)
+
+
+def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Estimate | None:
+    """Steps 2 to 8 on a sample of long data, and then window by window. None if it has to be fitted whole."""
+    mode = long_mode(data, settings.options)
+    if mode is None:
+        return None
+
+    def report(sweep: Sweep) -> None:
+        if sweep.residual < DIVERGED:  # only a fit to the data itself may stop the run
+            progress.report(sweep)
+
+    def fit_part(obs: Observations, hints: Hints, options: Options) -> Estimate:
+        max_rank = min(settings.max_rank, highest_rank(obs.shape))
+        part = Prepared.of(obs, hints, data.channels)
+        return _fit_channels(part, settings._replace(options=options, max_rank=max_rank, report=report), progress)
+
+    steps = sample_steps(data.given, mode, is_timed=data.hints.time is not None)
+    sample = fit_part(at_steps(data.given, mode, steps), replace(data.hints, long_mode=mode), settings.options)
+    if sample.ensemble is None or not can_stand_for_all(sample):
+        return None
+    estimate = apply_ensemble(sample.ensemble, data, -int(steps[0]), settings)
+    if lacks_a_component(estimate, settings.pool):
+        return None
+
+    def complete(means: Observations) -> np.ndarray:
+        modes = estimate.data.variables.modes
+        coarse = fit_part(
+            means, Hints(), replace(settings.options, scale=modes, robust=False, transform=None, loss="squared")
+        )
+        return dense(coarse.low_rank.model) * coarse.data.unit if coarse.values is None else coarse.values
+
+    mend_long_gaps(estimate, complete)
+    return estimate
+
+
+def apply(
+    parameters: Parameters,
+    obs: Observations,
+    hints: Hints,
+    asked: Mapping[str, Any],
+    pool: Pool,
+    phase: int | None = None,
+    adapts: bool = True,
+) -> tuple[Outcome, Imputation]:
+    """Steps 1 and 9 on other data, around the predictors of an earlier fit. Nothing is learnt.
+
+    `phase` is the step of the period at which the data begins, if that is known. With `adapts`, the bounds and the
+    relations that its entries break are dropped.
+    """
+    ensemble = parameters.ensemble
+    assert ensemble is not None
+    given = {"bounds": parameters.choices["bounds"], **asked}
+    settings = Settings(checked(Options(**given), obs), np.random.default_rng(0), pool)
+    data = without_sentinels(Prepared.of(obs, hints), settings)
+    coding = parameters.coding
+    channels = data
+    if coding:
+        table = coding.given(data.given, hints.schema)
+        channels = coding.encode(data, table, is_training=False)
+        relations = [] if settings.options.relations is False else coding.relations
+        coding = coding._replace(relations=[each for each in relations if not adapts or each.holds_in(table)])
+    estimate = apply_ensemble(ensemble, channels, phase, settings)
+    bounds = parameters.bounds
+    if adapts:
+        sound = estimate.data.given if channels is data else data.given  # without its spikes
+        bounds = widened(bounds, sound, parameters.structure.variables.modes)
+    outcome, imputation = _conclude(estimate, coding, data, obs, settings, bounds)
+    choices = parameters.choices | {name: value for name, value in given.items() if name != "relations"}
+    return replace(outcome, choices=choices), replace(imputation, choices=choices)
+
+
+def _check_size(data: Prepared, options: Options) -> None:
+    obs = data.obs
+    if options.local and not data.fits_dense and long_mode(data, options) is None:
+        raise ValueError(
+            f"local=True needs an entry for every {CELLS_PER_ENTRY} cells, and at most {MAX_LOCAL_CELLS:,} cells. "
+            f"This has {len(obs):,} entries of {math.prod(obs.shape):,}. Leave the option out."
+        )
+    check_workspace(ROW_BYTES * sum(obs.shape), 1)
+
+
+def _for_channels(settings: Settings, channels: Prepared, rank: int | None) -> Settings:
+    """Each channel has its own unit, and the rank must fit the workspace."""
+    obs = channels.obs
+    options = settings.options
+    if channels.channels:
+        scale = sorted({*(options.scale or ()), channels.channels.mode})
+        options = replace(options, scale=scale).with_defaults(loss="squared")
+    affordable = math.isqrt(max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs)) // (8 * sum(obs.shape)))
+    max_rank = max(1, min(rank or MOST_RANK, affordable, highest_rank(obs.shape)))
+    return settings._replace(options=options, max_rank=max_rank)

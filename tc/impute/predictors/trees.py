@@ -1,0 +1,53 @@
+"""A forest of extremely randomized trees for each variable, on the others as the earlier layers fill them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tc.core.kernels.trees import Forest
+from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
+from tc.impute.predictors.table import in_units, rows_of
+from tc.impute.prepared import Prepared
+from tc.impute.structure.records import Records
+
+TREES, FOLD_TREES = 48, 24  # a fold's forest only has to show how good it is
+LEAST_SPLIT, MOST_LEAVES = 4, 1000  # rows in a node that is split; more in long data, so that a tree stays this small
+
+
+@dataclass(frozen=True)
+class TreesFit(Fitted):
+    groups: list[np.ndarray]  # the columns of each variable
+    forests: list[Forest]
+
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        rows = rows_of(data, start)
+        holes = np.isnan(rows_of(data, data.series))
+        filled = rows.copy()
+        for columns, forest in zip(self.groups, self.forests, strict=True):
+            some = np.flatnonzero(holes[:, columns[0]])
+            filled[np.ix_(some, columns)] = forest.predict(np.delete(rows[some], columns, axis=1))
+        return Prediction(in_units(data, filled, cells))
+
+
+class Trees(Predictor):
+    name = "trees"
+
+    def applies(self, data: Prepared, context: Context) -> bool:
+        return isinstance(data.sampling, Records) and len(np.unique(data.column_owners)) > 1
+
+    def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
+        known = np.isfinite(rows_of(data, data.series))
+        rows = rows_of(data, context.start)
+        owners = data.column_owners
+        groups = [np.flatnonzero(owners == owner) for owner in np.unique(owners[known.any(axis=0)])]
+
+        def forest(job: tuple[np.ndarray, np.random.Generator]) -> Forest:
+            columns, own = job
+            some = rows[known[:, columns[0]]]
+            trees = TREES if context.fold is None else FOLD_TREES
+            least = max(LEAST_SPLIT, 3 * len(some) // MOST_LEAVES)
+            return Forest.fit(np.delete(some, columns, axis=1), some[:, columns], trees, least, own)
+
+        return TreesFit(
+            groups, context.settings.pool.map(forest, list(zip(groups, rng.spawn(len(groups)), strict=True)))
+        )

@@ -1,0 +1,159 @@
+"""The observations, with all that is known about them. Every step of `auto` reads this value."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
+from tc.core.observations import Observations, as_array, coordinates_of, subset, with_values
+from tc.core.observations.parts import at_unit_scale
+from tc.impute.structure import Structure
+from tc.impute.structure.hints import Hints
+from tc.impute.structure.layout import Layout, mean_period, neighbours
+from tc.impute.structure.sampling import Sampling, Scattered
+from tc.impute.structure.variables import Channels, Variables
+
+DEPTHS = (0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513)  # steps to the nearest entry, at which the classes of depth begin
+SHARES = 4  # classes of time steps, by the share of the series that are observed there. In the first, none is
+
+
+@dataclass(frozen=True)
+class Prepared:
+    obs: Observations  # scaled to a root mean square of 1
+    given: Observations  # the same entries as the caller gave them: `unit` times as large
+    unit: float
+    structure: Structure
+    outliers: tuple[np.ndarray, ...] = ()  # for each round, the (k, d) cells of the entries that were set aside
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, given: Observations, hints: Hints, channels: Channels | None = None) -> "Prepared":
+        """Entries of which nothing has been found out yet."""
+        obs, unit = at_unit_scale(given)
+        return cls(obs, given, unit, Structure(Variables.of(obs, []), Scattered(), channels, hints))
+
+    @property
+    def hints(self) -> Hints:
+        return self.structure.hints
+
+    @property
+    def variables(self) -> Variables:
+        return self.structure.variables
+
+    @property
+    def channels(self) -> Channels | None:
+        return self.structure.channels
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.structure.sampling
+
+    @property
+    def layout(self) -> Layout | None:
+        return self.structure.layout
+
+    @property
+    def axes(self) -> Layout:
+        """The layout, for code that only runs where there is one."""
+        assert self.layout is not None
+        return self.layout
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether there is a main axis, along which neighbours are alike."""
+        return bool(self.structure.main_modes)
+
+    @property
+    def fits_dense(self) -> bool:
+        return math.prod(self.obs.shape) <= min(CELLS_PER_ENTRY * len(self.obs), MAX_LOCAL_CELLS)
+
+    def with_variables(self, variables: Variables) -> "Prepared":
+        return replace(self, structure=replace(self.structure, variables=variables))
+
+    def with_sampling(self, sampling: Sampling) -> "Prepared":
+        return replace(self, structure=replace(self.structure, sampling=sampling))
+
+    def in_unit(self, unit: float) -> "Prepared":
+        """With `obs` in the unit of other data. Its variables have to come from there too."""
+        if unit == self.unit:
+            return self
+        return replace(self, obs=with_values(self.given, self.given.values / unit), unit=unit)
+
+    def without(self, mask: np.ndarray) -> "Prepared":
+        """With these entries set aside and the rest scaled anew. The structure must be found again."""
+        rest = Prepared.of(subset(self.given, ~mask), self.hints, self.channels)
+        cells = coordinates_of(self.given)[:, mask].T
+        return replace(rest, outliers=(*self.outliers, cells), warnings=self.warnings)
+
+    def training(self, train: Observations) -> "Prepared":
+        """The same structure, with a fold's training entries alone."""
+        return replace(self, obs=train, given=train, unit=1.0)
+
+    def along(self, mode: int) -> "Prepared":
+        """With this long mode. Unlike `replace`, it keeps the arrays that have been computed."""
+        other = copy.copy(self)
+        vars(other)["structure"] = replace(self.structure, hints=replace(self.hints, long_mode=mode))
+        return other
+
+    def among_plain(self, mask: np.ndarray) -> np.ndarray:
+        """A mask of the entries, without the channels of encoded variables."""
+        if self.channels is None:
+            return mask
+        return mask & (coordinates_of(self.obs)[self.channels.mode] < self.channels.plain)
+
+    @property
+    def column_owners(self) -> np.ndarray:
+        """For each column of records, the first column of its variable."""
+        columns = np.arange(math.prod(self.obs.shape[1:])).reshape(self.obs.shape[1:])
+        if self.channels:
+            columns = columns.take(self.channels.owners, self.channels.mode - 1)
+        return columns.ravel()
+
+    def standardized(self) -> np.ndarray:
+        """The dense array, with NaN for holes."""
+        return as_array(self.obs, self.variables.standardize(self.obs.values, coordinates_of(self.obs).T))
+
+    @cached_property
+    def series(self) -> np.ndarray:
+        """The standardized values with time as the last axis, and NaN for holes."""
+        return self.axes.series(self.standardized())
+
+    def by_variable(self, each: np.ndarray) -> np.ndarray:
+        """One value for each variable, laid out like `series`."""
+        return self.axes.series(np.broadcast_to(self.variables.spread_over(each), self.obs.shape))
+
+    @property
+    def holes(self) -> np.ndarray:
+        """(k, d): the cells that have no entry."""
+        return np.argwhere(np.isnan(self.axes.restore(self.series)))
+
+    def filled(self, cells: np.ndarray, standardized: np.ndarray) -> np.ndarray:
+        """`series`, with its holes filled from predictions of (k, d) cells that include them."""
+        guesses = np.zeros(self.series.shape)
+        guesses.reshape(-1)[self.axes.positions(cells)] = standardized
+        return np.where(np.isnan(self.series), guesses, self.series)
+
+    @property
+    def profile(self) -> np.ndarray:
+        return mean_period(self.series, (*self.axes.periods, 1)[0])
+
+    def values_at(self, filled: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """What an array like `series` holds at (k, d) cells, in the units of `obs`."""
+        at = self.variables.at(cells)
+        return filled.take(self.axes.positions(cells)) * self.variables.deviations[at] + self.variables.means[at]
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """For each cell of `series`, its class in DEPTHS."""
+        before, after = neighbours(np.isnan(self.series))
+        steps = np.arange(self.series.shape[-1], dtype=np.int32)
+        return np.digitize(np.minimum(steps - before, after - steps), DEPTHS[1:]).astype(np.int8)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """For each time step, its class among SHARES."""
+        observed = np.isfinite(self.series).mean(tuple(range(self.series.ndim - 1)))
+        return np.ceil((SHARES - 1) * observed).astype(np.int8)

@@ -1,0 +1,36 @@
+"""A linear relation among the columns of a table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+EVIDENCE = 7.0  # the log odds against chance that a relation needs, beyond the logarithm of the number tried
+LEAST_ROWS = 6
+
+
+class Relation(NamedTuple):
+    """The signed sum of some columns equals a constant. In an order, it is at most the constant."""
+
+    columns: list[int]
+    signs: list[int]
+    constant: float = 0.0
+    tolerance: float | None = None  # of an equality, from the data's rounding. None for an order
+
+    @property
+    def is_order(self) -> bool:
+        return self.tolerance is None
+
+    def excess(self, table: np.ndarray) -> np.ndarray:
+        """NaN in a row that lacks one of the columns."""
+        return table[:, self.columns] @ np.array(self.signs, float) - self.constant
+
+    def holds_in(self, table: np.ndarray) -> bool:
+        excess = self.excess(table)
+        return not (excess > 0 if self.tolerance is None else np.abs(excess) > self.tolerance).any()
+
+    def describe(self, names: Sequence[str]) -> str:
+        sides = [[names[j] for j, own in zip(self.columns, self.signs, strict=True) if own == sign] for sign in (1, -1)]
+        if self.constant != 0 or not sides[1]:
+            sides[1].append(f"{self.constant:g}")
+        return (" ≤ " if self.is_order else " = ").join(" + ".join(side) for side in sides).replace("+ -", "- ")

@@ -1,0 +1,105 @@
+"""What the user says about the data."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from tc.core.errors import argument, one_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """None means: tell it from the data."""
+
+    index: list[Hashable] | None = None
+    value: list[Any] | None = None
+    sentinels: Sequence[float] = ()  # the numbers that mean missing
+    words: frozenset[str] = frozenset()  # that mean missing, in lower case
+    duplicates: str = "error"
+    dates: str | None = None
+    categories: Sequence[Hashable] = ()
+    all_categories: bool = False
+    every_cell: bool = False  # the tensor itself is wanted, so each label column of a long table stays a mode
+    high_order: bool = False  # a table of many columns with few distinct values is such a long table, and no matrix
+    are_features: bool = False  # every column of numbers is a variable, whatever it holds or is called
+    expected: Sequence[Hashable] = ()  # columns that an earlier fit filled, and that are values however they look
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # of that fit's columns of categories
+    is_later: bool = False  # whether an earlier fit has settled which columns are categories
+
+    @classmethod
+    def of(
+        cls,
+        index: Any = None,
+        value: Any = None,
+        missing: Any = None,
+        duplicates: str = "error",
+        dates: str | None = None,
+        categories: Any = False,
+        **others: Any,
+    ) -> "ReadOptions":
+        """From the arguments of `tc.fill`, checked."""
+        is_flag = isinstance(categories, bool | np.bool_)
+        if not (is_flag or categories is None or np.iterable(categories)):
+            raise ValueError(f"categories must be True, False or a list of columns, not {categories!r}.")
+        sentinels, words = _codes(missing)
+        return cls(
+            index=_names(index),
+            value=[value] if isinstance(value, tuple) else _names(value),
+            sentinels=sentinels,
+            words=frozenset(words),
+            duplicates=one_of("duplicates", duplicates, ("error", "mean")),
+            dates=one_of("dates", dates, (None, "dmy", "mdy")),
+            categories=[] if is_flag else _names(categories) or [],
+            all_categories=is_flag and bool(categories),
+            **others,
+        )
+
+    def fills(self, category: Hashable) -> bool:
+        return self.all_categories or category in self.categories
+
+    def blanked(self, values: np.ndarray, marks: Counter[str] | None = None) -> np.ndarray:
+        """Doubles with NaN for the sentinels, which are counted in `marks`.
+
+        A sentinel also matches itself as single precision has rounded it.
+        """
+        for code in self.sentinels:
+            with np.errstate(over="ignore"):
+                single = float(np.float32(code))
+            found = (values == code) | (values == (single if math.isfinite(single) and single else code))
+            if marks is not None:
+                marks[f"{code:.15g}"] += int(np.count_nonzero(found))
+            values = np.where(found, np.nan, values)
+        return values
+
+    def refuse_columns(self, what: str) -> None:
+        if self.categories:
+            raise ValueError(f"{argument('categories')} names the columns of a table, and this is {what}.")
+        if self.index is not None or self.value is not None:
+            raise ValueError(
+                f"{argument('index')} and {argument('value')} choose the columns of a table, and this is {what}."
+            )
+
+
+def _names(given: Any) -> list[Hashable] | None:
+    if given is None:
+        return None
+    return [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+
+
+def _codes(missing: Any) -> tuple[list[float], set[str]]:
+    """The numbers and the words."""
+    numbers = []
+    words = set()
+    for code in _names(missing) or ():
+        if isinstance(missing, dict | bool) or not isinstance(code, str | Real):
+            raise ValueError(f"missing must be a list of numbers or words, such as [-999], not {missing!r}.")
+        try:
+            numbers.append(float(code))
+        except ValueError:
+            words.add(str(code).strip().lower())
+    return numbers, words

@@ -1,0 +1,27 @@
+"""All that a caller asks of a fill, as one frozen record."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tc.core.options import SolverOptions
+from tc.tables.later import EarlierFit
+from tc.tables.options import ReadOptions
+
+FILLING_OPTIONS = ("robust", "bounds", "relations")  # the options of `auto` that bear on filling with an earlier fit
+
+
+@dataclass(frozen=True)
+class Request:
+    """Each layer takes its own part."""
+
+    read: ReadOptions
+    solver: SolverOptions
+    keep_empty: bool = False
+    max_gap: Any = None  # a count of steps, or a duration
+    earlier: EarlierFit | None = None  # fills in the place of a new fit
+
+    def filled_by(self, earlier: EarlierFit) -> "Request":
+        """Without the options that are for a new fit."""
+        options = {name: value for name, value in self.solver.of_method.items() if name in FILLING_OPTIONS}
+        solver = SolverOptions(seed=self.solver.seed, n_threads=self.solver.n_threads, of_method=options)
+        return replace(self, solver=solver, earlier=earlier)

@@ -1,0 +1,179 @@
+"""Arrays with named dimensions: which of them are measurements, and the tensors that they make."""
+
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tc.core.errors import argument, listed
+from tc.core.limits import ORDERS, check_dense
+from tc.impute.structure.hints import Schema, Variable
+from tc.tables.grid import Grid, Holes, doubles, index_of
+from tc.tables.labels import Labels, unused
+from tc.tables.options import ReadOptions
+from tc.tables.parsing.dates import parse_dates
+from tc.tables.roles.time_axis import stepped
+from tc.tables.roles.time_columns import TIME_WORD
+
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")  # CF attributes that name describing variables
+_FLAGS = ("flag_meanings", "flag_values", "flag_masks")
+
+
+class NamedArray(NamedTuple):
+    name: Hashable
+    dims: tuple[Hashable, ...]
+    array: Any  # anything that has a shape and a dtype, and gives its values to `[...]`
+    attributes: Mapping[Hashable, Any]
+
+
+def _described(attributes: Iterable[Mapping[Hashable, Any]]) -> set[str]:
+    """The names, without their groups, of the variables that others refer to as their coordinates or cell bounds."""
+    words = (word for each in attributes for key in _REFERENCES for word in str(each.get(key) or "").split())
+    return {word.rpartition("/")[2] for word in words}
+
+
+def _why_passed(variable: NamedArray, described: Collection[str]) -> str | None:
+    """Why a variable is no measurement, or None if it is one. It is the same decoded by xarray and as it is stored."""
+    dtype = np.dtype(variable.array.dtype)
+    about = variable.attributes
+    stored_as = str(about.get("dtype", ""))  # xarray's note of a type that NetCDF lacks
+    if str(variable.name).rpartition("/")[2] in described:
+        return "coordinates"
+    if any(key in about for key in _FLAGS) or "enum" in (getattr(about.get("dtype"), "metadata", None) or ()):
+        return "flags"
+    if dtype.kind in "mM" or " since " in str(about.get("units", "")) or stored_as.startswith("timedelta"):
+        return "times"
+    if dtype.kind == "b" or stored_as == "bool":
+        return "boolean"
+    return None if dtype.kind in "iuf" else "text"
+
+
+def _holes(passed: Sequence[tuple[NamedArray, str]]) -> list[Holes]:
+    arrays = (each.array[...] for each, _ in passed)
+    counts = [int(np.count_nonzero(np.ma.getmaskarray(array) | pd.isna(np.ma.getdata(array)))) for array in arrays]
+    return [Holes(each.name, n, f"passed through: {why}") for (each, why), n in zip(passed, counts, strict=True) if n]
+
+
+def stamps_of(dim: Hashable, labels: pd.Index) -> pd.Index | None:
+    if hasattr(labels[0], "calendar"):  # a model's calendar, whose dates pandas may not have
+        return pd.to_timedelta([label - labels[0] for label in labels])
+    if labels.dtype.kind in "iuf":
+        is_time = TIME_WORD.fullmatch(str(dim).lower()) and np.isfinite(labels).all()
+        return labels.astype(float) if is_time else None
+    stamps = parse_dates(labels, None, dim)
+    return None if stamps is None or stamps.hasnans else stamps
+
+
+def _grid(group: Sequence[NamedArray], coordinates: Mapping[Hashable, pd.Index], options: ReadOptions) -> Grid:
+    """Variables over the same dimensions. Several are stacked along a last mode."""
+    dims = list(group[0].dims)
+    names = [variable.name for variable in group]
+    check_dense((*group[0].array.shape, len(group)), "Select a part of it.")
+    marks = Counter[str]()
+    parts = [doubles(each.array[...], options, marks).transpose([*map(each.dims.index, dims)]) for each in group]
+    is_stacked = len(group) > 1 or len(dims) == 1
+    values = np.stack(parts, axis=-1) if is_stacked else parts[0]
+    levels = []
+    positions = []
+    time = None
+    notes = [("Values", listed(names))]
+    for mode, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
+        level = coordinates.get(dim, pd.RangeIndex(size))
+        at = np.arange(size)
+        if time is None and size > 1 and (stamps := stamps_of(dim, level)) is not None:
+            at, steps, note = stepped(stamps)
+            is_same = np.array_equal(at, np.arange(size))
+            time = mode
+            level = level if is_same else steps
+            notes.insert(0, ("Time", f"{dim}: {note}"))
+        elif not level.is_unique:
+            level = pd.RangeIndex(size)
+        elif level.dtype.kind in "iuf" and not level.is_monotonic_decreasing:
+            at = np.argsort(level.argsort())
+            level = level.sort_values()
+        levels.append(level.to_flat_index())
+        positions.append(at)
+    if is_stacked:
+        dims.append(unused("variable", dims))
+        levels.append(pd.Index(names, tupleize_cols=False))
+        positions.append(np.arange(len(names)))
+    labels = Labels(tuple(dims), tuple(levels), unused("value" if len(names) > 1 else names[0], dims), time)
+
+    def where(*at: int) -> str:
+        return f"Variable {listed(names)}"
+
+    def describe(*flat: int) -> str:
+        at, k = divmod(flat[0], len(names))
+        return f"Variable {names[k]!r} at {index_of(at, group[0].array.shape)}"
+
+    along = None if time is None else (time,)
+    grid = Grid(
+        values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes, describe=describe, marks=marks
+    )
+    about = tuple(Variable(str(each.name), str(each.attributes.get("units", ""))) for each in group)
+    grid.columns = names
+    grid.schema = Schema(len(dims) - 1 if is_stacked else None, about)
+    return grid
+
+
+def measurements(
+    variables: Sequence[NamedArray], attributes: Iterable[Mapping[Hashable, Any]], options: ReadOptions
+) -> list[list[NamedArray]]:
+    """The variables to fill, grouped by their dimensions. No value is read.
+
+    `attributes` are those of every variable, coordinates included. A variable that the user names is always a value.
+    """
+    if options.categories:
+        raise ValueError(f"{argument('categories')} names the columns of a table. Here, use {argument('kinds')}.")
+    if options.index is not None:
+        raise ValueError(f"{argument('index')} chooses the columns of a table. Here the dimensions are the labels.")
+    known = {variable.name: variable for variable in variables}
+    if unknown := [name for name in options.value or () if name not in known]:
+        raise ValueError(f"There is no variable {unknown[0]!r} among {list(known)}.")
+    described = _described(attributes)
+    by_dims: dict[Hashable, list[NamedArray]] = {}
+    for each in [known[name] for name in options.value] if options.value else variables:
+        is_data = _why_passed(each, described) is None
+        if 0 < len(set(each.dims)) == len(each.dims) and all(each.array.shape) and (is_data or options.value):
+            by_dims.setdefault(frozenset(each.dims) if len(each.dims) < ORDERS[-1] else each.name, []).append(each)
+    groups = sorted(by_dims.values(), key=lambda group: -len(group[0].dims))
+    if not groups:
+        raise ValueError(f"There is no array of numbers among {list(known)}.")
+    return groups
+
+
+def arrange(
+    variables: Sequence[NamedArray],
+    coordinates: Mapping[Hashable, pd.Index],
+    attributes: Collection[Mapping[Hashable, Any]],
+    options: ReadOptions,
+) -> tuple[list[Grid], list[list[NamedArray]]]:
+    """A grid for each group of `measurements`, and its variables."""
+    groups = measurements(variables, attributes, options)
+    described = _described(attributes)
+    if options.every_cell:
+        if rivals := [group[0].name for group in groups[1:] if not set(group[0].dims) < set(groups[0][0].dims)]:
+            raise ValueError(
+                f"{listed([groups[0][0].name, *rivals])} have different dimensions, so they are several tensors. "
+                f"Choose one with {argument('value')}, or use fill."
+            )
+        groups = groups[:1]
+    grids = [_grid(group, coordinates, options) for group in groups]
+    used = {each.name for group in groups for each in group}
+    others = [each for each in variables if each.name not in used and each.dims]
+    grids[-1].other_holes = partial(_holes, [(each, _why_passed(each, described) or "not chosen") for each in others])
+    return grids, groups
+
+
+def by_variable(groups: Sequence[Sequence[NamedArray]], fills: Sequence[np.ndarray]) -> dict[Hashable, np.ndarray]:
+    """The fill of each variable that has one, in its own order of dimensions."""
+    found = {}
+    for group, fill in zip(groups, fills, strict=True):
+        stacked = fill.reshape(*group[0].array.shape, len(group))
+        for k, each in enumerate(group):
+            if not np.isnan(stacked[..., k]).all():
+                found[each.name] = stacked[..., k].transpose([group[0].dims.index(dim) for dim in each.dims])
+    return found
