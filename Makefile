@@ -5,7 +5,7 @@ OLDEST := build/oldest
 PYTEST_FLAGS ?= -n auto --maxprocesses 4 --dist loadscope
 RUN := $(BIN)/python experiments/run.py
 
-PAPER := correlated uncorrelated no_subsampling noise_vs_samples noisy_convergence \
+PAPER := correlated uncorrelated no_subsampling authors noise_vs_samples noisy_convergence \
 	sample_complexity sample_complexity_uncapped angles exact scaling \
 	$(filter-out ablation_auto,$(basename $(notdir $(wildcard conf/exp/ablation_*))))
 BENCHMARKS := real records draws long traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion rivals sharded trains peers kernels \

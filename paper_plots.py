@@ -17,9 +17,15 @@ GRID = {"uncorrelated": "uncorrelated", "correlated": "correlated", "no_subsampl
 
 
 def drawn(folder: Path) -> Iterator[tuple[str, Figure]]:
+    """A run's own figure, or those of the runs in the folder's subfolders."""
+    if (folder / "trials.csv").exists():
+        yield "figure", draw(tables.load(folder))
+        return
     found = {path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))}
     if not found:
-        raise ValueError(f"{folder} has no experiment's folder in it. Pass one such as results/quick.")
+        raise ValueError(
+            f"{folder} holds no results. Pass the folder that a run printed, or one such as results/quick."
+        )
     if folder.resolve() == COMMITTED and "correlated" in found:
         yield "headline", headline(found["correlated"])
     if columns := {

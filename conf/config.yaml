@@ -12,14 +12,17 @@ figure: convergence # a name in its FIGURES
 x: m # the key along the horizontal axis of the `versus` figure
 
 # The problem. A list in any key of this block or the next runs every combination.
-tensor: correlated # or uncorrelated, which ignores correlation and decay
+tensor: correlated # uncorrelated, perturbed, a file that tc.read takes, or a function such as mine.tensor
+shape: null # such as [100, 50, 20], in place of n and order
 n: 200
 order: 3
 rank: 4
 m: [50000, 200000]
+sampling: uniform # fibres, blocks or skewed
 noise: 0.0 # standard deviation, over the RMS entry
-correlation: 0.88
-decay: 0.5
+noise_kind: gaussian # laplace or outliers
+correlation: 0.88 # of correlated
+decay: 0.5 # of correlated and perturbed
 
 # The solvers.
 fit_rank: null # null: the true rank; find: none is given (auto, tt, or a function of your own)
@@ -30,12 +33,14 @@ split: true # exact
 k: null # exact
 
 methods: [kronecker, standard] # or a function of your own, such as mine.solve
+options: {} # keywords by method, such as +options.mine.solve.step=0.1
 max_iter: null # for every method; null takes each method's own from `sweeps`
 sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null, tt: null}
 patience: {} # by method: a trial has stalled after this many sweeps in which its residual fell by under 5%
 tol: 1.0e-14
 target: 1.0e-12 # the error that counts as success
 curves: false # keep the error after each sweep
+fresh_cells: null # add the error on this many random cells, new at each sweep, to the curves
 subspaces: false # add the principal angle and the incoherence to the curves
 
 # The run.

@@ -1,17 +1,47 @@
-"""Merge the jobs of a sweep into sweep.csv and sweep.png: python experiments/merge.py FOLDER"""
+"""Merge the jobs of a sweep into one table and one figure: python experiments/merge.py FOLDER"""
 
 import argparse
+import re
 import sys
 from pathlib import Path
 
 if not __package__:  # run as a script: import from the checkout, not from this folder
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
-import pandas as pd
+from dataclasses import replace
 
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.catalog import main_columns
 from experiments.paper.figures.outcomes import overview, versus
 from experiments.runner import style, tables
-from experiments.runner.problems import GRID_KEYS
+from experiments.runner.latex import write_tabular
+from experiments.runner.methods import NO_OPTIONS
+from experiments.runner.problems import AS_IN_THE_PAPER, GRID_KEYS
+
+
+def _for_figure(merged: tables.Results, swept: list[str]) -> Figure:
+    x = merged.settings["x"]
+    if "error_q20" not in merged.summary:
+        return overview(merged)
+    if x.startswith("options."):  # it lies along the axis, so it does not tell lines apart
+        method, _, name = x.removeprefix("options.").rpartition(".")
+
+        def without_x(table: pd.DataFrame) -> pd.DataFrame:
+            rest = table.options.str.replace(rf"(^| ){re.escape(name)}=\S*", "", regex=True).str.strip()
+            return table.assign(options=table.options.where(table.method != method, rest.replace("", NO_OPTIONS)))
+
+        merged = replace(merged, trials=without_x(merged.trials), summary=without_x(merged.summary))
+    keys = [*GRID_KEYS, x, *(key for key in swept if not key.startswith("options."))]
+    return versus(merged, list(dict.fromkeys(keys)))
+
+
+def _paper_files(folder: Path) -> tuple[Path, Path]:
+    """The PDF and the LaTeX table. If the folder holds a run of its own, its files keep their names."""
+    if (folder / "trials.csv").exists():
+        return folder / "sweep.pdf", folder / "sweep.tex"
+    return folder / "figure.pdf", folder / "summary.tex"
 
 
 def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
@@ -19,8 +49,8 @@ def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
     jobs = {path.parent.name: tables.load(path.parent) for path in sorted(folder.glob("*/trials.csv"))}
     if not jobs:
         raise ValueError(f"{folder} has no subfolder with a trials.csv. Run a sweep with -m first.")
-    configs = pd.json_normalize([results.settings for results in jobs.values()]).set_axis(list(jobs))
-    ignored = ("methods", "versions", "format_version")
+    configs = pd.json_normalize([AS_IN_THE_PAPER | results.settings for results in jobs.values()]).set_axis(list(jobs))
+    ignored = ("methods", "versions", "format_version", "tensor_digests")
     swept = [key for key in configs if not key.startswith(ignored) and configs[key].map(repr).nunique() > 1]
 
     def stack(name: str) -> pd.DataFrame:
@@ -33,14 +63,18 @@ def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
             )
         return pd.concat(parts, ignore_index=True)
 
-    settings, summary = next(iter(jobs.values())).settings, stack("summary")
+    summary = stack("summary")
     x = x or next(iter(swept), "job")
     if x not in summary:
         raise ValueError(f"The jobs have no key {x!r}. They differ in {swept}.")
-    merged = tables.Results({**settings, "x": x}, stack("trials"), summary, pd.DataFrame())
+    merged = tables.Results({**next(iter(jobs.values())).settings, "x": x}, stack("trials"), summary, pd.DataFrame())
     tables.write_table(summary, folder / "sweep.csv", "%.6g")
-    figure = versus(merged, list(dict.fromkeys([*GRID_KEYS, *swept]))) if "error_q20" in summary else overview(merged)
-    style.save(figure, folder / "sweep.png")
+    pdf, tex = _paper_files(folder)
+    shown = main_columns(merged, [key for key in swept if not key.startswith("options.")])
+    write_tabular(shown, tex)
+    figure = _for_figure(merged, swept)
+    for path in (folder / "sweep.png", pdf):
+        style.save(figure, path)
     return summary
 
 
@@ -53,7 +87,9 @@ def main() -> None:
         summary = merge(arguments.folder, arguments.x)
     except ValueError as error:
         sys.exit(f"error: {error}")
-    print(f"Merged {summary.job.nunique()} jobs into {arguments.folder / 'sweep.csv'} and sweep.png")
+    pdf, tex = _paper_files(arguments.folder)
+    names = f"sweep.csv, sweep.png, {pdf.name} and {tex.name}"
+    print(f"Merged {summary.job.nunique()} jobs in {arguments.folder}, into {names}")
 
 
 if __name__ == "__main__":

@@ -15,27 +15,29 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from experiments.catalog import checked, draw, kind_of
+from experiments.catalog import checked, draw, kind_of, main_columns
 from experiments.runner import style, tables
 from experiments.runner.jobs import Runner
-from experiments.runner.problems import GRID_KEYS
+from experiments.runner.latex import write_tabular
 from experiments.runner.settings import CONF, experiment_list, key_of, output_folder
 
 SWEEP_FLAGS = ("-m", "--multirun")
 
 
 def run(settings: tables.Settings, folder: Path) -> None:
-    kind, runner = kind_of(settings["kind"]), Runner(settings, folder)
+    kind = kind_of(settings["kind"])
+    runner = Runner(settings, folder)
     kind.run(settings, runner)
     trials, curves = runner.tables()
-    summary = kind.summarize(settings, trials)
-    results = tables.Results(settings, trials, summary, curves)
+    results = tables.Results(settings, trials, kind.summarize(settings, trials), curves)
     tables.save(results, folder)
-    style.save(draw(results), folder / "figure.png")
+    shown = main_columns(results)
+    write_tabular(shown, folder / "summary.tex")
+    figure = draw(results)
+    for name in ("figure.png", "figure.pdf"):
+        style.save(figure, folder / name)
 
-    varied = [key for key in GRID_KEYS if key in summary and summary[key].nunique() > 1]
-    shown = list(dict.fromkeys([kind.SHOWN[0], *varied, *kind.SHOWN]))
-    print(summary[shown].to_string(index=False, float_format=lambda x: f"{x:.0f}" if 1e3 < x < 1e9 else f"{x:.4g}"))
+    print(shown.to_string(index=False, float_format=lambda x: f"{x:.0f}" if 1e3 < x < 1e9 else f"{x:.4g}"))
     for message, count in trials.message.value_counts().head(3).items():
         print(f"{count} failed: {message}")
     print(f"Wrote {folder}" + (f" ({runner.reused} finished trials reused)" if runner.reused else ""))
@@ -91,7 +93,7 @@ def main() -> None:
             sys.exit(2 if overrides else 0)
         try:
             check_every_job(overrides, sweep=len(overrides) < len(sys.argv) - 1)
-        except (ValueError, HydraException, OmegaConfBaseException) as error:
+        except (ValueError, OSError, HydraException, OmegaConfBaseException) as error:
             sys.exit(f"error: {' '.join(str(error).partition('Config search path')[0].split())}")
     try:
         job()

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tc.core.driver import StopReason
     from tc.core.errors import CompletionWarning
     from tc.core.models import CP, TT, Tucker
+    from tc.core.models.matching import factor_match
     from tc.core.observations import Observations
     from tc.files.entries import read, write
     from tc.fit import Fit, load
@@ -27,6 +28,7 @@ __all__ = [
     "Tucker",
     "complete",
     "draw",
+    "factor_match",
     "fill",
     "load",
     "read",
@@ -45,6 +47,7 @@ _HOMES = {
     "Tucker": "core.models",
     "complete": "api",
     "draw": "api",
+    "factor_match": "core.models.matching",
     "fill": "api",
     "load": "fit",
     "read": "files.entries",

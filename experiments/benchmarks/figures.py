@@ -17,6 +17,7 @@ from experiments.runner.style import (
     MARKERS,
     band,
     colours_of,
+    label_of,
     legend_below,
     name_of,
     panels,
@@ -24,6 +25,7 @@ from experiments.runner.style import (
     ticks_at,
 )
 from experiments.runner.tables import Results
+from experiments.runner.user_code import is_import_path
 
 ROUND_SIZES = [digit * 10**power for power in range(9) for digit in (1, 2, 5)]
 
@@ -41,10 +43,7 @@ def peers(results: Results) -> Figure:
     trials, problems = results.trials, results.summary.groupby("problem", sort=False)
     columns = min(3, len(problems))
     figure, axes = panels(
-        math.ceil(len(problems) / columns),
-        columns,
-        "Error against time on one thread; median and 20–80% band",
-        (4.6, 3.2),
+        math.ceil(len(problems) / columns), columns, "Error against time on one thread; median and 20–80% band", 2.1
     )
     for ax, (problem, rows) in zip(axes.flat, problems, strict=False):
         of_problem, target = trials[trials.problem == problem], rows.target.iloc[0]
@@ -58,14 +57,14 @@ def peers(results: Results) -> Figure:
         ax.set_title(title, parse_math=False, fontsize="medium")
     for ax in axes.flat[len(problems) :]:
         ax.remove()
-    return legend_below(figure, 5 if columns > 1 else 3)
+    return legend_below(figure)
 
 
 def rivals(results: Results) -> Figure:
     """A column a problem: error against sweeps, against seconds, and success against entries."""
     problems = results.trials.groupby("problem", sort=False)
     title, colours = "Rank given, one thread; median and 20–80% band", colours_of(results.trials.method)
-    figure, axes = panels(3, len(problems), title, (4.8, 2.9))
+    figure, axes = panels(3, len(problems), title, 1.9)
     for (sweeps, seconds, entries), (problem, trials) in zip(axes.T, problems, strict=True):
         target, lowest = results.summary[results.summary.problem == problem][["target", "error"]].min()
         raced, searched = (trials[trials.stage == stage] for stage in ("race", "search"))
@@ -77,31 +76,34 @@ def rivals(results: Results) -> Figure:
             entries.plot((rows.error < target).groupby(rows.m).mean(), marker=".", color=colours[method])
         entries.set(xscale="log", xlabel=KEYS["m"], ylabel=f"share of trials below {target:g}", ylim=(-0.04, 1.04))
         ticks_at(entries, [m for m in ROUND_SIZES if searched.m.min() / 1.2 <= m <= searched.m.max() * 1.2])
-    return legend_below(figure, 4 if len(problems) > 1 else 2)
+    return legend_below(figure)
 
 
 def kernels(results: Results) -> Figure:
     summary = results.summary[~results.summary.method.isin(["auto", "Kronecker sweep, AVX2"])]
     figure, ((ax,),) = panels(
-        1, 1, f"Useful flops on one thread, n = {summary.n.max():,}, m = {summary.m.max():,}", (7.4, 4)
+        1, 1, f"Useful flops on one thread, n = {summary.n.max():,}, m = {summary.m.max():,}", 2.6
     )
     for (name, rows), marker, dashes in zip(summary.groupby("method", sort=False), MARKERS, DASHES, strict=False):
         colour = COLOURS["standard" if "Khatri" in name else "auto" if "Gauss" in name else "kronecker"]
         ax.plot(rows["rank"], 100 * rows.share, marker=marker, linestyle=dashes, color=colour, label=name)
     ax.set(xlabel="rank", ylabel="% of dgemm's rate", ylim=(0, None))
-    return legend_below(figure, 3)
+    return legend_below(figure)
 
 
 def traffic(results: Results) -> Figure:
-    """One place's series in each case that kept one, or else the table's RMSE."""
-    if results.curves.empty:
-        figure, ((ax,),) = panels(1, 1, "Error on hidden entries", (9, 5))
-        rows = results.summary.dropna(subset="rmse")
-        ax.barh([f"{r.data}, {r.rate:.0%} {r.pattern}: {r.method}" for r in rows.itertuples()], rows.rmse)
+    """One place's series in each case that kept one, or the table's RMSE if a user's method is in it."""
+    if results.curves.empty or any(map(is_import_path, results.trials.method)):
+        rows = results.summary.dropna(subset="rmse").reindex(
+            columns=["data", "rate", "pattern", "method", "options", "rmse"]
+        )
+        figure, ((ax,),) = panels(1, 1, "Error on hidden entries", 0.5 + 0.17 * len(rows))
+        names = [f"{r.data}, {r.rate:.0%} {r.pattern}: {label_of(r.method, r.options)}" for r in rows.itertuples()]
+        ax.barh(names, rows.rmse)
         ax.set_xlabel("RMSE")
         return figure
     series = results.curves.groupby("row")
-    figure, axes = panels(len(series), 1, "A station of median traffic: measured and filled", (12, 2.7))
+    figure, axes = panels(len(series), 1, "A station of median traffic: measured and filled", 1.8)
     for ax, (row, points) in zip(axes.flat, series, strict=True):
         case = results.trials.loc[row]
         days = np.arange(len(points)) / len(points) * points.day.nunique()
@@ -130,7 +132,7 @@ def traffic(results: Results) -> Figure:
 
 def sharded(results: Results) -> Figure:
     """A sweep's seconds in each place, or else those of each whole check."""
-    figure, ((ax,),) = panels(1, 1, "One fit across worker processes on loopback", (7, 2.4))
+    figure, ((ax,),) = panels(1, 1, "One fit across worker processes on loopback", 1.6)
     timed = results.trials[results.trials.stop_reason == "timed"]
     if timed.empty:
         ax.barh([f"{row.problem}, {row.method}" for row in results.summary.itertuples()], results.summary.seconds)
@@ -145,6 +147,6 @@ def sharded(results: Results) -> Figure:
     ax.barh([*places.values()], timed[[*places]].median(), color=COLOURS["kronecker"], label="median")
     for place, name in places.items():
         ax.plot(timed[place], [name] * len(timed), "k|", markersize=14, label="a trial")
-    ax.set(xlabel=f"seconds a Kronecker sweep\n{problem_title(timed)}")
+    ax.set(xlabel="seconds a Kronecker sweep", title=problem_title(timed).replace("\n", ", "))
     ax.invert_yaxis()
     return legend_below(figure)

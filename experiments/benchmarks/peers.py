@@ -13,7 +13,8 @@ import pandas as pd
 import tc
 from experiments.benchmarks.libraries import PEERS
 from experiments.benchmarks.traffic_data import data_file, hide
-from experiments.paper.trials import check_problem, compile_first, median
+from experiments.paper.checks import check_problem
+from experiments.paper.trials import compile_first, median
 from experiments.runner.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_problem, named_problems, warm_up

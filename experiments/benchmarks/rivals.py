@@ -8,6 +8,7 @@ import pandas as pd
 from experiments.paper import threshold
 from experiments.paper import trials as plain
 from experiments.runner.jobs import Row, Runner
+from experiments.runner.methods import option_sets
 from experiments.runner.problems import grid, named_problems
 from experiments.runner.tables import Settings
 from tc.core.errors import number, whole_number
@@ -16,11 +17,13 @@ SHOWN = ["problem", "method", "trials", "success", "sweeps_to_target", "seconds_
 
 
 def check(settings: Settings) -> None:
-    if len(list(grid(settings))) > 1 or settings["order"] != 3:
+    if len(list(grid(settings))) > 1 or next(grid(settings))["order"] != 3:
         raise ValueError("This experiment takes one value a key, at order 3. Add to `problems`, or sweep with -m.")
     whole_number("search_trials", settings["search_trials"], 1)
     for problem in named_problems(settings).values():
         plain.check(problem)
+        if any(len(option_sets(problem, method)) > 1 for method in problem["methods"]):
+            raise ValueError("This experiment takes one set of options for each method. Sweep with -m.")
         number("target", problem["target"], 0)
 
 
@@ -37,12 +40,13 @@ def run(settings: Settings, runner: Runner) -> None:
     searches = []
     for name, problem in named_problems(settings).items():
         point = {"problem": name, "stage": "race", **next(grid(problem))}
-        lanes = [plain.jobs_at(point, method, {**problem, "curves": True}) for method in settings["methods"]]
+        options = {method: option_sets(problem, method)[0] for method in settings["methods"]}
+        lanes = [plain.jobs_at(point, method, {**problem, "curves": True}, options[method]) for method in options]
         # Methods take turns, so that a slow minute is slow for all.
         runner.run([replace(job, function=race) for heat in zip(*lanes, strict=True) for job in heat], alone=True)
         start = point | {"stage": "search", "m": max(1, point["m"] // 2)}
         searched = {**problem, "curves": False, "trials": min(settings["trials"], settings["search_trials"])}
-        searches += [(start, method, searched) for method in settings["methods"]]
+        searches += [(start, method, options[method], searched) for method in settings["methods"]]
     threshold.search(searches, runner)
     runner.forget()  # timings are compared within one run only
 

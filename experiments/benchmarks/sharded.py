@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import tc
-from experiments.paper.trials import check_problem
+from experiments.paper.checks import check_problem
 from experiments.runner.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_truth, named_problems, warm_up

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from experiments.paper.conventions import LEAST_SWINGS, oscillating_share, slowdown, standard_curves, swings
 from experiments.paper.threshold import exponent
 from experiments.runner import tables
 from experiments.runner.blocks import Load
@@ -17,6 +18,7 @@ from experiments.runner.curves import stacked
 
 Checks = list[tuple[str, Any]]  # what was measured, and whether it agrees
 RULES: list[tuple[str, str, Callable[[Load], Checks]]] = []
+UNDER_CONVENTIONS: dict[str, Callable[[Load], Checks]] = {}  # by statement
 
 
 class Aside(NamedTuple):
@@ -29,6 +31,11 @@ class Aside(NamedTuple):
 def claim(statement: str, paper: str) -> Callable[[Callable[[Load], Checks]], Any]:
     """Register a claim. The function's docstring is its rule, as the docs print it."""
     return lambda rule: RULES.append((statement, paper, rule))
+
+
+def under_conventions(rule: Callable[[Load], Checks]) -> None:
+    """Register a second rule for the claim before, by which it is judged under the authors' conventions."""
+    UNDER_CONVENTIONS[RULES[-1][0]] = rule
 
 
 def _rows(load: Load, exp: str, **where: Any) -> list[Any]:
@@ -83,12 +90,17 @@ def _(load: Load) -> Checks:
 @claim("Standard is slower from 200,000 entries than from 50,000", "slower at 200,000")
 def _(load: Load) -> Checks:
     """After the paper's 1,000 sweeps, the median error is higher at the larger m. Aside: at sweeps 100 and 400."""
-    results, checks = load("correlated"), []
-    curves = [_curves(results, "standard", m) for m in sorted(results.trials.m.unique())]
-    for sweep in (1000, 100, 400):
-        few, many = (np.median(values[:, at <= sweep][:, -1]) for at, values in curves)
-        checks.append((f"{many:.1e} against {few:.1e} at sweep {sweep:,}", many > few))
-    return [checks[0], *(Aside(*check) for check in checks[1:])]
+    ratios = {sweep: slowdown(load("correlated"), sweep) for sweep in (1000, 100, 400)}
+    first, *others = ((f"ratio {ratio} at sweep {sweep:,}", ratio.value > 1) for sweep, ratio in ratios.items())
+    return [first, *(Aside(*check) for check in others)]
+
+
+@under_conventions
+def _(load: Load) -> Checks:
+    """The ratio's 95% interval lies above 1 at sweep 1,000. Aside: at sweeps 100 and 400."""
+    ratios = {sweep: slowdown(load("authors"), sweep, "sampled_error", "correlated") for sweep in (1000, 100, 400)}
+    first, *others = ((f"ratio {ratio} at sweep {sweep:,}", ratio.low > 1) for sweep, ratio in ratios.items())
+    return [first, *(Aside(*check) for check in others)]
 
 
 @claim("Without subsampling, standard oscillates at 50,000 entries", "large oscillations; very different behaviour")
@@ -97,15 +109,26 @@ def _(load: Load) -> Checks:
     Aside: the median final error is 100 times that with subsampling."""
     results = load("no_subsampling")
     m = results.trials.m.min()
-    at, values = _curves(results, "standard", m)
-    late = values[:, at > 10]
-    rose = late >= 2 * np.minimum.accumulate(late, axis=1)
-    falls = late >= 2 * np.minimum.accumulate(late[:, ::-1], axis=1)[:, ::-1]
-    share = (rose & falls).any(axis=1).mean()
+    share = oscillating_share(*_curves(results, "standard", m))
     whole, half = (_rows(load, exp, method="standard", m=m)[0].error for exp in ("no_subsampling", "correlated"))
     return [
         (f"{share:.0%} of trials oscillate", share >= 0.5),
         Aside(f"final error {whole:.1e} against {half:.1e}", whole > 100 * half),
+    ]
+
+
+@under_conventions
+def _(load: Load) -> Checks:
+    """The same rule holds for the sampled error. Aside: its median curve doubles and halves at least 10 times."""
+    results = load("authors")
+    sampled, whole = (
+        standard_curves(results, results.trials.m.min(), y, "no_subsampling") for y in ("sampled_error", "error")
+    )
+    shares = [oscillating_share(*curves) for curves in (sampled, whole)]
+    counts = [swings(*curves) for curves in (sampled, whole)]
+    return [
+        (f"{shares[0]:.0%} of trials oscillate, and {shares[1]:.0%} on the whole tensor", shares[0] >= 0.5),
+        Aside(f"the median swings {counts[0]} times, and {counts[1]} on the whole tensor", counts[0] >= LEAST_SWINGS),
     ]
 
 
@@ -209,11 +232,26 @@ def verdict(checks: Checks) -> str:
     return "reproduced" if all(agrees for _, agrees in checks) else "partly"
 
 
+def _measured(checks: Checks) -> str:
+    return "; ".join(f"aside: {check.text}" if isinstance(check, Aside) else check[0] for check in checks)
+
+
+def _has_authors(load: Load) -> bool:
+    try:
+        load("authors")
+    except ValueError:  # the tables of earlier releases lack it
+        return False
+    return True
+
+
 def judge(load: Load) -> pd.DataFrame:
     rows = []
     for statement, paper, rule in RULES:
         if not (checks := rule(load)):
             raise ValueError(f"The tables have no rows by which to judge: {statement}.")
-        measured = "; ".join("aside: " * isinstance(check, Aside) + check[0] for check in checks)
-        rows.append((statement, paper, measured, verdict(checks)))
-    return pd.DataFrame(rows, columns=["claim", "paper", "measured", "verdict"])
+        row = {"claim": statement, "paper": paper, "measured": _measured(checks), "verdict": verdict(checks)}
+        if statement in UNDER_CONVENTIONS and _has_authors(load):
+            checks = UNDER_CONVENTIONS[statement](load)
+            row |= {"authors_measured": _measured(checks), "authors_verdict": verdict(checks)}
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["claim", "paper", "measured", "verdict", "authors_measured", "authors_verdict"])

@@ -11,6 +11,7 @@ import pandas as pd
 
 import tc
 from experiments.paper import trials as plain
+from experiments.paper.checks import check_problem
 from experiments.runner.isolation import MIB, isolated, peak_bytes
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, as_list, complete_quietly, grid, make_problem, warm_up
@@ -53,7 +54,7 @@ def sweep_seconds(obs: tc.Observations, rank: int, threads: int) -> float:
 
 def check(settings: Settings) -> None:
     for point in _points(settings):
-        plain.check_problem(point)
+        check_problem(point)
 
 
 def trial(row: Row, curve: list[Row], *, steps: int) -> None:

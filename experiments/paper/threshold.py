@@ -9,7 +9,8 @@ from scipy.optimize import isotonic_regression
 
 from experiments.paper import trials as plain
 from experiments.runner.jobs import Row, Runner
-from experiments.runner.problems import GRID_KEYS, as_list, grid
+from experiments.runner.methods import option_sets
+from experiments.runner.problems import GRID_KEYS, as_list, grid, most_entries, shape_of
 from experiments.runner.tables import Settings
 
 SHOWN = ["method", "n", "trials", "failed", "m_20", "m_50", "m_80", "exponent", "exponent_low", "exponent_high"]
@@ -17,15 +18,15 @@ LEVELS = (0.2, 0.5, 0.8)
 STEPS_PER_DOUBLING = 4  # m is searched on this geometric grid, which all methods share
 FURTHEST = 6 * STEPS_PER_DOUBLING  # from the start
 BOOTSTRAPS = 1000
-SERIES = ["method", *(key for key in GRID_KEYS if key not in ("n", "m"))]
+SERIES = ["method", "options", *(key for key in GRID_KEYS if key not in ("shape", "n", "m"))]
 
 
 def _start(point: Row) -> int:
-    return point["m"] or min(round(10 * point["n"] ** (point["order"] / 2)), point["n"] ** point["order"])
+    return point["m"] or min(round(10 * math.sqrt(math.prod(shape_of(point)))), most_entries(point))
 
 
 def _samples(point: Row, step: int) -> int:
-    return max(1, min(round(_start(point) * 2 ** (step / STEPS_PER_DOUBLING)), point["n"] ** point["order"]))
+    return max(1, min(round(_start(point) * 2 ** (step / STEPS_PER_DOUBLING)), most_entries(point)))
 
 
 def check(settings: Settings) -> None:
@@ -50,15 +51,16 @@ def next_steps(rates: Mapping[int, float], highest: int) -> set[int]:
     return wanted - set(steps)
 
 
-def search(searches: Sequence[tuple[Row, str, Settings]], runner: Runner) -> None:
-    """Run the trials that bracket each level, for each point, method and its settings."""
+def search(searches: Sequence[tuple[Row, str, Row, Settings]], runner: Runner) -> None:
+    """Run the trials that bracket each level, for each point, method, its options and its settings."""
     found: list[dict[int, float]] = [{} for _ in searches]
     while True:
         batch = []
-        for (point, method, settings), rates in zip(searches, found, strict=True):
-            everything = math.ceil(STEPS_PER_DOUBLING * math.log2(point["n"] ** point["order"] / _start(point)))
+        for (point, method, options, settings), rates in zip(searches, found, strict=True):
+            everything = math.ceil(STEPS_PER_DOUBLING * math.log2(most_entries(point) / _start(point)))
             for step in sorted(next_steps(rates, min(everything, FURTHEST))):
-                batch.append((rates, step, plain.jobs_at({**point, "m": _samples(point, step)}, method, settings)))
+                jobs = plain.jobs_at({**point, "m": _samples(point, step)}, method, settings, options)
+                batch.append((rates, step, jobs))
         if not batch:
             return
         rows = iter(runner.run([job for _, _, jobs in batch for job in jobs]))
@@ -70,8 +72,9 @@ def search(searches: Sequence[tuple[Row, str, Settings]], runner: Runner) -> Non
 def run(settings: Settings, runner: Runner) -> None:
     plain.compile_first(settings)
     searches = [
-        (point, method, settings)
+        (point, method, options, settings)
         for method in settings["methods"]
+        for options in option_sets(settings, method)
         for point in grid(settings)
         if point["n"] <= settings["largest_n"].get(method, math.inf)
     ]
@@ -95,7 +98,7 @@ def crossings(m: np.ndarray, rates: np.ndarray) -> dict[str, float]:
 def exponent(n: np.ndarray, m: np.ndarray) -> float:
     """The slope of a power law through the points that exist."""
     known = np.isfinite(m)
-    return float(np.polyfit(np.log(n[known]), np.log(m[known]), 1)[0]) if known.sum() > 1 else math.nan
+    return float(np.polyfit(np.log(n[known]), np.log(m[known]), 1)[0]) if len(np.unique(n[known])) > 1 else math.nan
 
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
@@ -104,10 +107,10 @@ def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:
     trials = trials.assign(success=trials.error < settings["target"])
     for values, series in trials.groupby(SERIES, dropna=False, sort=False):
         points, redrawn = [], []
-        for n, group in series.groupby("n"):
+        for (n, shape), group in series.groupby(["n", "shape"], dropna=False):
             by_m = group.groupby("m").success.agg(["mean", "size"])
             m, rates, counts = (by_m.index.to_numpy(float), by_m["mean"].to_numpy(), by_m["size"].to_numpy())
-            point = {"n": n, "trials": len(group), "failed": (group.stop_reason == "error").sum()}
+            point = {"shape": shape, "n": n, "trials": len(group), "failed": (group.stop_reason == "error").sum()}
             points.append(point | crossings(m, rates))
             redrawn.append([crossing(m, rng.binomial(counts, rates) / counts, 0.5) for _ in range(BOOTSTRAPS)])
         sizes, medians = (np.array([point[key] for point in points], float) for key in ("n", "m_50"))

@@ -1,10 +1,9 @@
 """Each method on each problem of a grid, over several trials."""
 
+import itertools
 import math
-import os
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,57 +11,27 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import tc
+from experiments.paper import checks
 from experiments.runner.jobs import Job, Row, Runner
+from experiments.runner.methods import fit_own, limit_of, option_sets, options_text
 from experiments.runner.problems import GRID_KEYS, OPTIONS, complete_quietly, grid, make_problem, noise_floor, warm_up
-from experiments.runner.settings import limit_of
+from experiments.runner.sampling import NOISES
+from experiments.runner.scoring import Scorer
 from experiments.runner.tables import Settings
-from experiments.runner.user_code import function_of, is_user_method
-from experiments.runner.user_methods import Scorer, UserFit, fit_user_method
-from tc.core.errors import number, one_of, whole_number
+from experiments.runner.tensors import tensor_source
+from experiments.runner.user_code import Source, is_import_path, source_of
+from experiments.runner.user_methods import UserFit
+from experiments.runner.user_models import is_factored
 from tc.core.kernels.compiler import announce_compilation
-from tc.core.models import Model, norm, relative_error
-from tc.core.observations.coordinates import check_shape
-from tc.core.solvers.paper.kronecker import MODE_ORDERS
-from tc.fitting import METHODS
+from tc.core.models import Model, norm, normalized
+from tc.core.observations import locate
 from tc.subspaces import incoherence, principal_angle
 
 SHOWN = ["method", "m", "trials", "failed", "success", "error", "iterations", "seconds"]
+check = checks.check
 EVERY_SWEEP_UNTIL, THEN_EVERY = 200, 5  # which sweeps a curve keeps
 PROBES = 20_000  # fresh measurements against which intervals are scored
-FIND_THE_RANK = ("auto", "tt")
 GAIN, WATCH_EVERY = 0.95, 50  # a fall of the residual to this share is progress; sweeps between looks at it
-
-
-def check_problem(point: Row) -> None:
-    one_of("tensor", point["tensor"], ("correlated", "uncorrelated"))
-    n, order = whole_number("n", point["n"], 2), whole_number("order", point["order"], 2)
-    cells = math.prod(check_shape((n,) * min(order, 101)))
-    if whole_number("m", point["m"], 1) > cells:
-        raise ValueError(f"m is {point['m']}, but a tensor with n={n} has only {cells} cells.")
-    if whole_number("rank", point["rank"], 1) > n:
-        raise ValueError(f"rank is {point['rank']}, which is more than n={n}.")
-    number("noise", point["noise"], 0, ends="[)")
-    number("correlation", point["correlation"], 0, 1, ends="[)")
-    number("decay", point["decay"], 0, 1, ends="(]")
-    number("subsample", point["subsample"], 0, 1, ends="(]")
-    one_of("init", point["init"], ("random", "spectral"))
-    one_of("mode_order", point["mode_order"], MODE_ORDERS)
-    one_of("split", point["split"], (True, False))
-    if point["fit_rank"] not in (None, "find") and whole_number("fit_rank", point["fit_rank"], 1) > n:
-        raise ValueError(f"fit_rank is {point['fit_rank']}, which is more than n={n}.")
-    if point["k"] is not None:
-        whole_number("k", point["k"], 1)
-
-
-def check(settings: Settings) -> None:
-    built_in = [method for method in settings["methods"] if not is_user_method(method)]
-    for method in built_in:
-        if method not in list(METHODS):
-            raise ValueError(f"methods takes {', '.join(METHODS)}, or a function such as mine.solve, not {method!r}.")
-    for point in grid(settings):
-        check_problem(point)
-        if point["fit_rank"] == "find" and (needy := [name for name in built_in if name not in FIND_THE_RANK]):
-            raise ValueError(f"With fit_rank=find no rank is given, and {needy[0]} needs one. Try methods=[auto].")
 
 
 def factor_error(model: tc.CP, truth: tc.CP) -> float:
@@ -74,15 +43,15 @@ def factor_error(model: tc.CP, truth: tc.CP) -> float:
     return float(gaps[linear_sum_assignment(gaps)].max())
 
 
-def _calibration(fit: tc.Fit, truth: tc.CP, noise: float, seed: int) -> Row:
+def _calibration(fit: tc.Fit, truth: Model, row: Row, seed: int) -> Row:
     rng = np.random.default_rng(seed)
     cells = rng.integers(truth.shape, size=(PROBES, len(truth.shape)))
-    seen = np.ravel_multi_index(tuple(fit.observations.indices.T), truth.shape)
-    cells = cells[~np.isin(np.ravel_multi_index(tuple(cells.T), truth.shape), seen)]
+    cells = cells[locate(fit.observations, cells) < 0]
     if not len(cells):
         return {}
-    deviation = noise * norm(truth) / math.sqrt(math.prod(truth.shape))
-    return calibration(fit, cells, truth.predict(cells) + deviation * rng.standard_normal(len(cells)))
+    deviation = row["noise"] * norm(truth) / math.sqrt(math.prod(truth.shape))
+    noise = NOISES[row["noise_kind"]](len(cells), rng)
+    return calibration(fit, cells, truth.predict(cells) + deviation * noise)
 
 
 def calibration(fit: tc.Fit, cells: np.ndarray, measured: np.ndarray) -> Row:
@@ -134,80 +103,106 @@ def trial(
     target: float,
     curves: bool,
     subspaces: bool,
-    source: dict[str, str] | None = None,
+    fresh_cells: int | None,
+    options: Row,
+    method_source: Source | None,
+    tensor_source: Source | None,
 ) -> None:
-    """`source` is for a user's method: the folder that it is imported from, and its files' digest."""
+    """The sources are those of a user's method and of a user's tensor."""
     method = row["method"]
-    truth, obs, seed = make_problem(row)
-    error_of: Callable[[Any], float] = Scorer(method, truth, seed) if source else partial(relative_error, truth=truth)
+    truth, obs, seed = make_problem(row, tensor_source)
+    error_of = Scorer(method, truth, seed)
     row["sweeps_to_target"] = None
     stalled = stall_watch(obs, patience) if patience else None
 
-    def score(iteration: int, model: Model, seconds: float) -> bool:
+    def record(iteration: int, model: Any, seconds: float) -> None:
+        point = {"iteration": iteration, "error": error_of(model), "seconds": seconds}
+        if point["error"] < target and row["sweeps_to_target"] is None:
+            row["sweeps_to_target"] = iteration
+        if fresh_cells:
+            point["sampled_error"] = error_of.on_fresh_cells(model, fresh_cells)
+        if subspaces and isinstance(model, tc.Tucker) and isinstance(truth, tc.CP | tc.Tucker):
+            point["angle"] = max(map(principal_angle, truth.factors, model.factors))
+            point["incoherence"] = max(map(incoherence, model.factors))
+        curve.append(point)
+
+    def score(iteration: int, model: Any, seconds: float) -> bool:
         if curves and (iteration <= EVERY_SWEEP_UNTIL or iteration % THEN_EVERY == 0):
-            point = {"iteration": iteration, "error": error_of(model), "seconds": seconds}
-            if point["error"] < target and row["sweeps_to_target"] is None:
-                row["sweeps_to_target"] = iteration
-            if subspaces and isinstance(model, tc.Tucker):
-                point["angle"] = max(map(principal_angle, truth.factors, model.factors))
-                point["incoherence"] = max(map(incoherence, model.factors))
-            curve.append(point)
+            record(iteration, model, seconds)
         return stalled is not None and stalled(iteration, model)
 
     rank = {None: row["rank"], "find": None}.get(row["fit_rank"], row["fit_rank"])
+    limits: Row = {"seed": seed, "max_iter": max_iter, "tol": tol}
     fit: tc.Fit | UserFit
-    if source:
-        solve = function_of(method, **source)
-        fit = fit_user_method(method, solve, obs, rank, seed=seed, max_iter=max_iter, tol=tol, callback=score)
+    if method_source:
+        fit = fit_own(method, obs, rank, options, source=method_source, callback=score, **limits)
     else:
         warm_up(method, row["order"])
-        options = {key: row[key] for key in OPTIONS.get(method, ())}
+        options = {key: row[key] for key in OPTIONS.get(method, ())} | options
         callback = _timed(score) if curves else stalled
-        fit = complete_quietly(
-            obs, rank, method=method, seed=seed, max_iter=max_iter, tol=tol, callback=callback, n_threads=1, **options
-        )
-    error = error_of(fit.model)
+        fit = complete_quietly(obs, rank, method=method, callback=callback, n_threads=1, **limits, **options)
+        row["warnings"] = len(fit.warnings)
+
+    # Against a low-rank truth, the low-rank model is scored. On other data `auto` also has its other predictors.
+    answer = fit if isinstance(fit, tc.Fit) and not is_factored(truth) and method == "auto" else fit.model
     reason = "stalled" if fit.stop_reason == tc.StopReason.CALLBACK else fit.stop_reason
-    row.update(error=error, iterations=fit.iterations, seconds=fit.seconds, stop_reason=reason)
+    row.update(error=error_of(answer), iterations=fit.iterations, seconds=fit.seconds, stop_reason=reason)
+    if curves and answer is fit:
+        curve[:] = [point for point in curve if point["iteration"] < fit.iterations]
     if curves and (not curve or curve[-1]["iteration"] != fit.iterations):
-        curve.append({"iteration": fit.iterations, "error": error, "seconds": fit.seconds})
-    if error < target and row["sweeps_to_target"] is None and curves:
-        row["sweeps_to_target"] = fit.iterations
-    if isinstance(fit, UserFit):
-        row["found_rank"] = fit.model.rank if isinstance(fit.model, Model | tc.Fit) else None
-        return
-    row.update(found_rank=fit.rank, warnings=len(fit.warnings))
-    if method == "exact" and isinstance(fit.model, tc.CP):
-        row["factor_error"] = factor_error(fit.model, truth)
-    if method == "auto" and row["noise"]:
-        row.update(_calibration(fit, truth, row["noise"], seed))
+        record(fit.iterations, answer, fit.seconds)
+    row["found_rank"] = fit.rank
+    row.update(_recovery(fit.model, truth, method))
+    if isinstance(fit, tc.Fit) and method == "auto" and row["noise"] and is_factored(truth):
+        row.update(_calibration(fit, truth, row, seed))
 
 
-def jobs_at(point: Row, method: str, settings: Settings) -> list[Job]:
+def _recovery(model: Any, truth: Any, method: str) -> Row:
+    """How near the factors are to the true ones, if both are CP."""
+    if isinstance(model, tc.Fit):
+        model = model.model
+    if not all(isinstance(each, tc.CP) and is_factored(each) for each in (model, truth)):
+        return {}
+    measures = {"factor_match": tc.factor_match(model, truth)}
+    if method == "exact":
+        measures["factor_error"] = factor_error(
+            model, normalized([truth.factors[0] * truth.weights, *truth.factors[1:]])
+        )
+    return measures
+
+
+def jobs_at(point: Row, method: str, settings: Settings, options: Row | None = None) -> list[Job]:
+    """An option that is also a key of the experiment, such as `subsample`, takes that key's place."""
+    keys = {key: value for key, value in (options or {}).items() if key in OPTIONS.get(method, ())}
+    options = {name: value for name, value in (options or {}).items() if name not in keys}
     arguments = {key: settings[key] for key in ("tol", "target", "curves", "subspaces")}
-    arguments["max_iter"] = settings["max_iter"] or limit_of(settings, "sweeps", method)
-    arguments["patience"] = limit_of(settings, "patience", method)
-    if is_user_method(method):
-        arguments["source"] = {"folder": os.getcwd(), "digest": settings["methods_digests"][method]}
-    return [
-        Job(trial, {"method": method, **point, "seed": settings["seed"], "trial": number}, arguments)
-        for number in range(settings["trials"])
-    ]
+    arguments |= {
+        "max_iter": settings["max_iter"] or limit_of(settings, "sweeps", method),
+        "patience": limit_of(settings, "patience", method),
+        "fresh_cells": settings.get("fresh_cells"),
+        "options": options,
+        "method_source": source_of(method) if is_import_path(method) else None,
+        "tensor_source": tensor_source(point["tensor"]),
+    }
+    identity = {"method": method, "options": options_text(options), **point, **keys, "seed": settings["seed"]}
+    return [Job(trial, identity | {"trial": number}, arguments) for number in range(settings["trials"])]
 
 
 def compile_first(settings: Settings) -> None:
     """Fill the kernel cache here, or every worker would compile the same kernels."""
     with announce_compilation():
         for method, order in {(m, point["order"]) for m in settings["methods"] for point in grid(settings)}:
-            if not is_user_method(method):
+            if not is_import_path(method):
                 warm_up(method, order)
 
 
 def run(settings: Settings, runner: Runner) -> None:
     compile_first(settings)
-    runner.run(
-        [job for point in grid(settings) for method in settings["methods"] for job in jobs_at(point, method, settings)]
-    )
+    jobs = []
+    for point, method in itertools.product(grid(settings), settings["methods"]):
+        for options in option_sets(settings, method):
+            jobs += jobs_at(point, method, settings, options)
+    runner.run(jobs)
 
 
 def quantile(values: Any, q: float) -> Any:
@@ -221,7 +216,7 @@ def median(values: Any) -> float:
     return float(np.median(np.nan_to_num(np.asarray(values, float), nan=np.inf, posinf=np.inf)))
 
 
-def summarize(settings: Settings, trials: pd.DataFrame, by: tuple[str, ...] = GRID_KEYS) -> pd.DataFrame:
+def summarize(settings: Settings, trials: pd.DataFrame, by: tuple[str, ...] = ("options", *GRID_KEYS)) -> pd.DataFrame:
     """A row for each method and problem: medians, with failed trials counted and kept in."""
     rows = []
     for values, group in trials.groupby(["method", *by], dropna=False, sort=False):
@@ -241,6 +236,8 @@ def summarize(settings: Settings, trials: pd.DataFrame, by: tuple[str, ...] = GR
             row["sweeps_to_target"] = median(group.sweeps_to_target)
         if row["noise"]:
             row["error_over_floor"] = row["error"] / noise_floor(row)
+        if "factor_match" in group:
+            row["factor_match"] = group.factor_match.astype(float).dropna().median()
         if "factor_error" in group:
             row["factors_found"] = (group.factor_error < 1e-8).mean()
         if row["fit_rank"] == "find" and "found_rank" in group:

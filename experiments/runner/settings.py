@@ -8,9 +8,10 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from experiments.runner.problems import GRID_KEYS, as_list
+from experiments.runner.problems import GRID_KEYS, as_list, shape_names
 from experiments.runner.tables import Settings
-from experiments.runner.user_code import digest_of, is_user_method
+from experiments.runner.tensors import tensor_source
+from experiments.runner.user_code import is_import_path, source_of
 from tc.core.errors import number, one_of, whole_number
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
@@ -38,18 +39,12 @@ def _by_method(counts: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def limit_of(settings: Settings, key: str, method: str) -> int | None:
-    """A method's entry in `sweeps` or `patience`. A user's method with none gets the experiment's most generous."""
-    limits = settings.get(key, {})  # older tables' configs lack `patience`
-    if method in limits or not is_user_method(method):
-        return limits.get(method)
-    return max(filter(None, limits.values()), default=None)
-
-
 def plain_settings(config: DictConfig) -> Settings:
     """With the keys that all experiments share checked."""
     settings: Any = OmegaConf.to_container(config, resolve=True)
-    settings["m"], settings["methods"] = _whole(settings["m"]), as_list(settings["methods"])
+    settings["m"] = _whole(settings["m"])
+    settings["methods"] = as_list(settings["methods"])
+    settings["shape"] = shape_names(settings["shape"])
     for key in (*GRID_KEYS, "methods"):
         values = as_list(settings[key])
         if not values or len(set(map(repr, values))) < len(values):
@@ -73,8 +68,16 @@ def plain_settings(config: DictConfig) -> Settings:
     one_of("x", settings["x"], GRID_KEYS)
     if settings["backend"]["name"] == "dask" and not settings["backend"]["address"]:
         raise ValueError("backend=dask needs a scheduler: add backend.address=tcp://HOST:8786")
-    if digests := {method: digest_of(method) for method in settings["methods"] if is_user_method(method)}:
+    if digests := {method: source_of(method)["digest"] for method in settings["methods"] if is_import_path(method)}:
         settings["methods_digests"] = digests
+    if digests := {name: source["digest"] for name in as_list(settings["tensor"]) if (source := tensor_source(name))}:
+        settings["tensor_digests"] = digests
+    if not isinstance(settings["options"], dict):
+        raise ValueError(
+            f"options holds keywords by method, not {settings['options']!r}. Write +options.METHOD.NAME=VALUE."
+        )
+    if settings["fresh_cells"] is not None:
+        whole_number("fresh_cells", settings["fresh_cells"], 1)
     return settings
 
 
@@ -91,6 +94,8 @@ def output_folder(settings: Settings, exp: str, overrides: Sequence[str], swept:
     named = sorted(item.lstrip("+") for item in overrides if key_of(item).split(".")[0] not in same)
     if "methods_digests" in settings and "methods" not in map(key_of, named):  # named in a config file instead
         named = sorted([*named, f"methods={','.join(settings['methods'])}"])  # it must not replace them either
+    if "tensor_digests" in settings and "tensor" not in map(key_of, named):
+        named = sorted([*named, f"tensor={','.join(settings['tensor_digests'])}"])
     name = re.sub(r"[^\w.,=+-]+", "_", ",".join(re.sub(r"[\[\]'\" ]", "", item).replace(",", "+") for item in named))
     if len(name) > 150:
         name = f"{name[:140]}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

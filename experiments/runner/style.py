@@ -1,19 +1,34 @@
 """What all figures share: one colour a method (Okabe and Ito's palette), and legends off the curves."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from experiments.runner.problems import GRID_KEYS
+from experiments.runner.methods import NO_OPTIONS
+from experiments.runner.problems import AS_IN_THE_PAPER, GRID_KEYS
 from tc.files.atomic import replacing
+
+WIDTH = 7.0  # inches: every figure is drawn at the size at which a page shows it
+LEGEND_CHARACTERS = 125  # that fit into a row of the legend
+rcParams.update(
+    {
+        "pdf.fonttype": 42,  # TrueType. Publishers refuse the default, Type 3
+        "font.size": 8,
+        "axes.titlesize": "medium",
+        "figure.titlesize": 9,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4.5,
+    }
+)
 
 COLOURS = {
     "kronecker": "#0072B2",
@@ -51,7 +66,7 @@ NAMES = {
 }
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MARKERS = "os^vDP"
-GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1}
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
 ERROR = "error ‖T̂ − T‖ / ‖T‖"
 ERROR_RANGE = (1e-16, 1e3)
 
@@ -67,6 +82,7 @@ KEYS = {
     "subsample": "share of the entries in each update",
     "decay": "ratio of successive weights",
     "noise": "noise level",
+    "noise_kind": "kind of noise",
 }
 
 
@@ -81,9 +97,14 @@ def colours_of(methods: Iterable[str]) -> dict[str, str]:
     return COLOURS | dict(zip(others, [*USER_COLOURS, *map(to_hex, more)], strict=False))
 
 
-def panels(rows: int, columns: int, title: str, size: tuple[float, float] = (4.6, 3.5)) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.9), layout="constrained")
-    figure.suptitle(title, parse_math=False)
+def label_of(method: str, options: Any) -> str:
+    return f"{name_of(method)}, {options}" if isinstance(options, str) and options != NO_OPTIONS else name_of(method)
+
+
+def panels(rows: int, columns: int, title: str, height: float = 2.3) -> tuple[Figure, Any]:
+    """`height` is that of one row, in inches."""
+    figure = Figure(figsize=(WIDTH, height * rows + 0.7), layout="constrained")
+    figure.suptitle(title.replace("$", r"\$"), wrap=True)
     axes = figure.subplots(rows, columns, squeeze=False)
     for ax in axes.flat:
         ax.grid(alpha=0.25)
@@ -91,14 +112,28 @@ def panels(rows: int, columns: int, title: str, size: tuple[float, float] = (4.6
     return figure, axes
 
 
-def legend_below(figure: Figure, columns: int = 4) -> Figure:
+def legend_below(figure: Figure) -> Figure:
+    """In as many columns as fit. The figure grows by the legend's further rows."""
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    entries = dict(sorted(entries.items(), key=lambda entry: entry[0] in END_MARKERS))
-    if entries:
-        figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, frameon=False)
+    if not entries:
+        return figure
+    labels = sorted(entries, key=lambda label: label in END_MARKERS)
+
+    def width(columns: int) -> int:
+        return sum(max(map(len, column)) + 10 for column in np.array_split(labels, columns))
+
+    fitting = [columns for columns in range(1, len(labels) + 1) if width(columns) <= LEGEND_CHARACTERS]
+    rows = math.ceil(len(labels) / max(fitting, default=1))
+    columns = min((columns for columns in fitting if columns * rows >= len(labels)), default=1)
+    legend = figure.legend(
+        [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.set_figheight(figure.get_figheight() + 0.17 * (rows - 1))
     return figure
 
 
@@ -106,17 +141,34 @@ def value_text(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int | np.integer) and not isinstance(value, bool) else str(value)
 
 
+def varied_keys(table: pd.DataFrame, keys: Sequence[str], along: str | None = None) -> list[str]:
+    """The keys that tell rows apart. A shape implies n and the order, and a file implies its shape."""
+    varied = [key for key in keys if key in table and key != along and table[key].nunique(dropna=False) > 1]
+
+    def follows(key: str, other: str | None) -> bool:
+        return other in table and bool((table.groupby(other, dropna=False)[key].nunique(dropna=False) == 1).all())
+
+    causes: dict[str, list[str | None]] = {
+        "n": ["shape"],
+        "order": ["shape"],
+        "shape": ["tensor", "n" if along == "n" else None],
+    }
+    return [key for key in varied if not any(follows(key, other) for other in causes.get(key, ()))]
+
+
 def series(
     table: pd.DataFrame, along: str | None = None, keys: Sequence[str] = GRID_KEYS
 ) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """The rows of each line, and its style: colour by method, dashes by whatever else varies."""
-    varied = [key for key in keys if key != along and table[key].nunique(dropna=False) > 1]
-    variants: dict[str, int] = {}
+    """The rows of each line, and its style: colour by method, dashes by its options and by whatever else varies."""
+    varied = varied_keys(table, keys, along)
+    options = table["options"] if "options" in table else pd.Series(NO_OPTIONS, table.index)
+    variants: dict[tuple[int, str], int] = {}
     colours = colours_of(table.method)
-    for (method, *values), rows in table.groupby(["method", *varied], dropna=False, sort=False):
+    for (method, own, *values), rows in table.groupby(["method", options, *varied], dropna=False, sort=False):
         variant = "".join(f", {key} = {value_text(value)}" for key, value in zip(varied, values, strict=True))
-        dashes = DASHES[variants.setdefault(variant, len(variants)) % len(DASHES)]
-        yield (rows, {"color": colours[method], "linestyle": dashes, "label": name_of(method) + variant})
+        number = int(pd.Index(options[table.method == method].unique()).get_loc(own))
+        dashes = DASHES[variants.setdefault((number, variant), len(variants)) % len(DASHES)]
+        yield (rows, {"color": colours[method], "linestyle": dashes, "label": label_of(method, own) + variant})
 
 
 def band(ax: Axes, x: Any, low: Any, middle: Any, high: Any, **style: Any) -> None:
@@ -137,9 +189,10 @@ def problem_title(rows: pd.DataFrame) -> str:
     """A named problem in words, from its trials."""
     row = rows.dropna(subset="tensor").sort_values("rank", na_position="first").iloc[0]
     if pd.isna(row["rank"]):  # real data
-        return f"{row.tensor} ({row.m:,.0f} entries)"
+        return f"{row.tensor}\n{row.m:,.0f} entries"
+    size = row["shape"] if isinstance(row.get("shape"), str) else f"n = {row.n:,.0f}"
     noise = f", {row.noise:.0%} noise" if row.noise else ""
-    return f"{row.tensor}, n = {row.n:,.0f}, rank {row['rank']:.0f}, {row.m:,.0f} entries{noise}"
+    return f"{row.tensor}, {size}, rank {row['rank']:.0f}\n{row.m:,.0f} entries{noise}"
 
 
 def ticks_at(ax: Axes, values: Any) -> None:
@@ -149,12 +202,18 @@ def ticks_at(ax: Axes, values: Any) -> None:
 
 def describe(trials: pd.DataFrame) -> str:
     """The problem's fixed keys, for a title."""
-    fixed = [key for key in ("n", "rank", "m", "noise") if trials[key].nunique() == 1 and trials[key].iloc[0]]
-    parts = [f"{key} = {value_text(trials[key].iloc[0])}" for key in fixed]
-    return ", ".join([" and ".join(trials.tensor.unique()), *parts, f"{trials.trial.nunique()} trials"])
+    size = "shape" if "shape" in trials and trials["shape"].notna().any() else "n"
+    parts = []
+    for key in (size, "rank", "m", "sampling", "noise", "noise_kind"):
+        if key in trials and trials[key].nunique(dropna=False) == 1:
+            value = trials[key].iloc[0]
+            if value and value != AS_IN_THE_PAPER.get(key):
+                parts.append(f"{key} = {value_text(value)}")
+    tensors = " and ".join(Path(name).name for name in trials.tensor.unique())
+    return ", ".join([tensors, *parts, f"{trials.trial.nunique()} trials"])
 
 
 def save(figure: Figure, path: Path) -> None:
     undated = {"CreationDate": None} if path.suffix == ".pdf" else None  # a redrawn file is identical
     with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=130, metadata=undated)
+        figure.savefig(temporary, dpi=180, metadata=undated)

@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.util import cache_from_source, resolve_name
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +17,9 @@ from typing import Any, NamedTuple
 from experiments.runner.jobs import RunError
 
 PROJECT = ("tc", "experiments")  # every trial's key covers these already
+
+
+Source = dict[str, str]  # the `folder` in which a user's file is sought, and a `digest` of its contents
 
 
 class Imported(NamedTuple):
@@ -29,7 +32,7 @@ _imported: dict[str, Imported] = {}
 _importing = threading.Lock()  # a Dask worker may run several trials at once
 
 
-def is_user_method(name: Any) -> bool:
+def is_import_path(name: Any) -> bool:
     return isinstance(name, str) and "." in name
 
 
@@ -91,14 +94,14 @@ def place_of(error: BaseException) -> str:
     return f"({Path(inside[-1].filename).name}, line {inside[-1].lineno})" if inside else ""
 
 
-def import_method(name: str, folder: str) -> Imported:
+def import_function(name: str, folder: str) -> Imported:
     """The function as its files are now, from the folder or else from Python's path."""
     _forget_edited()
     if name in _imported:
         return _imported[name]
     module_name, _, attribute = name.rpartition(".")
     if not all(part.isidentifier() for part in name.split(".")) or attribute == "py":
-        raise RunError(f"Method {name!r} is not an import path. For `solve` in mine.py, write mine.solve.")
+        raise RunError(f"{name!r} is not an import path. For `solve` in mine.py, write mine.solve.")
     if folder not in sys.path:
         sys.path.insert(0, folder)
     importlib.invalidate_caches()
@@ -108,21 +111,27 @@ def import_method(name: str, folder: str) -> Imported:
         cause = f"{type(error).__name__}: {error} {place_of(error)}".strip()
         if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             cause = f"there is no module {module_name!r} in {folder} or on Python's path"
-        raise RunError(f"Method {name!r} cannot be imported: {cause}.") from None
+        raise RunError(f"{name!r} cannot be imported: {cause}.") from None
     files, function = _files_of(module), getattr(module, attribute, None)
     if not callable(function):
-        raise RunError(f"Method {name!r}: {files.get(module_name, module_name)} has no function {attribute!r}.")
-    try:
-        inspect.signature(function).bind("observations", "rank", "rng")
-    except TypeError as error:
-        raise RunError(f"Method {name!r} must take (observations, rank, rng): {error}.") from None
-    except ValueError:  # a compiled function may not tell its signature
-        pass
+        raise RunError(f"{name!r}: {files.get(module_name, module_name)} has no function {attribute!r}.")
     return _imported.setdefault(name, Imported(function, files, _digest(files)))
 
 
-def digest_of(name: str) -> str:
-    return import_method(name, os.getcwd()).digest
+def source_of(name: str) -> Source:
+    return {"folder": os.getcwd(), "digest": import_function(name, os.getcwd()).digest}
+
+
+def check_call(name: str, positional: Sequence[str], options: Mapping[str, Any]) -> None:
+    """Refuse a function that could not be called with these arguments."""
+    function = import_function(name, os.getcwd()).function
+    try:
+        inspect.signature(function).bind(*positional, **options)
+    except TypeError as error:
+        arguments = ", ".join([*positional, *(f"{option}=" for option in options)])
+        raise RunError(f"{name!r} must take ({arguments}): {error}.") from None
+    except ValueError:  # a compiled function may not tell its signature
+        pass
 
 
 def function_of(name: str, folder: str, digest: str) -> Callable[..., Any]:
@@ -131,7 +140,7 @@ def function_of(name: str, folder: str, digest: str) -> Callable[..., Any]:
         found = _imported.get(name)
         if found is None or found.digest != digest:
             try:
-                found = import_method(name, folder)
+                found = import_function(name, folder)
             except RunError as error:
                 raise RunError(f"On a worker: {error} Every worker needs a copy of your files.") from None
     if found.digest != digest:

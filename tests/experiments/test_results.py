@@ -85,7 +85,7 @@ def test_the_search_brackets_each_level_of_a_known_curve():
 def test_format_1_tables_still_open_and_newer_ones_are_refused(tmp_path):
     results = tables.load(ROOT / "tests/fixtures/results_v1")
     assert (len(results.trials), len(results.summary), len(results.curves)) == (4, 2, 20)
-    assert len(figures.draw(results).axes) == 3
+    assert len(figures.draw(results).axes) == 2
     (tmp_path / "trials.csv").write_text("method,format_version\nauto,2\n")
     with pytest.raises(ValueError, match="format 2"):
         tables.read_table(tmp_path / "trials.csv")

@@ -19,6 +19,9 @@ from tests.helpers.series import sensors
 RUN = ROOT / "experiments/run.py"
 TOY_SIZES = {
     "angles": ["n=30", "m=[20000,25000]", "k=3"],
+    "authors": ["only=no_subsampling"],
+    "ablation_sampling": ["methods=[kronecker]"],
+    "ablation_shape": ["shape=[[16,16,16],[32,16,8]]", "methods=[kronecker]"],
     "exact": ["n=30", "m=[1000,20000]"],
     "sample_complexity": ["n=[8,10]", "m=null", "rank=1"],
     "sample_complexity_uncapped": ["n=[8,10]", "m=null", "rank=1"],

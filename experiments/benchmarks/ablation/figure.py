@@ -29,7 +29,7 @@ def ablation(results: Results) -> Figure:
     summary = summary[summary.without.isin(list(names))]
     places = {part: -i for i, part in enumerate(summary.without.unique())}
     title = "auto without one of its parts, over the whole method. Bars reach to the worst case"
-    figure, (axes,) = panels(1, 3, title, (4.0, 1.0 + 0.24 * len(places)))
+    figure, (axes,) = panels(1, 3, title, 0.66 + 0.16 * len(places))
     for ax, (label, studies, column, ticks) in zip(axes, PANELS, strict=True):
         for number, study in enumerate(studies):
             rows, (name, colour) = summary[(summary.study == study) & (summary.trials > 0)], STUDIES[study]
@@ -45,4 +45,4 @@ def ablation(results: Results) -> Figure:
         ax.set_xticks(ticks, [*(f"{tick:g}" for tick in ticks[:-1]), f"≥ {ticks[-1]:g}"])
         ax.xaxis.set_minor_locator(NullLocator())
         ax.set_yticks([*places.values()], [names[part] * (ax is axes[0]) for part in places], parse_math=False)
-    return legend_below(figure, 5)
+    return legend_below(figure)

@@ -9,9 +9,7 @@ DRAWS = ("#E69F00", "#56B4E9", "#CC79A7")
 
 
 def draws(results: Results) -> Figure:
-    figure, ((gap, scores),) = panels(
-        1, 2, "A fill is the best guess; draws are what could have been there", (5.6, 3.4)
-    )
+    figure, ((gap, scores),) = panels(1, 2, "A fill is the best guess; draws are what could have been there", 2.2)
     if len(results.curves):
         first = results.curves.row.iloc[0]
         curve = results.curves[results.curves.row == first]

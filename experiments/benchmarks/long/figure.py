@@ -36,4 +36,4 @@ def long(results: Results) -> Figure:
         memory.plot(rows.cells, rows.added_mib.clip(lower=1), **style)
     times.set(xscale="log", yscale="log", xlabel="cells", ylabel="seconds; in memory, on one thread")
     memory.set(xscale="log", yscale="log", xlabel="cells", ylabel="added memory at its peak, MiB")
-    return legend_below(figure, 2)
+    return legend_below(figure)

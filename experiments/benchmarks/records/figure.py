@@ -14,7 +14,7 @@ def records(results: Results) -> Figure:
     summary = results.summary[results.summary.part == results.summary.part.iloc[0]]
     places = {name: -i for i, name in enumerate(summary.data.unique())}
     title = f"Filling tables of records; mean of {summary.trials.max()} masks, on one thread"
-    figure, ((errors, wrong, times),) = panels(1, 3, title, (3.9, 1.2 + 0.3 * len(places)))
+    figure, ((errors, wrong, times),) = panels(1, 3, title, 0.79 + 0.2 * len(places))
     for (method, rows), marker in zip(summary.groupby("method", sort=False), MARKERS, strict=False):
         style: dict[str, Any] = {"color": COLOURS[method], "marker": marker, "linestyle": "", "label": name_of(method)}
         style |= {"markersize": 8, "zorder": 3} if method == "auto" else {"markersize": 5, "alpha": 0.8}
@@ -27,4 +27,4 @@ def records(results: Results) -> Figure:
     times.set(xscale="log", xlabel="seconds")
     for ax in (wrong, times):
         ax.set(yticks=list(places.values()), yticklabels=[], ylim=errors.get_ylim())
-    return legend_below(figure, 5)
+    return legend_below(figure)

@@ -44,35 +44,40 @@ def _lines(ax: Axes, results: Results, x: str = "iteration", y: str = "error", l
         ax.set_xlim(0, 1.02 * last)
 
 
+def _zooms(longest: float, first: int) -> list[float]:
+    """The last sweep of each panel. A close-up is drawn only if it shows something that the whole does not."""
+    return [first, longest] if longest > 2 * first else [longest]
+
+
 def convergence(results: Results) -> Figure:
-    figure, axes = panels(1, 3, f"{describe(results.trials)}; {BAND}", (4.2, 3.5))
-    longest = results.curves.iteration.max()
-    _lines(axes[0, 0], results, last=min(100, longest))
-    _lines(axes[0, 1], results, last=longest)
-    _lines(axes[0, 2], results, x="seconds")
-    axes[0, 2].set_xscale("log")
+    zooms = _zooms(results.curves.iteration.max(), 100)
+    figure, (axes,) = panels(1, len(zooms) + 1, f"{describe(results.trials)}; {BAND}")
+    for ax, last in zip(axes, zooms, strict=False):
+        _lines(ax, results, last=last)
+    _lines(axes[-1], results, x="seconds")
+    axes[-1].set_xscale("log")
+    for ax in axes[1:]:
+        ax.set_ylabel("")
     return legend_below(figure)
 
 
 def convergence_grid(columns: dict[str, Results]) -> Figure:
     """The paper's first figure: a column an experiment, zoomed out in the second row."""
     problem = describe(next(iter(columns.values())).trials).partition(", ")[2]
-    figure, axes = panels(2, len(columns), f"{problem}; {BAND}", (4.2, 3.1))
-    longest = max(results.curves.iteration.max() for results in columns.values())
-    for (title, results), (top, bottom) in zip(columns.items(), axes.T, strict=True):
-        _lines(top, results, last=min(100, longest))
-        _lines(bottom, results, last=longest)
-        top.set_title(title)
-    for ax in axes.flat:
-        ax.set_ylim(1e-15, 1e3)
+    zooms = _zooms(max(results.curves.iteration.max() for results in columns.values()), 100)
+    figure, axes = panels(len(zooms), len(columns), f"{problem}; {BAND}", 2.0)
+    for (title, results), column in zip(columns.items(), axes.T, strict=True):
+        for ax, last in zip(column, zooms, strict=True):
+            _lines(ax, results, last=last)
+        column[0].set_title(title)
+    _share_errors(axes)
     return legend_below(figure)
 
 
 def headline(results: Results) -> Figure:
     """The README's figure: the central result at the smallest m."""
     trials = results.trials[results.trials.m == results.trials.m.min()]
-    figure, axes = panels(1, 2, "", (3.7, 2.0))
-    figure.suptitle(f"{describe(trials)}; {BAND}", fontsize="medium")
+    figure, axes = panels(1, 2, f"{describe(trials)}; {BAND}", 2.0)
     for ax, x in zip(axes[0], ("iteration", "seconds"), strict=True):
         _lines(ax, replace(results, trials=trials), x)
         ax.set(xscale="log", ylim=(1e-15, 1e1), yticks=[1, 1e-4, 1e-8, 1e-12])
@@ -80,14 +85,38 @@ def headline(results: Results) -> Figure:
     return legend_below(figure)
 
 
+def _share_errors(axes: Any) -> None:
+    for ax in axes.flat:
+        ax.set_ylim(1e-15, 1e3)
+    for ax in axes[:, 1:].flat:
+        ax.set(ylabel="", yticklabels=[])
+
+
+def authors(results: Results) -> Figure:
+    """The paper's first figure twice: with the error on a few fresh cells, and with that on the whole tensor."""
+    problems = results.trials.groupby("problem", sort=False)
+    figure, axes = panels(2, len(problems), f"{describe(results.trials).partition(', ')[2]}; {BAND}", 2.2)
+    rows = {
+        "sampled_error": f"error on {results.settings['fresh_cells']:,} fresh cells",
+        "error": "error on the whole tensor",
+    }
+    for (problem, trials), column in zip(problems, axes.T, strict=True):
+        for ax, (y, label) in zip(column, rows.items(), strict=True):
+            _lines(ax, replace(results, trials=trials), y=y, last=results.curves.iteration.max())
+            ax.set_ylabel(label)
+        column[0].set_title(problem.replace("_", " "), parse_math=False)
+    _share_errors(axes)
+    return legend_below(figure)
+
+
 def noisy_convergence(results: Results) -> Figure:
-    figure, axes = panels(1, 2, f"{describe(results.trials)}; {BAND}")
-    longest = results.curves.iteration.max()
-    for ax, last in zip(axes[0], (min(50, longest), longest), strict=True):
+    zooms = _zooms(results.curves.iteration.max(), 50)
+    figure, (axes,) = panels(1, len(zooms), f"{describe(results.trials)}; {BAND}")
+    for ax, last in zip(axes, zooms, strict=True):
         _lines(ax, results, last=last)
         for noise in results.trials.noise.unique():
             ax.axhline(noise, linestyle=":", label="noise level", **GUIDE)
-    return legend_below(figure, 3)
+    return legend_below(figure)
 
 
 def angles(results: Results) -> Figure:
@@ -103,4 +132,4 @@ def angles(results: Results) -> Figure:
     right.set(xlabel="steps", ylabel="largest incoherence μ", yscale="linear", ylim=(0, None))
     for ax in axes.flat:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return legend_below(figure, 3)
+    return legend_below(figure)
