@@ -13,7 +13,6 @@ from experiments.runner.style import (
     DASHES,
     ERROR,
     GUIDE,
-    KEYS,
     MARKERS,
     band,
     colours_of,
@@ -74,8 +73,14 @@ def rivals(results: Results) -> Figure:
         sweeps.set_title(problem_title(raced), fontsize="medium")
         for method, rows in searched.groupby("method", sort=False):
             entries.plot((rows.error < target).groupby(rows.m).mean(), marker=".", color=colours[method])
-        entries.set(xscale="log", xlabel=KEYS["m"], ylabel=f"share of trials below {target:g}", ylim=(-0.04, 1.04))
+        entries.set(
+            xscale="log",
+            xlabel="thousands of observations",
+            ylabel=f"share of trials below {target:g}",
+            ylim=(-0.04, 1.04),
+        )
         ticks_at(entries, [m for m in ROUND_SIZES if searched.m.min() / 1.2 <= m <= searched.m.max() * 1.2])
+        entries.xaxis.set_major_formatter(lambda m, _: f"{m / 1000:g}")
     return legend_below(figure)
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from experiments.runner.methods import NO_OPTIONS
 from experiments.runner.problems import AS_IN_THE_PAPER, GRID_KEYS
@@ -36,7 +37,7 @@ COLOURS = {
     "unfolding": "#CC79A7",
     "exact": "#56B4E9",
     "auto": "#009E73",
-    "tt": "#117733",
+    "tt": "#332288",
     "scaled_gd": "#B8860B",
     "riemannian_gn": "#882255",
     "interpolation": "#332288",
@@ -198,6 +199,15 @@ def problem_title(rows: pd.DataFrame) -> str:
 def ticks_at(ax: Axes, values: Any) -> None:
     ax.set_xticks(values, [value_text(value) for value in values])
     ax.xaxis.set_minor_locator(NullLocator())
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Numbers such as 0.2 on a logarithmic axis that spans little, where the usual 2 × 10⁻¹ takes too much room."""
+    low, high = axis.get_view_interval()
+    if high < 10 * low:
+        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def describe(trials: pd.DataFrame) -> str:

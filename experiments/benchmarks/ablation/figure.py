@@ -18,8 +18,8 @@ STUDIES = {
 }
 # Each panel's label, studies, column and ticks. A ratio beyond the last tick is drawn there.
 PANELS = (
-    ("entries needed", ("correlated", "uncorrelated"), "ratio", (0.8, 1, 2, 4, 10)),
-    ("error", ("real", "dirty"), "ratio", (0.95, 1, 1.1, 1.25, 1.5)),
+    ("entries needed", ("correlated", "uncorrelated"), "ratio", (0.7, 1, 2, 4, 10)),
+    ("error", ("real", "dirty"), "ratio", (0.92, 1, 1.1, 1.25, 1.5)),
     ("time", ("real", "dirty", "speed"), "time_ratio", (0.25, 0.5, 1, 2, 4)),
 )
 

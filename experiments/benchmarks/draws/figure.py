@@ -9,7 +9,7 @@ DRAWS = ("#E69F00", "#56B4E9", "#CC79A7")
 
 
 def draws(results: Results) -> Figure:
-    figure, ((gap, scores),) = panels(1, 2, "A fill is the best guess; draws are what could have been there", 2.2)
+    figure, ((gap, scores),) = panels(1, 2, "A fill is the best guess; draws are what could have been there", 2.5)
     if len(results.curves):
         first = results.curves.row.iloc[0]
         curve = results.curves[results.curves.row == first]
@@ -30,7 +30,7 @@ def draws(results: Results) -> Figure:
         scores.plot(ratios, rows.data.map(places), marker, color=COLOURS[method], label=name_of(method))
     scores.axvline(1, **GUIDE)
     scores.set_yticks(list(places.values()), list(places), parse_math=False)
-    scores.set(xlabel="continuous ranked probability score, over ours (lower is better)")
+    scores.set(xlabel="ranked probability score, over ours")
     if len(summary):
-        scores.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, frameon=False)
+        scores.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False)
     return figure

@@ -17,11 +17,11 @@ def records(results: Results) -> Figure:
     figure, ((errors, wrong, times),) = panels(1, 3, title, 0.79 + 0.2 * len(places))
     for (method, rows), marker in zip(summary.groupby("method", sort=False), MARKERS, strict=False):
         style: dict[str, Any] = {"color": COLOURS[method], "marker": marker, "linestyle": "", "label": name_of(method)}
-        style |= {"markersize": 8, "zorder": 3} if method == "auto" else {"markersize": 5, "alpha": 0.8}
+        style |= {"markersize": 6, "zorder": 3} if method == "auto" else {"markersize": 4, "alpha": 0.8}
         for ax, values in ((errors, rows.over_best_peer.clip(upper=WORST)), (wrong, rows.wrong), (times, rows.seconds)):
             ax.plot(values, rows.data.map(places), **style)
     errors.axvline(1, **GUIDE)
-    errors.set(xlabel=f"numbers: error over the best peer's (up to {WORST})", ylim=(0.5 - len(places), 0.5))
+    errors.set(xlabel=f"numbers: error over the best\npeer's (up to {WORST})", ylim=(0.5 - len(places), 0.5))
     errors.set_yticks(list(places.values()), list(places), parse_math=False)
     wrong.set(xlabel="categories: share wrong", xlim=(0, None))
     times.set(xscale="log", xlabel="seconds")

@@ -5,15 +5,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from experiments.benchmarks.trains import GIVEN, GROWTH, best_runs
-from experiments.runner.style import COLOURS, GUIDE, band, legend_below, name_of, panels, ticks_at
+from experiments.runner.style import COLOURS, GUIDE, band, legend_below, name_of, panels, plain_log_ticks, ticks_at
 from experiments.runner.tables import Results
 
-ERROR = "error on unseen cells, over their deviation"
-COLUMNS = 4
-SIZES = {"order": f"{GROWTH} × the order", "entries": f"{GROWTH} × the entries"}
+ERROR = "error on unseen cells"
+COLUMNS = 2
+SIZES = {"order": f"{GROWTH} × order", "entries": f"{GROWTH} × entries"}
 
 
 def _style(method: Any) -> dict[str, Any]:
@@ -55,8 +54,7 @@ def _growth(ax: Axes, runs: pd.DataFrame) -> None:
         names = [f"{measure},\n{SIZES[size]}" for size in SIZES for measure in ("time", "memory")]
         ax.plot(names, ratios.to_numpy().ravel(), linestyle="", **_style(method))
     ax.axhline(GROWTH, **GUIDE)
-    ax.set(ylabel="over that of the base problem", ylim=(0, None), xmargin=0.2)
-    ax.tick_params(axis="x", labelsize="x-small")
+    ax.set(ylabel="over that of the base problem", ylim=(0, None), xmargin=0.12)
     ax.set_title("growth; the line is linear growth", fontsize="medium")
 
 
@@ -64,10 +62,13 @@ def trains(results: Results) -> Figure:
     runs, draw = best_runs(results.trials), {"race": _race, "samples": _samples, "noise": _noise, "growth": _growth}
     runs = runs.sort_values("part", key=lambda parts: parts.map(list(draw).index), kind="stable")
     groups = runs.groupby(["part", runs.problem.where(runs.part.isin(["race", "samples"]), "")], sort=False)
-    figure, axes = panels(-(-len(groups) // COLUMNS), min(len(groups), COLUMNS), "Tensor trains, beside teneva")
+    title = "Tensor trains, beside teneva. Errors are relative to the values' standard deviation"
+    figure, axes = panels(-(-len(groups) // COLUMNS), min(len(groups), COLUMNS), title, 1.75)
     for ax, (_, rows) in zip(axes.flat, groups, strict=False):
         draw[rows.part.iloc[0]](ax, rows)
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        for axis in (ax.xaxis, ax.yaxis):
+            if axis.get_scale() == "log" and rows.part.iloc[0] != "samples":
+                plain_log_ticks(axis)
     for ax in axes.flat[len(groups) :]:
         ax.remove()
     return legend_below(figure)
