@@ -1,35 +1,63 @@
 """The docs' passages about the reproduction."""
 
-from experiments.paper.rules import RULES, interval, judge
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from experiments.paper.rules import RULES, UNDER_CONVENTIONS, interval, judge
 from experiments.paper.threshold import exponent
 from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, table
 from experiments.runner.style import name_of
 
 COMPARED = ("kronecker", "standard")
+EXPLAINED = {"reproduced": "explains", "partly": "largely explains", "not reproduced": "does not explain"}
+
+
+def _explanation(claims: pd.DataFrame) -> str:
+    """What becomes of the failed claims under the authors' conventions."""
+    failed = claims[claims.verdict == "not reproduced"]
+    ordinals = ("first", "second", "third")
+    parts = [
+        f"{EXPLAINED[verdict]} the {ordinal}"
+        for ordinal, verdict in zip(ordinals, failed.authors_verdict, strict=False)
+        if verdict in EXPLAINED
+    ]
+    script = "[The authors' script](docs/reproduction.md#the-authors-conventions), which scores 1,000 random cells,"
+    return f"{script} {', and '.join(parts)}." if parts else ""
 
 
 @block
 def verdict(load: Load) -> str:
     """The README's summary."""
-    claims, results = judge(load), load("correlated")
+    claims = judge(load)
+    results = load("correlated")
     counts = claims.verdict.value_counts()
     ours, theirs = (results.summary.sort_values("m").query(f"method == '{method}'").iloc[0] for method in COMPARED)
-    partly = f", and {counts.get('partly')} partly" * ("partly" in counts)
+    partly = f", and {counts['partly']} partly" if "partly" in counts else ""
     failed = listed(f'"{text}"' for text in claims.claim[claims.verdict == "not reproduced"])
     return paragraph(
         f"""**Of the paper's {len(claims)} [claims](docs/reproduction.md#claims), {counts.get("reproduced", 0)}
         reproduce{partly}.** From {ours.m:,} entries, Kronecker reaches an error of
         {error_text(results.settings["target"])} in a median of {ours.sweeps_to_target:g} sweeps, while standard is at
-        {error_text(theirs.error, 1)} after {theirs.iterations:,.0f}. Not reproduced: {failed}."""
+        {error_text(theirs.error, 1)} after {theirs.iterations:,.0f}. Not reproduced: {failed}.
+        {_explanation(claims)}"""
     )
+
+
+def _claim_row(name: str, verdict: str, measured: str, rule: Callable[..., Any]) -> list[str]:
+    mark = verdict if verdict == "reproduced" else f"**{verdict}**"
+    return [name, mark, measured, " ".join(str(rule.__doc__).split())]
 
 
 @block
 def claims(load: Load) -> str:
     lines = []
     for number, (row, (_, _, rule)) in enumerate(zip(judge(load).itertuples(), RULES, strict=True), start=1):
-        mark = row.verdict if row.verdict == "reproduced" else f"**{row.verdict}**"
-        lines.append([f"{number}. {row.claim}", mark, row.measured, " ".join(str(rule.__doc__).split())])
+        lines.append(_claim_row(f"{number}. {row.claim}", row.verdict, row.measured, rule))
+        if pd.notna(row.authors_verdict):
+            name = f"{number}, under [the authors' conventions](#the-authors-conventions)"
+            lines.append(_claim_row(name, row.authors_verdict, row.authors_measured, UNDER_CONVENTIONS[row.claim]))
     return table(["claim", "verdict", "measured", "rule"], lines)
 
 

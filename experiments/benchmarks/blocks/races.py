@@ -38,7 +38,8 @@ def peers(load: Load) -> str:
     summary, problems = results.summary, named_problems(results.settings)
     lines, notes, overfits = [], [], []
     for problem, rows in summary.groupby("problem", sort=False):
-        title, own = problem_title(results.trials[results.trials.problem == problem]), problems[problem]
+        title = problem_title(results.trials[results.trials.problem == problem]).replace("\n", ", ")
+        own = problems[problem]
         cells = [_seconds(row, rows) for row in rows.itertuples()]
         lines.append([title, error_text(own["target"], 3), own.get("peer_timeout", own["timeout"]), *cells])
         peer = fastest(rows[~rows.method.isin(list(METHODS))])

@@ -1,0 +1,71 @@
+format_version: 1
+budget:
+  name: paper
+about: Figure 1 with the tensors of the authors' script, and its error on 1,000 fresh
+  cells a sweep.
+kind: authors
+figure: authors
+x: m
+tensor: perturbed
+shape: null
+'n': 200
+order: 3
+rank: 4
+m:
+- 50000
+- 200000
+sampling: uniform
+noise: 0.0
+noise_kind: gaussian
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- kronecker
+- standard
+options: {}
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: true
+fresh_cells: 1000
+subspaces: false
+trial_counts:
+  quick: 5
+  paper: 100
+trials: 100
+seed: 0
+only: null
+problems:
+  uncorrelated:
+    tensor: uncorrelated
+  correlated: {}
+  no_subsampling:
+    subsample: 1.0
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
