@@ -95,3 +95,20 @@ def samples_or_speed(load: Load) -> str:
         {smaller[0]:.2f} for Kronecker."""
     header = ["entries for 1% error in half of the trials", *(f"n = {size:,}" for size in ours.index), "exponent"]
     return f"{table(header, lines)}\n\n{paragraph(text)}"
+
+
+def _error_or_failure(error: float) -> str:
+    return error_text(error, 1) if error < 1 else "≥ 1"
+
+
+@block
+def beyond(load: Load) -> str:
+    """The ablations of sampling and shape."""
+    lines = []
+    for key in ("sampling", "shape"):
+        summary = load(f"ablation_{key}").summary
+        columns = [(m, method) for m in summary.m.unique() for method in summary.method.unique()]
+        for value, rows in summary.groupby(key, sort=False):
+            errors = rows.set_index(["m", "method"]).error
+            lines.append([str(value).replace("x", " × "), *(_error_or_failure(errors[column]) for column in columns)])
+    return table(["", *(f"{name_of(method)}, {m:,} entries" for m, method in columns)], lines)
