@@ -35,7 +35,7 @@ k: null # exact
 methods: [kronecker, standard] # or a function of your own, such as mine.solve
 options: {} # keywords by method, such as +options.mine.solve.step=0.1
 max_iter: null # for every method; null takes each method's own from `sweeps`
-sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null, tt: null}
+sweeps: {kronecker: 1000, standard: 1000, unfolding: 100, exact: null, auto: null, cp: null, tt: null}
 patience: {} # by method: a trial has stalled after this many sweeps in which its residual fell by under 5%
 tol: 1.0e-14
 target: 1.0e-12 # the error that counts as success

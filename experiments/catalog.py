@@ -16,6 +16,7 @@ from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.ablation.figure import ablation
 from experiments.benchmarks.dirty_figure import dirty
 from experiments.benchmarks.draws.figure import draws
+from experiments.benchmarks.factors.figure import factors
 from experiments.benchmarks.long.figure import long
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.records.figure import records
@@ -32,7 +33,7 @@ from tc.core.errors import one_of
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling", "authors"), "paper"),
     **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
-    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws"), "benchmarks"),
+    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors"), "benchmarks"),
 }
 KINDS_WITH_ANY_PROBLEM = ("trials", "threshold", "authors", "rivals")
 KINDS_WITH_USER_METHODS = (*KINDS_WITH_ANY_PROBLEM, "real", "traffic")
@@ -53,6 +54,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "long": long,
     "records": records,
     "draws": draws,
+    "factors": factors,
     "ablation": ablation,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tc.core.models import CP, TT, Tucker
     from tc.core.models.matching import factor_match
     from tc.core.observations import Observations
+    from tc.decomposition import compare_ranks, decompose
     from tc.files.entries import read, write
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
@@ -26,7 +27,9 @@ __all__ = [
     "Observations",
     "StopReason",
     "Tucker",
+    "compare_ranks",
     "complete",
+    "decompose",
     "draw",
     "factor_match",
     "fill",
@@ -45,7 +48,9 @@ _HOMES = {
     "StopReason": "core.driver",
     "TT": "core.models",
     "Tucker": "core.models",
+    "compare_ranks": "decomposition",
     "complete": "api",
+    "decompose": "decomposition",
     "draw": "api",
     "factor_match": "core.models.matching",
     "fill": "api",

@@ -22,6 +22,7 @@ from tc.core.shards import is_dask_frame
 # A fit of a plain tensor loads no code for tables or files, and pandas is slow to import. So the rest is imported late.
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from tc.impute.imputation import Imputation
 
@@ -30,7 +31,7 @@ _FILL_CHUNK = 1 << 18
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Fit:
-    """What `tc.complete` and `tc.load` return."""
+    """What `tc.complete`, `tc.decompose` and `tc.load` return."""
 
     model: Model
     observations: Observations
@@ -59,6 +60,29 @@ class Fit:
         if self._imputation is None:
             return np.empty((0, self.observations.order), np.intp)
         return self._imputation.outliers.copy()
+
+    @property
+    def factors(self) -> "dict[Hashable, pd.DataFrame]":
+        """Of a CP model: a frame of labels × components for each mode, under its name or else its number."""
+        from tc.factors.frames import factor_frames, linear_cp
+
+        return factor_frames(linear_cp(self.model), self.observations)
+
+    def project(self, data: Any, mode: int | str = 0, *, weights: Any = None, **reading: Any) -> "pd.DataFrame":
+        """The factor rows of new slices along a mode, with the other factors fixed. They compare with `factors`.
+
+        The data may have holes. `weights` and the arguments about reading it are those of `tc.decompose`.
+        """
+        from tc.factors.frames import linear_cp, projection
+
+        return projection(linear_cp(self.model), self.observations, self.choices, data, mode, weights, reading)
+
+    def plot(self, ranks: "pd.DataFrame | None" = None) -> "Figure":
+        """Each mode's factors against its labels, above the table of `tc.compare_ranks` if that is given."""
+        from tc.factors.figure import factor_figure
+        from tc.factors.frames import linear_cp
+
+        return factor_figure(self.factors, linear_cp(self.model).weights, ranks)
 
     def predict(self, indices: Any) -> Any:
         """(k, d) zero-based indices to (k,) predictions, in the order asked. A Dask DataFrame gains them."""

@@ -3,7 +3,7 @@
 import inspect
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from tc.core.diagnosis import residual_warnings, warnings_of
-from tc.core.driver import Monitor, Outcome, StopReason, Sweep, Task, drive
+from tc.core.driver import Monitor, Outcome, StopReason, Sweep, Task, drive, fit_stream
 from tc.core.errors import argument, listed, one_of, warn
 from tc.core.kernels.compiler import announce_compilation
 from tc.core.kernels.threads import Pool, thread_pool
@@ -22,8 +22,9 @@ from tc.core.models import scaled
 from tc.core.observations import Observations
 from tc.core.observations.parts import Distributed
 from tc.core.options import SolverOptions
-from tc.core.solvers import SOLVERS
+from tc.core.solvers import SOLVERS, solver_of
 from tc.fit import Fit
+from tc.modes import with_mode_numbers
 
 if TYPE_CHECKING:
     from tc.impute.imputation import Imputation
@@ -40,7 +41,7 @@ def options_of(method: str) -> dict[str, Any]:
         from tc.impute.options import Options
 
         return vars(Options())
-    parameters = inspect.signature(SOLVERS[method]).parameters.values()
+    parameters = inspect.signature(solver_of(method)).parameters.values()
     return {parameter.name: parameter.default for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
 
 
@@ -51,18 +52,17 @@ def check_options(method: str, names: Iterable[str]) -> None:
 
 
 def check_sums(method: str) -> None:
-    able = ["auto", *(name for name, solver in SOLVERS.items() if solver.only_sums)]
+    able = ["auto", *(name for name in SOLVERS if solver_of(name).only_sums)]
     if one_of("method", method, METHODS) not in able:
         raise ValueError(f"Method {method!r} needs all entries on one machine. On a cluster, use {listed(able)}.")
 
 
 def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = None) -> Fit:
     """Run the method, and give its warnings. `hints` take the place of those in the labels."""
-    _check_rank(options.rank, obs.shape)
+    check_rank(options.rank, obs.shape)
     _check_categories(obs, options.method)
-    options = replace(options, of_method=with_mode_numbers(options.of_method, ("scale", "smooth"), obs))
-    # A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start.
-    rng = np.random.default_rng([options.seed, *b"tc.complete"])
+    options = replace(options, of_method=with_mode_numbers(options.of_method, ("scale", "smooth", "nonnegative"), obs))
+    rng = fit_stream(options.seed)
     with ExitStack() as stack:
         pool = stack.enter_context(thread_pool(options.n_threads))
         imputation = None
@@ -140,14 +140,17 @@ def _solve(
 ) -> tuple[Outcome, Monitor]:
     """Run a solver of the core. The outcome is in the units of `obs`, and has all of its warnings."""
     task = Task.of(obs, options.rank, options.tol, rng, pool)
-    solver = SOLVERS[options.method](task, **options.of_method)
+    solver = solver_of(options.method)(task, **options.of_method)
     monitor = Monitor(options.max_iter or solver.max_iter, options.tol, partial(watcher.watch, unit=task.unit))
     outcome = drive(solver, monitor)
+    warnings = list(warnings_of(task.obs, outcome, monitor))
+    if not solver.checks_its_model:
+        warnings += residual_warnings(task, outcome, monitor)
     return replace(
         outcome,
         model=scaled(outcome.model, task.unit),
         uncertainty=outcome.uncertainty and outcome.uncertainty.scaled(task.unit),
-        warnings=[*warnings_of(task.obs, outcome, monitor), *residual_warnings(task, outcome, monitor)],
+        warnings=warnings,
     ), monitor
 
 
@@ -175,7 +178,7 @@ def _fit_of(
     )
 
 
-def _check_rank(rank: int | None, shape: tuple[int, ...]) -> None:
+def check_rank(rank: int | None, shape: tuple[int, ...]) -> None:
     highest = highest_rank(shape)
     if rank is not None and rank > highest:
         raise ValueError(f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}.")
@@ -187,26 +190,3 @@ def _check_categories(obs: Observations, method: str) -> None:
     schema = obs.labels and obs.labels.schema
     if schema and schema.categories and method != "auto":
         raise ValueError(f"Only {argument('method', 'auto')} fills categories, such as {schema.categories[0]!r}.")
-
-
-def with_mode_numbers(options: Mapping[str, Any], names: Iterable[str], obs: Observations) -> dict[str, Any]:
-    """The options, with numbers in those of these names that list modes."""
-    numbered = dict(options)
-    for name in names:
-        if isinstance(options.get(name), list | tuple):
-            numbered[name] = list(dict.fromkeys(mode_number(name, mode, obs) for mode in options[name]))
-    return numbered
-
-
-def mode_number(option: str, mode: Any, obs: Observations) -> Any:
-    """A mode may go by its name, by that of a value column in it, or by its number as text."""
-    if not isinstance(mode, str):
-        return mode
-    names = [*map(str, obs.labels.names)] if obs.labels else []
-    if mode in names:
-        return names.index(mode)
-    if mode.isdecimal() and int(mode) < obs.order:
-        return int(mode)
-    if obs.labels and mode in map(str, obs.labels.levels[-1]):
-        return obs.order - 1
-    raise ValueError(f"{argument(option)} names {mode!r}, and the modes are {listed(names or range(obs.order))}.")

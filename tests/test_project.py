@@ -14,7 +14,16 @@ from tests.helpers.dense import ROOT
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/own-data.md", "docs/trains.md", "docs/long-data.md", "docs/records.md", "docs/draws.md"]
+    "page",
+    [
+        "README.md",
+        "docs/own-data.md",
+        "docs/trains.md",
+        "docs/long-data.md",
+        "docs/records.md",
+        "docs/draws.md",
+        "docs/factors.md",
+    ],
 )
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -37,6 +37,7 @@ COLOURS = {
     "unfolding": "#CC79A7",
     "exact": "#56B4E9",
     "auto": "#009E73",
+    "cp": "#117733",
     "tt": "#332288",
     "scaled_gd": "#B8860B",
     "riemannian_gn": "#882255",
@@ -55,6 +56,7 @@ USER_COLOURS = ("#5D3A9B", "#222222", "#8C510A", "#E7298A", "#004D40")  # unlike
 NAMES = {
     "kronecker": "Kronecker",
     "auto": "auto (ours)",
+    "cp": "cp (ours)",
     "tt": "tt (ours)",
     "tensorly": "TensorLy",
     "scaled_gd": "ScaledGD",

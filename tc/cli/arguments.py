@@ -26,7 +26,15 @@ COMPLETE_EXAMPLES = """\
   tensor-completion complete scan.npy -o filled.npy
   tensor-completion complete parts/ --scheduler tcp://127.0.0.1:8786 --save model.npz
 """
+DECOMPOSE_EXAMPLES = """\
+  tensor-completion decompose spectra.csv -o factors --plot factors.png
+  tensor-completion decompose spectra.nc -o factors --rank 3 --nonnegative --smooth emission
+  tensor-completion decompose cells.csv -o factors --rank 4 --weights precision --side donor=donors.csv
+"""
 PREDICT_EXAMPLES = "  tensor-completion predict model.npz wanted.csv -o answers.csv\n"
+
+_LISTS_OF_WORDS = ("value", "missing", "index", "scale", "kinds", "smooth", "side")
+_OPTIONAL_LISTS = ("categories", "nonnegative")  # which may be empty
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,7 +63,7 @@ def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     add(
         "--method",
         default="auto",
-        help="auto (default), tt, kronecker, standard, unfolding, exact, scaled_gd or riemannian_gn",
+        help="auto (default), cp, tt, kronecker, standard, unfolding, exact, scaled_gd or riemannian_gn",
     )
     add("--seed", type=int, default=0)
     add("--scale", nargs="+", metavar="MODE", help="the modes, by column name or number, whose slices have own units")
@@ -66,10 +74,32 @@ def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     add("--no-bounds", dest="bounds", action="store_const", const=False, help="never clip filled values")
     add("--loss", choices=("squared", "poisson"), help="poisson is for counts")
     add("--nonnegative", action="store_const", const=True, help="non-negative factors")
+    add("--categories", nargs="*", metavar="COLUMN", help="also fill text and booleans: these columns, or all")
     add("--kinds", nargs="+", metavar="COLUMN=KIND", help="number, category, state or angle")
     add("--no-kinds", dest="kinds", action="store_const", const=False, help="every variable is a plain number")
     add("--relations", action=switch, help="keep the orders and sums that all observed rows obey")
     add("--no-split", action="store_true", help="for exact: split=False, so all phases share all entries")
+
+
+def _add_decomposition_flags(verb: argparse.ArgumentParser) -> None:
+    add = verb.add_argument
+    add("-o", "--output", type=path, required=True, metavar="FOLDER", help="new or empty; it gets a file for each mode")
+    add("-q", "--quiet", action="store_true", help="print warnings and errors only")
+    add("--save", type=path, metavar="MODEL", help="keep the model, for fit.project or --init")
+    add("--plot", type=path, metavar="FACTORS.png", help="draw the factors, and the comparison of ranks")
+    add = verb.add_argument_group("the decomposition (a mode goes by its name or number)").add_argument
+    add("--rank", type=int, help="the number of components; by default, the one that a comparison suggests")
+    add("--ranks", nargs="+", type=int, metavar="RANK", help="to compare (default 1 to 8)")
+    add("--mode", default="0", help="that holds the samples, for the comparison's split-half analysis (default 0)")
+    add("--nonnegative", nargs="*", metavar="MODE", help="non-negative factors: in these modes, or in all")
+    add("--smooth", nargs="+", default=[], metavar="MODE", help="smooth factors in these modes")
+    add("--weights", metavar="NAME", help="1 / variance: a column or variable of the input, or an array's file")
+    add("--side", nargs="+", action="extend", default=[], metavar="MODE=FILE", help="a row for each slice of the mode")
+    add("--loss", choices=("squared", "poisson"), default="squared", help="poisson is for counts")
+    add("--starts", type=int, default=10, help="of which the best is kept (default 10)")
+    add("--init", type=path, metavar="MODEL", help="a saved decomposition, as the first start")
+    add("--seed", type=int, default=0)
+    verb.set_defaults(categories=None)
 
 
 def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
@@ -77,7 +107,6 @@ def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
     if reads_data:
         add("--index", nargs="*", metavar="COLUMN", help="the label and time columns; with none, rows are samples")
         add("--value", nargs="+", metavar="COLUMN", help="the value columns, or the variables of a NetCDF file")
-        add("--categories", nargs="*", metavar="COLUMN", help="also fill text and booleans: these columns, or all")
         add("--missing", nargs="+", action="extend", metavar="CODE", help="numbers or words that mean missing")
         add("--duplicates", choices=("error", "mean"), default="error", help="for rows that give one cell two values")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -93,7 +122,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(
         "tensor-completion",
         description="Fill the holes in a table or an array with a low-rank tensor.",
-        epilog=f"examples:\n{FILL_EXAMPLES}{COMPLETE_EXAMPLES}{PREDICT_EXAMPLES}",
+        epilog=f"examples:\n{FILL_EXAMPLES}{COMPLETE_EXAMPLES}{DECOMPOSE_EXAMPLES}{PREDICT_EXAMPLES}",
         formatter_class=raw,
         allow_abbrev=False,
     )
@@ -117,6 +146,9 @@ def parser() -> argparse.ArgumentParser:
     complete.add_argument(
         "input", type=path, help=f"a .tns listing, {files}; or a folder of Parquet parts"
     ).required = False
+    decompose = command("decompose", "Write the factors of a file's tensor, with their labels.", DECOMPOSE_EXAMPLES)
+    decompose.add_argument("input", type=path, help=f"a .tns listing, {files}").required = False
+    _add_decomposition_flags(decompose)
     predict = command("predict", "Answer a query from a saved model.", PREDICT_EXAMPLES)
     predict.add_argument("model", type=path, help="written by complete --save")
     predict.add_argument(
@@ -149,7 +181,7 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict or fill --model")
         each.add_argument("--plot", type=path, metavar="REPORT.png", help="draw a report of the fit")
         _add_model_flags(each)
-    for each in (fill, complete, predict):
+    for each in (fill, complete, decompose, predict):
         _add_reading_flags(each, reads_data=each is not predict)
     return top
 
@@ -159,8 +191,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     top = parser()
     arguments = top.parse_args(argv)
     if getattr(arguments, "input", "") is None:
-        lists = [getattr(arguments, name) or [] for name in ("value", "missing", "index", "scale", "kinds")]
-        lists = [*(words for words in lists if len(words) > 1), *filter(None, [arguments.categories])]
+        flags = {name: words for name, words in vars(arguments).items() if isinstance(words, list)}
+        lists = [flags[name] for name in _LISTS_OF_WORDS if len(flags.get(name, [])) > 1]
+        lists += [flags[name] for name in _OPTIONAL_LISTS if flags.get(name)]
         ending = [words for words in lists if Path(words[-1]).suffix[1:2].isalpha()]
         ending = ending or [words for words in lists if words[-1] == "-"]
         if not ending:
@@ -169,7 +202,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     if arguments.output is None and (arguments.at or not arguments.save):
         top.error("the following arguments are required: -o/--output")
     given = {name for name, value in vars(arguments).items() if value == Path("-")}
-    if given & {"model", "save", "plot"}:
+    if given & {"model", "init", "save", "plot"}:
         top.error("a model or a plot needs a file's name, not -")
     if given >= {"input", "at"} or given >= {"output", "filled"}:
         top.error("- can stand for only one input and one output")

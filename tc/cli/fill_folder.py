@@ -1,40 +1,21 @@
 """The verb `fill` on a folder of Parquet parts, which the workers of a Dask cluster read and write."""
 
-import shutil
-import uuid
 from argparse import Namespace
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 
 from tc.cli.files import check_paths
 from tc.cli.options import collecting_warnings, decisions, line
-from tc.cli.streams import STANDARD, writable
+from tc.cli.streams import new_folder, writable
 from tc.cli.summary import report, summary, wrote
 from tc.engine import fill_lazily
 from tc.files import parquet
 from tc.files.atomic import replacing
 from tc.files.source import blamed_on
 from tc.tables.request import Request
-
-
-@contextmanager
-def _new_folder(path: Path) -> Iterator[Path]:
-    """A temporary folder, which takes the name `path` if the block succeeds."""
-    if path == STANDARD or (path.exists() and not (path.is_dir() and not any(path.iterdir()))):
-        raise ValueError(f"{path}: a folder's parts are written to a new or empty folder. Choose another name.")
-    if not (path := path.resolve()).parent.is_dir():
-        raise ValueError(f"{path} cannot be written: its folder does not exist.")
-    (temporary := path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")).mkdir()
-    try:
-        yield temporary
-        for stray in temporary.glob(".*"):  # left by a worker that was killed while it wrote
-            stray.unlink()
-        temporary.replace(path)
-    finally:
-        shutil.rmtree(temporary, ignore_errors=True)
 
 
 def _write(filled: pd.DataFrame, source: Path, folder: Path, columns: Sequence[Hashable]) -> tuple[int, int]:
@@ -62,7 +43,7 @@ def run(arguments: Namespace, request: Request) -> None:
     if arguments.input.resolve() in arguments.output.resolve().parents:
         raise ValueError(f"{arguments.output} is inside the input folder. Choose a place beside it.")
     with ExitStack() as stack:
-        folder = stack.enter_context(_new_folder(arguments.output))
+        folder = stack.enter_context(new_folder(arguments.output))
         model = arguments.save and stack.enter_context(writable(arguments.save))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         stack.enter_context(dask.config.set(KEEPING_MEMORY))

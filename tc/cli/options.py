@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from tc.core.errors import CompletionWarning, listed, number
@@ -17,7 +18,7 @@ PLOT_FORMATS = (".png", ".pdf", ".svg")
 _PASSED_ON = ("local", "robust", "bounds", "loss", "nonnegative", "relations")
 
 
-def _names(given: list[str] | None) -> list[str] | None:
+def names_in(given: list[str] | None) -> list[str] | None:
     """Names may be given as one word with commas."""
     return [name.strip() for name in given[0].split(",")] if given and len(given) == 1 else given
 
@@ -32,12 +33,12 @@ def _kind(word: str) -> tuple[str, str]:
 def read_arguments(arguments: Namespace) -> dict[str, Any]:
     """The flags about reading the data, as the arguments of `tc.fill`."""
     return {
-        "index": _names(arguments.index),
+        "index": names_in(arguments.index),
         "value": arguments.value,
         "missing": arguments.missing,
         "duplicates": arguments.duplicates,
         "dates": arguments.dates,
-        "categories": arguments.categories is not None and (_names(arguments.categories) or True),
+        "categories": arguments.categories is not None and (names_in(arguments.categories) or True),
     }
 
 
@@ -47,8 +48,12 @@ def dialect_of(arguments: Namespace) -> Dialect:
 
 def check_report_flags(arguments: Namespace) -> None:
     number("--level", arguments.level, 0, 1, ends="()")
-    if arguments.plot and arguments.plot.suffix.lower() not in PLOT_FORMATS:
-        raise ValueError(f"{arguments.plot}: a plot's name must end in {', '.join(PLOT_FORMATS)}.")
+    check_plot(arguments.plot)
+
+
+def check_plot(path: Path | None) -> None:
+    if path and path.suffix.lower() not in PLOT_FORMATS:
+        raise ValueError(f"{path}: a plot's name must end in {', '.join(PLOT_FORMATS)}.")
 
 
 def fit_arguments(arguments: Namespace) -> dict[str, Any]:
@@ -57,9 +62,9 @@ def fit_arguments(arguments: Namespace) -> dict[str, Any]:
     if arguments.bounds:
         options["bounds"] = tuple(arguments.bounds)
     if arguments.scale is not None:
-        options["scale"] = arguments.scale and _names(arguments.scale)
+        options["scale"] = arguments.scale and names_in(arguments.scale)
     if arguments.kinds is not None:
-        options["kinds"] = arguments.kinds and dict(map(_kind, _names(arguments.kinds) or ()))
+        options["kinds"] = arguments.kinds and dict(map(_kind, names_in(arguments.kinds) or ()))
     if arguments.no_split:
         options["split"] = False
     common = {"rank": arguments.rank, "method": arguments.method, "seed": arguments.seed}

@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -89,3 +90,20 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except ReadBackError as error:
         raise ValueError(f"{output_name(path)}: {error}") from None
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """A temporary folder, which takes the name `path` if the block succeeds."""
+    if path == STANDARD or (path.exists() and not (path.is_dir() and not any(path.iterdir()))):
+        raise ValueError(f"{path}: the output is a new or empty folder. Choose another name.")
+    if not (path := path.resolve()).parent.is_dir():
+        raise ValueError(f"{path} cannot be written: its folder does not exist.")
+    (temporary := path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")).mkdir()
+    try:
+        yield temporary
+        for stray in temporary.glob(".*"):  # left by a worker that was killed while it wrote
+            stray.unlink()
+        temporary.replace(path)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)

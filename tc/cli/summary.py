@@ -12,7 +12,7 @@ from tc.cli.options import line
 from tc.cli.streams import STANDARD, output_name
 from tc.core.errors import listed
 from tc.core.limits import shape_text
-from tc.core.observations import coordinates_of, density, locate
+from tc.core.observations import Observations, coordinates_of, density, locate
 from tc.core.observations.parts import Tally
 from tc.fit import Fit, imputation_of
 from tc.tables.labels import Labels, labels_of, texts
@@ -119,10 +119,16 @@ def _outliers(blocks: Sequence[LeftOut]) -> list[str]:
     return lines
 
 
+def size_lines(obs: Observations) -> list[str]:
+    names = f" ({', '.join(map(str, obs.labels.names))})" if obs.labels and not obs.labels.are_numbered else ""
+    return [
+        line("Shape", f"{shape_text(obs.shape)}{names}"),
+        line("Observed", f"{len(obs):,} entries ({100 * density(obs):.3g}%)"),
+    ]
+
+
 def summary(fit: Fit, outliers: Sequence[LeftOut] = ()) -> list[str]:
     """Long data has `outliers` in each of its blocks."""
-    obs = fit.observations
-    names = f" ({', '.join(map(str, obs.labels.names))})" if obs.labels and not obs.labels.are_numbered else ""
     chosen = ", ".join(f"{name}={value}" for name, value in fit.choices.items() if value is not None)
     if fit.holdout_error is None:
         error = [f"not estimated by this method; the residual on observed entries is {fit.history[-1]:.2g}"]
@@ -134,8 +140,7 @@ def summary(fit: Fit, outliers: Sequence[LeftOut] = ()) -> list[str]:
         overall = "" if fit.choices["scale"] else f"{100 * fit.holdout_error:.3g}% on unseen entries; "
         error = [f"{overall}as a root mean square, in the data's units:", *_scores(fit)]
     return [
-        f"Shape            {shape_text(obs.shape)}{names}",
-        f"Observed         {len(obs):,} entries ({100 * density(obs):.3g}%)",
+        *size_lines(fit.observations),
         f"Rank             {fit.rank} ({fit.method}{': ' * bool(chosen)}{chosen})",
         *_kinds(fit),
         f"Estimated error  {error[0]}",

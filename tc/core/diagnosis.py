@@ -20,25 +20,26 @@ def _advice() -> str:
     return f"Observe more entries, lower the rank, or use {argument('method', 'auto')}."
 
 
-def _thin_slices(obs: Observations, row_unknowns: dict[int, int]) -> Iterator[str]:
-    for mode, needed in row_unknowns.items():
-        thin = np.flatnonzero(slice_counts(obs, mode) < needed)
-        if not len(thin):
-            continue
-        examples = [slice_name(obs, mode, index) for index in thin[:EXAMPLES]]
-        if len(thin) > EXAMPLES:
-            examples.append("...")
-        lack = "no entries" if needed == 1 else f"fewer than {needed} entries"
-        yield (
-            f"{len(thin):,} of the {obs.shape[mode]:,} slices along {mode_name(obs, mode)} have {lack} "
-            f"({listed(examples)}), so their predictions are guesses. Observe more there, or leave them out."
-        )
+def thin_slices(obs: Observations, mode: int, counts: np.ndarray, needed: int) -> Iterator[str]:
+    """A warning, if some of a mode's slices have too few entries."""
+    thin = np.flatnonzero(counts < needed)
+    if not len(thin):
+        return
+    examples = [slice_name(obs, mode, index) for index in thin[:EXAMPLES]]
+    if len(thin) > EXAMPLES:
+        examples.append("...")
+    lack = "no entries" if needed == 1 else f"fewer than {needed} entries"
+    yield (
+        f"{len(thin):,} of the {obs.shape[mode]:,} slices along {mode_name(obs, mode)} have {lack} "
+        f"({listed(examples)}), so their predictions are guesses. Observe more there, or leave them out."
+    )
 
 
 def warnings_of(obs: Observations, outcome: Outcome, monitor: Monitor) -> Iterator[str]:
     """The method's own warnings, and whether the entries can determine its model."""
     yield from outcome.warnings
-    yield from _thin_slices(obs, outcome.row_unknowns)
+    for mode, needed in outcome.row_unknowns.items():
+        yield from thin_slices(obs, mode, slice_counts(obs, mode), needed)
     if monitor.reason == StopReason.DIVERGED:
         yield f"The fit diverged after {len(monitor.history)} sweeps. {_advice()}"
     elif len(obs) < outcome.parameters:

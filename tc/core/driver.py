@@ -29,6 +29,11 @@ class StopReason(StrEnum):
     DIVERGED = "diverged"
 
 
+def fit_stream(seed: int) -> np.random.Generator:
+    """A stream of our own: test data drawn from default_rng(seed) would otherwise be the random start."""
+    return np.random.default_rng([seed, *b"tc.complete"])
+
+
 @dataclass
 class Task:
     obs: Observations  # scaled to a root mean square of 1
@@ -136,6 +141,7 @@ class Outcome:
 class Solver(ABC):
     max_iter: int  # the default
     only_sums = False  # whether it can do with sums over the entries, and so run on a cluster
+    checks_its_model = False  # whether its own warnings replace those about the model's size and residuals
 
     @abstractmethod
     def __init__(self, task: Task) -> None: ...

@@ -75,3 +75,10 @@ def one_of(name: str, value: Any, allowed: Collection[Any]) -> Any:
     if not any(isinstance(value, type(choice)) and value == choice for choice in allowed):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
     return value
+
+
+def checked_mode(option: str, mode: Any, order: int) -> int:
+    """A negative number counts from the last mode."""
+    if isinstance(mode, bool) or not isinstance(mode, Integral) or not -order <= int(mode) < order:
+        raise ValueError(f"{argument(option)} names {mode!r}, and the modes are 0 to {order - 1}.")
+    return int(mode) % order

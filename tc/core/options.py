@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tc.core.errors import number, whole_number
+from tc.core.limits import ALL_ORDERS
 from tc.core.models import Model
 
 Callback = Callable[[int, Model], Any]
@@ -65,4 +66,6 @@ def _count(name: str, value: Any) -> int | None:
 
 
 def _without_numpy(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    """A number or a short list as Python has them. Data, such as weights, stays an array."""
+    is_short = isinstance(value, np.ndarray | np.generic) and value.size <= ALL_ORDERS[-1]
+    return value.tolist() if is_short else value

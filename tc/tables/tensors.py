@@ -10,7 +10,7 @@ from scipy import sparse
 
 from tc.core.errors import Where, argument, listed, one_of
 from tc.core.limits import CELLS_PER_ENTRY
-from tc.core.observations import Observations, subset
+from tc.core.observations import Observations, known_cells, subset
 from tc.core.observations.coordinates import check_shape
 from tc.core.observations.entries import DuplicateError
 from tc.impute.structure.hints import Schema
@@ -22,14 +22,22 @@ if TYPE_CHECKING:
     from tc.tables.labels import Labels
 
 
+def is_list_of_entries(data: Any) -> bool:
+    return isinstance(data, Observations) or sparse.issparse(data)
+
+
 def observations_of(data: Any, options: ReadOptions) -> Observations:
     """Of anything in memory that `tc.complete` takes."""
+    if not is_list_of_entries(data):
+        return observed(tensor_grid(data, options))
     if sparse.issparse(data):
         stored = data.tocoo()
         data = Observations(np.array(stored.coords).T, stored.data, stored.shape)
-    if isinstance(data, Observations):
-        options.refuse_columns("a list of entries")
-        return without_sentinels(data, options)
+    options.refuse_columns("a list of entries")
+    return without_sentinels(data, options)
+
+
+def tensor_grid(data: Any, options: ReadOptions) -> Grid:
     (grid,) = unpack(data, options).grids
     if grid.could_be_matrix and grid.labels:
         raise ValueError(
@@ -37,7 +45,7 @@ def observations_of(data: Any, options: ReadOptions) -> Observations:
             f"index={list(grid.labels.names)} or use tc.Observations.from_frame for the first, and index=[] for the "
             "second."
         )
-    return observed(grid)
+    return grid
 
 
 def from_frame(frame: Any, index: Any, value: Any, duplicates: str) -> Observations:
@@ -57,6 +65,10 @@ def without_sentinels(obs: Observations, options: ReadOptions, marks: Counter[st
 
 def observed(grid: Grid) -> Observations:
     check_shape(grid.shape)
+    if grid.labels is None and grid.values.shape == grid.shape:
+        obs = known_cells(grid.values)  # an array's cells need no sorting
+        if len(obs) and np.isfinite(obs.values).all():
+            return obs
     flat = grid.placed(~np.isnan(grid.values))
     cells = grid.cells(flat)
     values = grid.values.flat[flat]

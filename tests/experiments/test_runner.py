@@ -54,6 +54,14 @@ TOY_SIZES = {
         "parts.series={data: [rain], count: 3, days: 20}",
         "peer_count=2",
     ],
+    "factors": [
+        "only=[real,ranks,entries,weights,side]",
+        "peer_sweeps=3",
+        "parts.real={data: [il2], seeds: {quick: 1}}",
+        "parts.ranks={shape: [8, 7, 6], planted: [2], correlations: [0.5], compared: 2}",
+        "parts.entries={shape: [8, 7, 6], rank: 2, observed: [0.5], peer_starts: 1}",
+        "parts.weights={shape: [8, 7, 6], rank: 1}",
+    ],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "trains": [
@@ -100,7 +108,7 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize("exp", sorted(path.stem for path in CONF.glob("exp/*.yaml")))
 def test_every_experiment_runs_at_toy_size(tmp_path, exp):
-    if exp in ("peers", "dirty", "trains"):
+    if exp in ("peers", "dirty", "trains", "factors"):
         pytest.importorskip("pyttb")
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
     for name in ("Hangzhou", "Birmingham"):

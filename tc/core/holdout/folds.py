@@ -135,6 +135,19 @@ def _split_distributed(obs: Distributed, rng: np.random.Generator) -> Folds:
     return Folds(_fold(held, queue)._replace(train=train), held, queue, np.arange(len(held)), 1)
 
 
+def _scattered_queue(obs: Observations, size: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Random entries, and how many folds of this size to take from them."""
+    queue = rng.choice(len(obs), min(len(obs), MOST_FOLDS * size), replace=False)
+    return queue, min(math.ceil(ENOUGH / size), MOST_FOLDS) if size else 1
+
+
+def scattered_folds(obs: Observations, rng: np.random.Generator) -> list[np.ndarray]:
+    """The entries that each fold holds out, whatever the pattern of the holes."""
+    size = fold_size(obs)
+    queue, count = _scattered_queue(obs, size, rng)
+    return np.split(queue[: count * size], count) if size else []
+
+
 def split(obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL) -> Folds:
     """Folds of scattered entries, or of blocks if the holes come in blocks. Under PARTS entries, none is held out."""
     if isinstance(obs, Distributed):
@@ -145,7 +158,6 @@ def split(obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL) -> F
         queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), PARTS * size, rng)
         count = min(math.ceil(ENOUGH / len(np.unique(blocks[:size]))), len(queue) // size)
     else:
-        queue = rng.choice(len(obs), min(len(obs), MOST_FOLDS * size), replace=False)
+        queue, count = _scattered_queue(obs, size, rng)
         blocks = np.arange(len(queue))
-        count = min(math.ceil(ENOUGH / size), MOST_FOLDS) if size else 1
     return Folds.of(obs, queue, blocks, size, count)

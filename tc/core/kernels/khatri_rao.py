@@ -1,8 +1,9 @@
 """Least squares for each row of a CP factor, over the Khatri-Rao product of the other factors."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ class Factors:
 
 
 @inner
-def _features(table: Any, width: int, offsets: Any, modes: int, chunk: Any, count: int, out: Any, stride: int) -> None:
+def gather_features(
+    table: Any, width: int, offsets: Any, modes: int, chunk: Any, count: int, out: Any, stride: int
+) -> None:
     """out[t] = the entrywise product of entry t's rows in the other factors."""
     coordinates, step = chunk
     for v in range(0, width, LANES):
@@ -98,7 +101,7 @@ def _add_sums(
         end = starts[row + 1]
         while at < end:
             at, count, first, step, y = next_chunk(sample, at, end, source, buffer, SPAN)
-            _features(pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride)
+            gather_features(pointer(table), width, pointer(offsets), modes, (first, step), count, f, stride)
             for t in range(count):
                 f[t * stride + rank] = y[t]  # as one more feature, whose row is the right side
             out = shift(pointer(sums), row * height * width)
@@ -124,8 +127,8 @@ def _pairings(quads: int) -> list[tuple[int, int, list[int]]]:
 
 
 @cache
-def _narrow_places(rank: int) -> np.ndarray:
-    """(2, count): where `_narrow_chunk` leaves each sum, and where it belongs among the row's."""
+def narrow_places(rank: int) -> np.ndarray:
+    """(2, count): where `emit_narrow_sums` leaves each sum, and where it belongs among the row's."""
     quads = quads_of(rank)
     width = padded(rank)
     sources = {rank * width + i: i for i in range(rank)}
@@ -137,17 +140,15 @@ def _narrow_places(rank: int) -> np.ndarray:
     return np.array([[*sources.values()], [*sources]])
 
 
-@unrolled(range(1, MOST_QUADS + 1))
-def _narrow_chunk(code: Code, quads: int, tables: Any, run: Any, out: Value) -> None:
-    bs, cs = tables
-    js, ks, y, weights, count = run
+def emit_narrow_sums(code: Code, quads: int, tables: Any, indices: Any, run: Any, out: Value) -> None:
+    """The sums of one row, kept in registers. `tables` and `indices` have an item for each other mode."""
+    y, weights, count = run
     width = padded(QUAD * quads)
     widths = [lanes for _, lanes in pieces(quads)] + [len(lanes) for _, _, lanes in _pairings(quads)]
     sums = [code.variable(lanes) for lanes in widths]
     with code.loop(0, count) as t:
-        b = bs + js[t] * width
-        c = cs + ks[t] * width
-        features = [(b + at).load(lanes) * (c + at).load(lanes) for at, lanes in pieces(quads)]
+        rows = [table + index[t] * width for table, index in zip(tables, indices, strict=True)]
+        features = [reduce(mul, [(row + at).load(lanes) for row in rows]) for at, lanes in pieces(quads)]
         weighted = [f * weights[t] for f in features] if weights else features
         terms = [f * y[t] for f in weighted]
         terms += [weighted[p] * features[q].pick(lanes) for p, q, lanes in _pairings(quads)]
@@ -155,6 +156,11 @@ def _narrow_chunk(code: Code, quads: int, tables: Any, run: Any, out: Value) -> 
             total.add(term)
     for number, (total, lanes) in enumerate(zip(sums, widths, strict=True)):
         (out + number * LANES).store(total.load(lanes))
+
+
+@unrolled(range(1, MOST_QUADS + 1))
+def _narrow_chunk(code: Code, quads: int, tables: Any, run: Any, out: Value) -> None:
+    emit_narrow_sums(code, quads, tables, run[:2], run[2:], out)
 
 
 @kernel
@@ -191,7 +197,7 @@ def _block_sums(
     part = (rows.starts[block.start :], rows.others, rows.values)
     rank = factors.rank
     if len(offsets) == 2 and rank <= QUAD * MOST_QUADS:
-        model = factors.table, offsets, quads_of(rank), _narrow_places(rank)
+        model = factors.table, offsets, quads_of(rank), narrow_places(rank)
         _add_narrow_sums(part, weights, model, tuple(sample), (*chunk_buffers(rows.others), np.empty(32 * LANES)), sums)
     else:
         buffers = (*chunk_buffers(rows.others), aligned_zeros(SPAN, padded(sums.shape[1])))

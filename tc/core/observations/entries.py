@@ -11,6 +11,11 @@ from tc.core.kernels.rows import ModeRows, frozen, index_type, lexical_order, mo
 from tc.core.limits import MAX_OBSERVATIONS, ORDERS, shape_text
 from tc.core.observations.coordinates import check_indices, check_shape, find_rows, group_numbers
 
+COMPLEX_ADVICE = (
+    "To complete complex data, stack its real and imaginary parts along a new mode, "
+    "as in np.stack([z.real, z.imag], axis=-1), with NaN in both parts of a hole."
+)
+
 
 class DuplicateError(ValueError):
     """Two entries, whose positions in the input are `entries`, have the same coordinates."""
@@ -29,9 +34,11 @@ def real(values: np.ndarray) -> np.ndarray:
         try:
             return values.astype(np.float64, copy=False)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"Values must be real numbers: {error}.") from None
+            advice = f" {COMPLEX_ADVICE}" if "complex" in str(error) else ""
+            raise ValueError(f"Values must be real numbers: {error}.{advice}") from None
     example = f" such as {values.flat[0]}" if values.size else ""
-    raise ValueError(f"Values must be real numbers, not {values.dtype}{example}.")
+    advice = f" {COMPLEX_ADVICE}" if values.dtype.kind == "c" else ""
+    raise ValueError(f"Values must be real numbers, not {values.dtype}{example}.{advice}")
 
 
 def check_finite(indices: np.ndarray, values: np.ndarray) -> None:

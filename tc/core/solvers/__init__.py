@@ -1,20 +1,21 @@
 """The methods besides `auto`. A method's options are its constructor's keyword-only arguments."""
 
-from tc.core.driver import Solver
-from tc.core.solvers.paper.exact import Exact
-from tc.core.solvers.paper.kronecker import Kronecker
-from tc.core.solvers.paper.standard import Standard
-from tc.core.solvers.paper.unfolding import Unfolding
-from tc.core.solvers.rivals.riemannian_gn import RiemannianGN
-from tc.core.solvers.rivals.scaled_gd import ScaledGD
-from tc.core.solvers.tt import TensorTrain
+from pkgutil import resolve_name
 
-SOLVERS: dict[str, type[Solver]] = {
-    "kronecker": Kronecker,
-    "standard": Standard,
-    "unfolding": Unfolding,
-    "exact": Exact,
-    "tt": TensorTrain,
-    "scaled_gd": ScaledGD,
-    "riemannian_gn": RiemannianGN,
+from tc.core.driver import Solver
+
+# By name, so that a fit loads the code of its own method alone.
+SOLVERS = {
+    "kronecker": "paper.kronecker:Kronecker",
+    "standard": "paper.standard:Standard",
+    "unfolding": "paper.unfolding:Unfolding",
+    "exact": "paper.exact:Exact",
+    "cp": "cp.decomposition.solver:Decomposition",
+    "tt": "tt:TensorTrain",
+    "scaled_gd": "rivals.scaled_gd:ScaledGD",
+    "riemannian_gn": "rivals.riemannian_gn:RiemannianGN",
 }
+
+
+def solver_of(method: str) -> type[Solver]:
+    return resolve_name(f"{__name__}.{SOLVERS[method]}")
