@@ -8,7 +8,7 @@ RUN := $(BIN)/python experiments/run.py
 PAPER := correlated uncorrelated no_subsampling authors noise_vs_samples noisy_convergence \
 	sample_complexity sample_complexity_uncapped angles exact scaling \
 	$(filter-out ablation_auto,$(basename $(notdir $(wildcard conf/exp/ablation_*))))
-BENCHMARKS := factors real records draws long traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion rivals sharded trains peers kernels \
+BENCHMARKS := factors ordinary real records draws long traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) trillion rivals sharded trains peers kernels \
 	ablation_auto
 
 # Most of the development packages' modules are never imported, so each is compiled on first use, and kept.

@@ -18,6 +18,7 @@ from experiments.benchmarks.dirty_figure import dirty
 from experiments.benchmarks.draws.figure import draws
 from experiments.benchmarks.factors.figure import factors
 from experiments.benchmarks.long.figure import long
+from experiments.benchmarks.ordinary.figure import ordinary
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.records.figure import records
 from experiments.benchmarks.trains.figure import trains
@@ -33,11 +34,11 @@ from tc.core.errors import one_of
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling", "authors"), "paper"),
     **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
-    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors"), "benchmarks"),
+    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors", "ordinary"), "benchmarks"),
 }
 KINDS_WITH_ANY_PROBLEM = ("trials", "threshold", "authors", "rivals")
 KINDS_WITH_USER_METHODS = (*KINDS_WITH_ANY_PROBLEM, "real", "traffic")
-KINDS_WITH_OPTIONS = (*KINDS_WITH_USER_METHODS, "peers", "records")
+KINDS_WITH_OPTIONS = (*KINDS_WITH_USER_METHODS, "peers", "records", "ordinary", "ablation")
 FIGURES: dict[str, Callable[[Results], Figure]] = {
     "convergence": curves.convergence,
     "noisy_convergence": curves.noisy_convergence,
@@ -55,6 +56,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "records": records,
     "draws": draws,
     "factors": factors,
+    "ordinary": ordinary,
     "ablation": ablation,
     "kernels": benchmarks.kernels,
     "sharded": benchmarks.sharded,

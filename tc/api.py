@@ -41,7 +41,8 @@ def complete(
             array, whose stored entries are the observed ones; or a table or xarray object, as for `fill`.
             A Dask DataFrame of integer coordinates and then a value is fitted on the current Client's cluster.
         rank: the rank to fit. For "auto" and "tt" it is an upper bound, and None sets no bound.
-        method: "auto"; "cp", as in `decompose`; "tt" for a tensor train; or the paper's "kronecker", "standard", "unfolding" or "exact".
+        method: "auto"; "cp", as in `decompose`; "tt" for a tensor train; or the paper's "kronecker",
+            "standard", "unfolding" or "exact".
         missing: numbers or words that mean a value is missing.
         index, value: a table's label and value columns. None works them out.
         duplicates, dates, categories: as for `fill`.

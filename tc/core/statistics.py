@@ -41,6 +41,7 @@ def moments(values: np.ndarray, groups: np.ndarray, size: int) -> tuple[np.ndarr
         return np.array([len(values)]), values.mean(keepdims=True), values.std(keepdims=True)
     counts = np.bincount(groups, minlength=size)
     means = np.bincount(groups, values, size) / np.maximum(counts, 1)
+    means += np.bincount(groups, values - means[groups], size) / np.maximum(counts, 1)  # an offset costs no digits
     means[counts == 0] = np.median(means[counts > 0])
     return counts, means, np.sqrt(np.bincount(groups, (values - means[groups]) ** 2, size) / np.maximum(counts, 1))
 

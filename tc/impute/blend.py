@@ -86,18 +86,18 @@ class Candidates(NamedTuple):
         return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], *self[3:])
 
 
-def _on_simplex(gram: np.ndarray) -> np.ndarray:
+def on_simplex(gram: np.ndarray) -> np.ndarray:
     """The non-negative weights with sum 1 that minimize wᵀ·gram·w."""
     gram = gram + np.diag(RIDGE * gram.diagonal() + 1e-12 * gram.trace() + TINY)
     root = np.linalg.cholesky(gram / gram.trace()).T
-    weights = nnls(np.vstack([root, np.ones(len(gram))]), np.append(np.zeros(len(gram)), 1))[0]
+    weights = nnls(np.vstack([root, np.ones(len(gram))]), np.append(np.zeros(len(gram)), 1), maxiter=100 * len(gram))[0]
     return weights / weights.sum()
 
 
 def overall_error(values: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> float:
     """The root of the weighted squared error of the best blend with one set of weights."""
     gram = ((truth - values) * weights) @ (truth - values).T
-    best = _on_simplex(gram)
+    best = on_simplex(gram)
     return float(np.sqrt(best @ gram @ best))
 
 
@@ -105,7 +105,7 @@ def _beyond_chance(gram: np.ndarray, count: int) -> list[int]:
     """The predictors that get a weight. A useless one would get some by chance, and bias the blend."""
 
     def least(some: list[int]) -> float:
-        weights = _on_simplex(own := gram[np.ix_(some, some)])
+        weights = on_simplex(own := gram[np.ix_(some, some)])
         return float(weights @ own @ weights)
 
     kept = list(range(len(gram)))
@@ -122,12 +122,12 @@ def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, siz
     whole = products.sum(axis=-1)
     counts = np.bincount(groups, weights, size)
     grams = np.apply_along_axis(lambda row: np.bincount(groups, row, size), -1, products).T
-    table = np.tile(overall := _on_simplex(whole), (size, 1))
+    table = np.tile(overall := on_simplex(whole), (size, 1))
     for at in np.flatnonzero(counts > 1) if len(whole) > 1 and is_on("group_weights") else ():
         share = counts[at] / (counts[at] + PRIOR_ERRORS)
         # A predictor that is far off elsewhere may only have been lucky here, so some of all errors are added.
         level = (overall @ grams[at] @ overall) / (overall @ whole @ overall + TINY)
-        table[at] += share * (_on_simplex(grams[at] + (1 - share) * level * whole) - overall)
+        table[at] += share * (on_simplex(grams[at] + (1 - share) * level * whole) - overall)
     return table
 
 
@@ -147,7 +147,7 @@ class Blend(NamedTuple):
         products = products[np.ix_(kept, kept)]
         spread = np.eye(len(errors))[kept]
         tables = [_by_group(products, weights, held.groupings[k], held.sizes[k]) @ spread for k in range(WEIGHTED)]
-        blend = cls(_on_simplex(products.sum(axis=-1)) @ spread, tables, [])
+        blend = cls(on_simplex(products.sum(axis=-1)) @ spread, tables, [])
         ratios = np.abs(truth - blend.predict(held)) / held.scales
         return blend._replace(factors=group_factors(ratios, weights, list(held.groupings), held.sizes, PRIOR_ERRORS))
 

@@ -11,6 +11,7 @@ from tc.core.observations import coordinates_of, slice_counts
 from tc.core.observations.parts import in_memory
 from tc.core.statistics import PRIOR_ERRORS, TINY, are_counts, group_factors, quantiles, sample_of
 from tc.impute.estimate import Estimate
+from tc.impute.low_rank.scaler import Scaler
 from tc.impute.prepared import Prepared
 from tc.impute.structure.variables import Variables
 
@@ -42,7 +43,9 @@ def noise_model(data: Prepared, model: Model, rank: int, needed: dict[int, int],
     if is_noisy:
         cells = sample_of(coordinates_of(known), RESIDUALS).T
         roots = model.predict(cells) ** (1 / power)
-        sizes = np.abs(sample_of(known.values, RESIDUALS) ** (1 / power) - roots) + LEAST_RESIDUAL
+        sizes = (
+            np.abs(Scaler(power).transform_values(sample_of(known.values, RESIDUALS), cells) - roots) + LEAST_RESIDUAL
+        )
         sizes /= deviations[variables.at(cells)]
         # Predictions in different units cannot be compared, so those share one level.
         count = 1 if variables.modes else np.clip(len(roots) // RESIDUALS_PER_LEVEL, 1, MOST_LEVELS)
@@ -51,7 +54,7 @@ def noise_model(data: Prepared, model: Model, rank: int, needed: dict[int, int],
         levels = np.maximum(levels, LEAST_NOISE * sizes.mean())
         sizes /= np.interp(roots, knots, levels)
         noise = np.concatenate(group_factors(sizes, np.ones(len(sizes)), list(cells.T), obs.shape, PRIOR_ERRORS))
-    variance = 1.0 if variables.modes else np.mean(sample_of(known.values) ** (2 / power))
+    variance = 1.0 if variables.modes else np.mean(np.abs(sample_of(known.values)) ** (2 / power))
     return Uncertainty(
         knots=knots,
         levels=levels,

@@ -7,14 +7,15 @@ import numpy as np
 
 from tc.core.holdout.folds import OutOfFold
 from tc.core.models import scaled
-from tc.core.observations import slice_counts
+from tc.core.observations import locate, slice_counts, subset
 from tc.impute.calibration import with_dense_predictions
 from tc.impute.coding import Coding, Part
 from tc.impute.estimate import Estimate
 from tc.impute.kinds.base import OutOfFoldChannels, Predicted
+from tc.impute.kinds.state import State
 from tc.impute.prepared import Prepared
 from tc.impute.relations.projection import enforce
-from tc.impute.structure.layout import Layout
+from tc.impute.structure.layout import Layout, neighbours
 from tc.impute.structure.variables import Variables
 
 
@@ -36,18 +37,21 @@ class Decoding(NamedTuple):
 
 def decode(estimate: Estimate, coding: Coding | None, data: Prepared) -> tuple[Estimate, Decoding | None]:
     """`data` has the variables from which the channels were made. Exact values and counts stay as they are."""
-    if coding is None or (coding.is_plain and (estimate.is_exact or estimate.low_rank.spec.loss == "poisson")):
+    if coding is None:
+        return estimate, None
+    are_free_counts = estimate.low_rank.spec.loss == "poisson" and all(each.is_order for each in coding.relations)
+    if coding.is_plain and (estimate.is_exact or (are_free_counts and estimate.values is None)):
         return estimate, None
     estimate = with_dense_predictions(estimate)
     assert estimate.values is not None
     assert estimate.scales is not None
     encoded = estimate.data
     shape = data.obs.shape
-    given = coding.given(data.given)
     channels = Predicted(
         coding.table(estimate.values, len(shape)), coding.table(estimate.scales, len(shape)) * encoded.unit
     )
     data = _of_variables(data, encoded, coding)
+    given = coding.given(data.given)
     held, held_parts = _held_out(estimate, coding, data)
 
     values = np.zeros(given.shape)
@@ -61,6 +65,8 @@ def decode(estimate: Estimate, coding: Coding | None, data: Prepared) -> tuple[E
             values[:, part.variables] = given[:, part.variables]
         at = (rows[:, None], part.variables)
         values[at], scales[at] = part.kind.decode(given[at], predicted, held_part)
+        if isinstance(part.kind, State):
+            _hold_new_levels(part, coding, given, values, data)
         holes.append(PartHoles(rows, predicted, held_part))
     scales = coding.tensor(scales / _units_of_scales(coding, data), shape)
 
@@ -76,6 +82,23 @@ def decode(estimate: Estimate, coding: Coding | None, data: Prepared) -> tuple[E
         scales=scales,
     )
     return estimate, Decoding(coding, given, holes, scales, encoded.unit)
+
+
+def _hold_new_levels(part: Part, coding: Coding, given: np.ndarray, values: np.ndarray, data: Prepared) -> None:
+    """A hole whose nearest reading is at a level that the coding has no channel for takes that level, in place."""
+    (column,) = part.variables
+    is_new = ~np.isnan(given[:, column]) & np.isnan(part.kind.encode(given[:, [column]])[:, 0])
+    if not is_new.any() or not data.is_ordered:
+        return
+    shape = data.obs.shape
+    rows = data.axes.series(coding.tensor(np.indices(given.shape)[0], shape))
+    rows = rows[data.axes.series(coding.tensor(np.indices(given.shape)[1], shape)) == column].reshape(
+        -1, rows.shape[-1]
+    )
+    before, after = neighbours(np.isnan(given[rows, column]))
+    steps = np.arange(rows.shape[1])
+    nearest = np.take_along_axis(rows, np.where(steps - before <= after - steps, before, after).clip(0, steps[-1]), 1)
+    values[rows[is_new[nearest]], column] = given[nearest[is_new[nearest]], column]
 
 
 def enforce_relations(estimate: Estimate, decoding: Decoding | None, bounds: np.ndarray) -> Estimate:
@@ -115,8 +138,12 @@ def _of_variables(data: Prepared, encoded: Prepared, coding: Coding) -> Prepared
         cells = found.astype(np.intp)
         cells[:, mode] = np.array(coding.plain, np.intp)[cells[:, mode]]
         outliers.append(cells[:, :order])
+    if encoded.outliers:  # no relation may be enforced through them
+        is_kept = np.ones(len(data.obs), bool)
+        is_kept[locate(data.obs, np.vstack(outliers[len(data.outliers) :]))] = False
+        data = replace(data, obs=subset(data.obs, is_kept), given=subset(data.given, is_kept))
     data = data.with_variables(Variables.of(data.obs, own(structure.variables.modes))).with_sampling(sampling)
-    return replace(data, outliers=tuple(outliers))
+    return replace(data, outliers=tuple(outliers), warnings=encoded.warnings or data.warnings)
 
 
 def _held_out(estimate: Estimate, coding: Coding, data: Prepared) -> tuple[OutOfFold, list[OutOfFoldChannels]]:

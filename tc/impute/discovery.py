@@ -72,7 +72,8 @@ def without_structure(data: Prepared, search: Search, settings: Settings) -> Pre
 
 
 def hold_out(data: Prepared, settings: Settings) -> Folds:
-    return by_variable(lambda obs: split(obs, settings.rng, settings.pool), data.obs, data.channels)
+    modes = given_modes(data, settings) or ()
+    return by_variable(lambda obs: split(obs, settings.rng, settings.pool, modes), data.obs, data.channels)
 
 
 def split_again(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Folds:

@@ -1,6 +1,7 @@
 """The step that finds the kinds of the variables and their relations, and encodes the variables as channels."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from tc.impute.kinds.category import Category
 from tc.impute.options import Options
 from tc.impute.prepared import Prepared
 from tc.impute.relations import find_relations
+from tc.impute.selection_bias import bias_warnings
 from tc.impute.structure.hints import Schema, Variable
 from tc.impute.structure.variables import unit_modes
 
@@ -52,10 +54,13 @@ def find_coding(data: Prepared, options: Options) -> tuple[Coding | None, Prepar
         if options.relations is not False and (data.obs.order == 2 or data.hints.schema):  # a tensor has no columns
             no_numbers = {j for columns, kind in found if not kind.is_number for j in columns}
             relations = find_relations(table, [j for j in range(coding.visible) if j not in no_numbers])
+        if schema.mode is not None and data.hints.schema:
+            has_order = data.hints.time is not None
+            data = replace(data, warnings=(*data.warnings, *bias_warnings(table, variables, coding.visible, has_order)))
     if not parts and not relations:
         return None, data
     coding = coding._replace(parts=parts, plain=plain, relations=relations)
-    return coding, coding.encode(data, table, is_training=True)
+    return coding, replace(coding.encode(data, table, is_training=True), warnings=data.warnings)
 
 
 def _is_dense(data: Prepared) -> bool:
@@ -102,7 +107,9 @@ def _kinds(data: Prepared, coding: Coding, variables: list[Variable], table: np.
     along = others.index(time) if time in others else int(np.argmax(shape))
 
     def readings(j: int) -> Readings:
-        return Readings(variables[j], table[:, j].reshape(shape), along, time in others)
+        return Readings(
+            variables[j], table[:, j].reshape(shape), along, time in others, lambda: np.delete(table, j, axis=1)
+        )
 
     unwanted = set()
     if coding.mode is None and not data.hints.schema and not declared:

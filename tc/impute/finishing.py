@@ -138,7 +138,7 @@ def _stored_values(estimate: Estimate, options: Options) -> np.ndarray | None:
     """Every cell's prediction in the caller's units, where that is not the model's own."""
     data = estimate.data
     obs = data.obs
-    if estimate.values is not None and options.bounds is not False:
+    if estimate.values is not None and data.layout and options.bounds is not False:
         return with_constant_series(estimate.values, data.given, data.axes)
     if estimate.values is not None:
         return estimate.values

@@ -15,11 +15,12 @@ from tc.core.switches import is_on
 from tc.impute.low_rank.cp_fit import in_units_of_data, scaled_fold
 from tc.impute.low_rank.search import Search, autocorrelation, has_zero_counts
 from tc.impute.options import Settings
+from tc.impute.plain.suspects import unexplained
 from tc.impute.prepared import Prepared
 from tc.impute.sentinels import find_sentinels
 from tc.impute.structure import spikes
 from tc.impute.structure.sampling import Scattered
-from tc.impute.structure.variables import unit_modes
+from tc.impute.structure.variables import Variables, unit_modes
 
 MOST_RESTARTS = 2  # large errors can hide smaller ones, but more rounds would eat into a heavy tail
 LOOSE = 4  # a fit is loose if its typical residual is above the values' typical departure over this
@@ -30,7 +31,11 @@ def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
     if settings.options.robust is False:
         return data
     modes = settings.options.scale or data.hints.variable_modes or unit_modes(data.obs)
-    mask, warnings = find_sentinels(data.given, modes)
+
+    def trial(is_suspect: np.ndarray) -> np.ndarray:
+        return unexplained(data.with_variables(Variables.of(data.obs, modes)), is_suspect)
+
+    mask, warnings = find_sentinels(data.given, modes, trial)
     return replace(data.without(mask), warnings=tuple(warnings)) if mask.any() else data
 
 
@@ -44,7 +49,7 @@ def find_spikes(data: Prepared, search: Search, restarts: int, settings: Setting
     if isinstance(data.sampling, Scattered) or not _may_screen(search, restarts, settings):
         return np.zeros(len(data.obs), bool)
     found_before = len(data.outliers[-1]) if restarts else None
-    return data.among_plain(data.sampling.outliers(data.obs, data.variables, found_before))
+    return unexplained(data, data.among_plain(data.sampling.outliers(data.obs, data.variables, found_before)))
 
 
 def _far_from_median(data: Prepared) -> np.ndarray:
@@ -80,4 +85,5 @@ def find_gross_errors(data: Prepared, fold: Fold, search: Search, restarts: int,
         series = data.axes.series(as_array(obs))
         is_shared = spikes.beyond_neighbours(series)[0] <= spikes.departures_of(series) / ALONE
         gross &= ~is_shared.take(data.axes.positions(coordinates_of(obs).T))
-    return data.among_plain(gross)
+    gross = data.among_plain(gross)
+    return unexplained(data, gross) if data.variables.modes else gross

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
 from tc.core.kernels.threads import Pool
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, check_workspace, highest_rank
 from tc.core.models.cp import dense
-from tc.core.observations import Observations
+from tc.core.observations import Observations, slice_name
 from tc.core.observations.parts import Distributed
 from tc.core.options import SolverOptions
 from tc.impute.bounds import find_bounds, widened
@@ -21,6 +22,7 @@ from tc.impute.decoding import decode, enforce_relations
 from tc.impute.discovery import find_structure, hold_out, split_again, without_structure
 from tc.impute.encoding import find_coding
 from tc.impute.estimate import Estimate
+from tc.impute.fallback import fallback_warning, with_fallback
 from tc.impute.finishing import finish
 from tc.impute.imputation import Imputation
 from tc.impute.long_data import can_stand_for_all, lacks_a_component, long_mode, mend_long_gaps
@@ -30,9 +32,10 @@ from tc.impute.low_rank.trains import search_models
 from tc.impute.options import MOST_RANK, Options, Settings, checked
 from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
 from tc.impute.parameters import Parameters
+from tc.impute.plain.contest import compete
 from tc.impute.prepared import Prepared
 from tc.impute.progress import Progress
-from tc.impute.stacking import cross_validate, refit
+from tc.impute.stacking import cross_validate, predict_afresh, refit
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.stretches import at_steps, sample_steps
 from tc.impute.windows import apply_ensemble
@@ -60,7 +63,7 @@ def fit(
     data = without_sentinels(data, settings)
     coding, channels = find_coding(data, settings.options)
 
-    # 2 to 8. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
+    # 2 to 9. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
     progress = Progress(report, coding, obs.order, asked.is_watched)
     inner = _for_channels(settings, channels, asked.rank)._replace(report=progress.report)
     may_sample = not (asked.is_watched or isinstance(obs, Distributed) or hints.long_mode is not None)
@@ -114,7 +117,10 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     progress.checkpoint(data, stack.held._replace(scales=None))
 
     # 8. Refit on all entries.
-    return refit(data, stack, search, settings)
+    estimate = refit(data, stack, search, settings)
+
+    # 9. Let plain answers compete, on cells that lie as the holes do.
+    return compete(estimate, stack.folds, partial(predict_afresh, data, stack, search, settings), settings)
 
 
 def _conclude(
@@ -126,7 +132,7 @@ def _conclude(
     bounds: np.ndarray | None = None,
 ) -> tuple[Outcome, Imputation]:
     """`data` has the variables from which the channels were made, and `obs` all entries. `bounds` are earlier ones."""
-    # 9. Decode the channels, and keep the bounds and the relations. Then calibrate the intervals, and assess the fit.
+    # 10. Decode the channels, and keep the bounds and the relations. Then calibrate the intervals, and assess the fit.
     estimate, decoding = decode(estimate, coding, data)
     bounds = find_bounds(estimate, settings.options, decoding and decoding.coding, bounds)
     estimate = enforce_relations(estimate, decoding, bounds)
@@ -134,7 +140,7 @@ def _conclude(
 
 
 def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Estimate | None:
-    """Steps 2 to 8 on a sample of long data, and then window by window. None if it has to be fitted whole."""
+    """Steps 2 to 9 on a sample of long data, and then window by window. None if it has to be fitted whole."""
     mode = long_mode(data, settings.options)
     if mode is None:
         return None
@@ -164,7 +170,7 @@ def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Es
         return dense(coarse.low_rank.model) * coarse.data.unit if coarse.values is None else coarse.values
 
     mend_long_gaps(estimate, complete)
-    return estimate
+    return with_fallback(estimate, settings, is_later=False)[0]
 
 
 def apply(
@@ -176,10 +182,10 @@ def apply(
     phase: int | None = None,
     adapts: bool = True,
 ) -> tuple[Outcome, Imputation]:
-    """Steps 1 and 9 on other data, around the predictors of an earlier fit. Nothing is learnt.
+    """Steps 1 and 10 on other data, around the predictors of an earlier fit. Nothing is learnt.
 
     `phase` is the step of the period at which the data begins, if that is known. With `adapts`, the bounds and the
-    relations that its entries break are dropped.
+    relations that its entries break are dropped, and plain answers take over where the predictors lose to them.
     """
     ensemble = parameters.ensemble
     assert ensemble is not None
@@ -196,11 +202,25 @@ def apply(
     estimate = apply_ensemble(ensemble, channels, phase, settings)
     bounds = parameters.bounds
     if adapts:
+        estimate, losers = with_fallback(estimate, settings, is_later=True)
+        if names := _names(losers, estimate, coding, obs):
+            estimate = replace(estimate, warnings=(fallback_warning(names),))
         sound = estimate.data.given if channels is data else data.given  # without its spikes
         bounds = widened(bounds, sound, parameters.structure.variables.modes)
     outcome, imputation = _conclude(estimate, coding, data, obs, settings, bounds)
     choices = parameters.choices | {name: value for name, value in given.items() if name != "relations"}
     return replace(outcome, choices=choices), replace(imputation, choices=choices)
+
+
+def _names(channels: list[int], estimate: Estimate, coding: Coding | None, obs: Observations) -> list[str]:
+    """Of the variables that these channels encode."""
+    variables = estimate.data.variables
+    if coding and coding.mode is not None and variables.modes == [coding.mode]:
+        columns = dict(enumerate(coding.plain)) | {part.channels[0]: part.variables[0] for part in coding.parts}
+        return [coding.names[columns[channel]] for channel in channels if columns[channel] < coding.visible]
+    if len(variables.modes) == 1 and variables.modes[0] < obs.order:
+        return [slice_name(obs, variables.modes[0], channel) for channel in channels]
+    return [estimate.data.hints.value_name or "value" for _ in channels[:1]]
 
 
 def _check_size(data: Prepared, options: Options) -> None:

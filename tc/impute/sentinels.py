@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -84,10 +84,13 @@ def _is_a_level(obs: Observations, entries: np.ndarray) -> bool:
     return any(len(np.unique(sample_of(obs.values[inside]))) <= MOST_SENTINELS for inside in holders)
 
 
-def find_sentinels(obs: Observations, modes: Sequence[int] = ()) -> tuple[np.ndarray, list[str]]:
+def find_sentinels(
+    obs: Observations, modes: Sequence[int] = (), trial: Callable[[np.ndarray], np.ndarray] = np.copy
+) -> tuple[np.ndarray, list[str]]:
     """A mask of the entries that hold sentinels, and a warning for each sentinel.
 
-    `modes` hold the variables. The values have to be the user's own, not scaled ones.
+    `modes` hold the variables. The values have to be the user's own, not scaled ones. `trial` takes a mask of
+    suspects, and leaves those that nothing predicts.
     """
     values = obs.values
     mask = np.zeros(len(obs), bool)
@@ -106,7 +109,11 @@ def find_sentinels(obs: Observations, modes: Sequence[int] = ()) -> tuple[np.nda
     for sentinel in sentinels:  # it is also a sentinel in every other variable whose range it lies outside
         holders = (sentinel < low) | (sentinel > high)
         holders[[variable for variable, value in found if value == sentinel]] = True
-        if (entries := (values == sentinel) & holders[variables]).any():
+        entries = (values == sentinel) & holders[variables]
+        if not _is_conventional(sentinel) or sentinel == 999:  # that is a usual price too
+            is_left = np.bincount(variables[entries], trial(entries)[entries], count)
+            entries &= (2 * is_left > np.bincount(variables[entries], minlength=count))[variables]
+        if entries.any():
             mask |= entries
             shown = int(sentinel) if sentinel.is_integer() and abs(sentinel) < HUGE else sentinel
             warnings.append(

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.core.driver import ignore
 from tc.core.holdout.comparison import improves_typically
 from tc.core.holdout.folds import Folds, OutOfFold
 from tc.core.kernels.threads import SERIAL
+from tc.core.observations import Observations
 from tc.core.observations.parts import Distributed
 from tc.core.switches import is_on
 from tc.impute.blend import Blend, Candidates, cross_fitted, overall_error
@@ -40,6 +42,7 @@ class Stack(NamedTuple):
     weights: dict[str, float]  # overall, by name
     fits: dict[str, Fitted]  # to the first fold
     held: OutOfFold
+    folds: int  # whose entries `held` lists
     fill: np.ndarray = np.empty(0)  # the first fold's series, filled by the blend
     for_other_data: tuple[list[Blend], OutOfFold] | None = None  # if there is a blend
 
@@ -99,7 +102,7 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
     runs = [_Run(data.training(fold.train), np.vstack([fold.indices, holes]), {}, {}) for fold in splits]
     held = folds.out_of_fold(np.zeros(len(folds.first.values) * len(runs)))
     truth = data.variables.standardize(held.values, held.indices)
-    stack = Stack([], {}, {}, held)
+    stack = Stack([], {}, {}, held, len(runs))
     blend = None
     for predictors in PREDICTORS if data.layout else PREDICTORS[:1]:
         context = Context(settings, search, stack.weights)
@@ -113,7 +116,7 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
             runs = [run.only([*stack.fits, *(each.name for each in layer)]) for run in tried]
             blend = Blend.fit(_held_out(runs, held), truth, held.weights) if data.layout else None
             weights = dict(zip(runs[0].fits, blend.overall, strict=True)) if blend else {}
-            stack = Stack([*stack.layers, (layer, blend)], weights, runs[0].fits, held)
+            stack = Stack([*stack.layers, (layer, blend)], weights, runs[0].fits, held, len(runs))
     stack = _blend_or_model(stack, runs, search, settings)
     mode = free_mode(data)
     if stack.has_blend and not search.train and mode is not None:
@@ -165,7 +168,8 @@ def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings
             fill = runs[0].filled(stack.layers[-1][1] or blend)
             return stack._replace(held=held._replace(errors=blended, scales=scales), fill=fill)
     kept = [models[k] for k in sorted({0, best})]  # the first, CP, is `Fit.model` in any case
-    return Stack([(kept, None)], {models[best].name: 1.0}, stack.fits, held._replace(errors=errors[best]))
+    weights = {models[best].name: 1.0}
+    return Stack([(kept, None)], weights, stack.fits, held._replace(errors=errors[best]), stack.folds)
 
 
 def _for_other_data(stack: Stack, runs: Sequence[_Run], mode: int) -> tuple[list[Blend], OutOfFold]:
@@ -185,6 +189,27 @@ def _for_other_data(stack: Stack, runs: Sequence[_Run], mode: int) -> tuple[list
     deviations = variables.deviations[variables.at(held.indices)]
     errors, scales = cross_fitted(candidates, truth, held.weights, held.blocks) * deviations
     return blends, held._replace(errors=errors, scales=scales)
+
+
+def predict_afresh(
+    data: Prepared, stack: Stack, search: Search, settings: Settings, train: Observations, cells: np.ndarray, turn: int
+) -> Prediction:
+    """As in one more fold, which trains on these entries."""
+    data = data.training(train) if stack.has_blend else data.training(train).with_sampling(Scattered())
+    run = _Run(data, np.vstack([cells, data.holes]) if stack.has_blend else cells, {}, {})
+    context = Context(settings._replace(report=ignore), search, stack.weights, fold=stack.folds + turn)
+    blend = None
+    for layer, next_blend in stack.layers:
+        run = run.extended(layer, blend, context)
+        blend = next_blend
+    if blend is None:
+        return run.predictions[layer[-1].name]
+    candidates = run.candidates(len(cells))
+    at = data.variables.at(cells)
+    deviations = data.variables.deviations[at]
+    return Prediction(
+        blend.predict(candidates) * deviations + data.variables.means[at], blend.scales(candidates) * deviations
+    )
 
 
 def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> Estimate:

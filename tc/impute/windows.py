@@ -12,6 +12,7 @@ from tc.impute.ensemble import Ensemble
 from tc.impute.estimate import Estimate
 from tc.impute.low_rank.cp_fit import CPFit
 from tc.impute.options import Settings
+from tc.impute.plain.suspects import unexplained
 from tc.impute.predictors.low_rank import LowRankFit
 from tc.impute.prepared import Prepared
 from tc.impute.structure.hints import Hints
@@ -30,6 +31,8 @@ def apply_ensemble(ensemble: Ensemble, data: Prepared, phase: int | None, settin
         data.obs, structure.variables, ensemble.mode, may_search, settings.pool
     )
     outliers = data.among_plain(outliers)
+    if structure.main_modes:  # among records, a row's result must not depend on the others
+        outliers = unexplained(data.with_variables(structure.variables).with_sampling(structure.sampling), outliers)
     if outliers.any() and not outliers.all():
         data = data.without(outliers).in_unit(ensemble.unit)
     variables = structure.variables._replace(counts=Variables.of(data.obs, structure.variables.modes).counts)

@@ -62,6 +62,7 @@ TOY_SIZES = {
         "parts.entries={shape: [8, 7, 6], rank: 2, observed: [0.5], peer_starts: 1}",
         "parts.weights={shape: [8, 7, 6], rank: 1}",
     ],
+    "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "trains": [

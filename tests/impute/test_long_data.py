@@ -36,7 +36,7 @@ def test_only_windows_with_holes_are_predicted(monkeypatch):
     data.iloc[3000, 1] = np.nan
     monkeypatch.setattr(Ensemble, "predict", lambda *arguments: calls.append(1) or predict(*arguments))
     assert table_rmse(tc.fill(data), TRUTH, data) < 0.5
-    assert len(calls) in (1, 2)
+    assert len(calls) in (2, 3)  # and once to check the predictors
 
 
 def test_a_gap_longer_than_a_window_follows_the_slow_pattern():

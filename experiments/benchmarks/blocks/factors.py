@@ -83,5 +83,6 @@ def factors_headline(load: Load) -> str:
         f"""- **Factors.** On {len(ours)} real tensors with holes, `tc.decompose` finds the best known fit for
         {(ours.success * ours.trials).sum():.0f} of {ours.trials.sum()} seeds. On one thread it is
         {rounded(geometric_mean(speedups))} times as fast as {PEER_STARTS} starts of TensorLy (geometric mean; at worst
-        {rounded(min(speedups))}). It was developed on these tensors ([`factors`](results/paper/factors/summary.csv))."""
+        {rounded(min(speedups))}). It was developed on these tensors
+        ([`factors`](results/paper/factors/summary.csv))."""
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -84,11 +85,15 @@ def fold_size(obs: Observations) -> int:
     return min(round(len(obs) / PARTS / (1 + is_scarce)), SAMPLE) * (len(obs) >= PARTS)
 
 
-def _block_modes(obs: Observations, sizes: list[int], pool: Pool) -> tuple[int, ...] | None:
+def _block_modes(
+    obs: Observations, sizes: list[int], variable_modes: Collection[int], pool: Pool
+) -> tuple[int, ...] | None:
     """If holes cluster in blocks (fibres, or planes above order 3), the modes whose indices identify a block."""
     p = len(obs) / math.prod(sizes)
     lengths = {obs.order - 1, max(obs.order - 2, min(2, obs.order - 1))} if p < 1 else ()
     candidates = [modes for length in lengths for modes in itertools.combinations(range(obs.order), length)]
+
+    candidates = [modes for modes in candidates if not set(modes) <= set(variable_modes)]
 
     def dispersion_of(modes: tuple[int, ...]) -> float:
         blocks = math.prod(sizes[mode] for mode in modes)
@@ -148,13 +153,18 @@ def scattered_folds(obs: Observations, rng: np.random.Generator) -> list[np.ndar
     return np.split(queue[: count * size], count) if size else []
 
 
-def split(obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL) -> Folds:
-    """Folds of scattered entries, or of blocks if the holes come in blocks. Under PARTS entries, none is held out."""
+def split(
+    obs: Observations, rng: np.random.Generator, pool: Pool = SERIAL, variable_modes: Collection[int] = ()
+) -> Folds:
+    """Folds of scattered entries, or of blocks if the holes come in blocks. Under PARTS entries, none is held out.
+
+    A whole variable is no block: its holes would only be copied to the others, which say nothing of its errors.
+    """
     if isinstance(obs, Distributed):
         return _split_distributed(obs, rng)
     size = fold_size(obs)
     sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
-    if size and obs.order in ORDERS and (modes := _block_modes(obs, sizes, pool)):
+    if size and obs.order in ORDERS and (modes := _block_modes(obs, sizes, variable_modes, pool)):
         queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), PARTS * size, rng)
         count = min(math.ceil(ENOUGH / len(np.unique(blocks[:size]))), len(queue) // size)
     else:

@@ -20,6 +20,9 @@ from tc.impute.parameters import Parameters
 from tc.impute.prepared import Prepared
 from tc.impute.relations.projection import enforce
 from tc.impute.structure.hints import Hints, Schema
+from tc.impute.structure.variables import Variables
+
+LEAST_WHOLE = 3  # readings that show a variable to be whole
 
 Predict = Callable[[np.ndarray], np.ndarray]
 
@@ -44,6 +47,12 @@ class Sampler:
     def draws(
         self, fit: Parameters, predict: Predict, cells: np.ndarray, count: int, rng: np.random.Generator, pool: Pool
     ) -> Iterator[np.ndarray]:
+        are_whole = self._are_whole(fit, cells)
+        return (np.where(are_whole, np.rint(x), x) for x in self._unrounded(fit, predict, cells, count, rng, pool))
+
+    def _unrounded(
+        self, fit: Parameters, predict: Predict, cells: np.ndarray, count: int, rng: np.random.Generator, pool: Pool
+    ) -> Iterator[np.ndarray]:
         if not len(self.held.values) and not fit.coding:
             raise ValueError(f"{len(self.obs)} entries are too few to tell how uncertain a fill is. Observe more.")
         if self.is_exact or not len(cells):
@@ -65,11 +74,23 @@ class Sampler:
             return map(self._marginals(fit, predict, cells, rng), scores[:, places[tuple(cells.T)]])
         return (tensor[tuple(cells.T)] for tensor in self._decoded(fit, predict, scores, places, rng))
 
-    def _channels(self, coding: Coding | None) -> Observations:
-        """What the predictors saw, in their units."""
+    def _kept(self) -> Observations:
         is_kept = np.ones(len(self.obs), bool)
         is_kept[locate(self.obs, self.outliers)] = False
-        kept = subset(self.obs, is_kept)
+        return subset(self.obs, is_kept)
+
+    def _are_whole(self, fit: Parameters, cells: np.ndarray) -> np.ndarray:
+        """Whether all readings of each cell's variable are whole numbers. In a matrix, each column is one."""
+        obs = self._kept()
+        variables = Variables.standard([1], obs.shape) if obs.order == 2 else fit.structure.variables
+        at = variables.at(coordinates_of(obs).T)
+        counts = np.bincount(at, minlength=len(variables.means))
+        fractions = np.bincount(at, obs.values % 1 != 0, len(variables.means))
+        return np.where(counts >= LEAST_WHOLE, fractions == 0, not fractions.any())[variables.at(cells)]
+
+    def _channels(self, coding: Coding | None) -> Observations:
+        """What the predictors saw, in their units."""
+        kept = self._kept()
         if coding:
             kept = coding.encode(Prepared.of(kept, Hints()), coding.given(kept, self.schema), is_training=False).given
         return with_values(kept, kept.values / self.unit)
@@ -92,7 +113,7 @@ class Sampler:
         assert self.values is not None
         shape = self.obs.shape
         places = coding.table(places, len(shape))
-        given = coding.given(self.obs)
+        given = coding.given(self._kept())
         of_numbers = np.full(given.shape, -1)  # a number takes the score of its first channel
         of_numbers[:, coding.plain] = places[:, : len(coding.plain)]
         for part in coding.visible_parts:

@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from tc.core.holdout.comparison import lowers
 from tc.impute.kinds.base import Kind, OutOfFoldChannels, Predicted, Readings
 
 _NAME = re.compile(
-    r"(?i)dir(ection)?(?![a-z])|(?<![a-z])(wd|dd|ddd|mwd|drct|cog|hue|yaw)(?![a-z])"
-    r"|heading|bearing|azimuth|course|angle|phase|aspect|orientation"
+    r"(?i)dir(ection)?(?![a-z])|(?<![a-z])(wd|dd|ddd|mwd|drct|cog|hue|yaw|lon|lng|long)(?![a-z])"
+    r"|heading|bearing|azimuth|course|angle|phase|aspect|orientation|longitude"
 )
 _UNITS = re.compile(r"(?i)(?<![a-z])(deg(rees?)?|rad(ians?)?)(?![a-z])|°")
 _OTHER_DEGREES = re.compile(r"(?i)temp|(deg(rees?)?|°)[ _]?([cfk]|celsius|fahrenheit|kelvin|days?|north)(?![a-z])|%")
@@ -19,6 +20,11 @@ NAMED_SPAN, UNNAMED_SPAN = 0.75, 0.95  # of the circle. Values that span less ne
 SLACK = 1e-3  # of the circle, by which rounding may pass its ends
 FAR, ACROSS = 0.8, (0.35, 0.65)  # of the circle: steps across the cut, and steps to its other side
 LEAST_CROSSINGS = 5
+CROSSING_SHARE = 0.15  # of the values within a typical step of the cut. A random walk has about twice that
+CLEAR_GAIN = 2  # in squared error, which even one crossing of the cut may give
+SIGNIFICANT = 2  # standard errors of a smaller gain
+UNPREDICTABLE = 0.8  # of the squared error of a blind guess
+MOST_FEATURES = 30
 SHORTEST = 0.2  # a predicted vector that is shorter says no more of the direction
 
 
@@ -28,14 +34,30 @@ def _start(levels: np.ndarray, period: float) -> float | None:
     return next(fits, None)
 
 
-def _crosses_the_cut(values: np.ndarray, period: float) -> bool:
-    """Whether steps from one end of the range to the other are common, and not between two fixed levels."""
-    steps = np.abs(np.diff(values)) / period
-    crossings = np.flatnonzero(steps > FAR)
-    ends = np.sort([values[1:], values[:-1]], axis=0)
+def _crosses_the_cut(values: np.ndarray, start: float, period: float) -> bool:
+    """Whether values near the cut often step across it, as those of a machine that is on or off do not."""
+    turns = (values - start) / period
+    steps = np.abs(np.diff(turns))
+    is_crossing = steps > FAR
+    is_near = np.minimum(turns, 1 - turns)[:-1] < np.minimum(steps, 1 - steps).mean()
     across = np.count_nonzero((ACROSS[0] < steps) & (steps < ACROSS[1]))
-    varies = all(len(np.unique(end[crossings])) > 2 for end in ends)
-    return bool(len(crossings) >= LEAST_CROSSINGS + 2 * across and varies)
+    is_common = is_crossing.sum() >= LEAST_CROSSINGS + 2 * across
+    ends = np.sort([turns[1:], turns[:-1]], axis=0)
+    varies = all(len(np.unique(end[is_crossing])) > 2 for end in ends)
+    return bool(is_common and varies and np.sum(is_crossing & is_near) > CROSSING_SHARE * is_near.sum())
+
+
+def _held_out_answers(targets: np.ndarray, features: np.ndarray) -> list[np.ndarray]:
+    """Each row from its two neighbours; and from the other half of the rows, by their mean and by a regression."""
+    padded = np.vstack([targets[1], targets, targets[-2]])
+    means = np.empty(targets.shape)
+    fitted = np.empty(targets.shape)
+    features = features[:, np.isfinite(features).any(axis=0)][:, :MOST_FEATURES]
+    design = np.column_stack([np.nan_to_num(features - np.nanmean(features, axis=0)), np.ones(len(targets))])
+    for held, known in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
+        means[held] = targets[known].mean(axis=0)
+        fitted[held] = design[held] @ np.linalg.lstsq(design[known], targets[known])[0]
+    return [(padded[2:] + padded[:-2]) / 2, means, fitted]
 
 
 @dataclass(frozen=True)
@@ -66,8 +88,24 @@ class Angle(Kind):
         angle = cls.of(readings)
         span = (levels[-1] - levels[0]) / angle.period
         if _NAME.search(text) or _UNITS.search(text):
-            return angle if span > NAMED_SPAN else None
-        return angle if span > UNNAMED_SPAN and _crosses_the_cut(readings.values, angle.period) else None
+            is_proposed = span > NAMED_SPAN
+        else:
+            is_proposed = span > UNNAMED_SPAN and _crosses_the_cut(readings.values, angle.start, angle.period)
+        return angle if is_proposed and angle._predicts_better(readings) else None
+
+    def _predicts_better(self, readings: Readings) -> bool:
+        """Whether plain answers come nearer on the circle from its cosine and sine than from the number itself."""
+        values = readings.values[:, None]
+        others = readings.others() if readings.others else np.empty((readings.cells.size, 0))
+        features = np.moveaxis(others.reshape(*readings.cells.shape, others.shape[1]), readings.along, -2)
+        features = features[~np.isnan(np.moveaxis(readings.cells, readings.along, -1))]
+        as_number = [self.errors(values, guess).ravel() ** 2 for guess in _held_out_answers(values, features)]
+        guesses = map(self.invert, _held_out_answers(self.encode(values), features))
+        as_angle = [self.errors(values, guess).ravel() ** 2 for guess in guesses]
+        new, old = (min(squares, key=np.sum) for squares in (as_angle, as_number))
+        if _NAME.search(readings.variable.name) and old.mean() > UNPREDICTABLE * self.period**2 / 12:
+            return not lowers(old, new, SIGNIFICANT)  # the readings cannot tell, so the name stands
+        return bool(new.sum() < old.sum() / CLEAR_GAIN) or lowers(new, old, SIGNIFICANT)
 
     @property
     def is_plain(self) -> bool:

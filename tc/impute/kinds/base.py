@@ -1,5 +1,6 @@
 """What a kind of variable has to provide. The defaults here are those of a plain number."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -17,6 +18,7 @@ class Readings:
     cells: np.ndarray  # in the layout of the other modes, with NaN for holes
     along: int  # the axis of time, or else the longest
     is_timed: bool
+    others: Callable[[], np.ndarray] | None = None  # the other variables, as columns with a row for each cell
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -33,7 +33,7 @@ class Scaler(NamedTuple):
         return sum(bool(offsets.any()) for _, offsets, _ in self.steps)
 
     def transform_values(self, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        values = values if self.power == 1 else values ** (1 / self.power)
+        values = values if self.power == 1 else values.clip(0) ** (1 / self.power)  # later data may be negative
         for mode, offsets, scales in self.steps:
             values = (values - offsets[cells[:, mode]]) / scales[cells[:, mode]]
         return values

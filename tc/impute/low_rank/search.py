@@ -28,6 +28,7 @@ from tc.impute.structure.variables import WIDE_JUMP, Variables, unit_modes
 OVERDISPERSED = 1.5  # the counts' variance over their mean, from which they are not Poisson
 LARGEST_DISPERSION = 25  # one count's share of that is capped at five standard deviations
 AUTOCORRELATED = 0.2  # the correlation of successive residuals at which no low rank will explain a series
+OFFSET = 0.01  # the values' deviation over their mean, below which they have a large offset
 START_RANK = 3  # enough for a fit that is only the start of an average
 
 
@@ -56,7 +57,10 @@ def grow(spec: CPSpec, fold: Fold, settings: Settings, most: int | None = None, 
 
 
 def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
-    """An exact fit drops its ridge. It must be exact for each variable, since a large one could hide the others."""
+    """An exact fit drops its ridge. It must be exact for each variable, since a large one could hide the others.
+
+    An offset could hide the errors too.
+    """
     fit = search.fit
     errors = np.abs(fit.errors(fold))
     modes = fit.spec.scaler.modes
@@ -64,7 +68,7 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     is_exact = bool(np.linalg.norm(errors) <= NEARLY_EXACT * np.linalg.norm(fold.values))
     is_exact |= is_determined and search.residual < settings.goal
     is_exact &= len(errors) > 0 or not settings.options.is_sampled  # unconfirmed, it does not overrule a prior
-    if is_exact and len(errors) and modes:
+    if is_exact and len(errors) and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
         variables = Variables.of(fold.train, modes)
         is_exact = np.quantile(errors / variables.deviations[variables.at(fold.indices)], 0.75) <= NEARLY_EXACT
     spec = fit.spec._replace(shrinkage=settings.options.shrinkage or 0.0)

@@ -9,6 +9,7 @@ from tc.core.models.cp import dense
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.impute.low_rank.cp_fit import CPFit, fit_cp, rank_limit
 from tc.impute.low_rank.selection import scored_windows
+from tc.impute.low_rank.thin_slices import toward_average
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepared import Prepared
 
@@ -29,20 +30,21 @@ class LowRank(Predictor):
     name = "low_rank"
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
+        return LowRankFit(toward_average(self._fit(data, context), data.obs, context.search.is_exact))
+
+    def _fit(self, data: Prepared, context: Context) -> CPFit:
         """Chains begin at the search's start. From the end of one chain, they would agree too well."""
         search = context.search
         spec = search.fit.spec
         is_shown = data.obs.order in ORDERS  # as `Fit.model`, even where it has no weight
         if context.fold == 0 or (search.is_train_clear and not is_shown and context.fold is None):
-            return LowRankFit(search.fit)
+            return search.fit
         if context.fold is not None:
             windows = scored_windows(data, search)
-            return LowRankFit(fit_cp(spec, data.obs, search.start, context.settings, windows=windows))
+            return fit_cp(spec, data.obs, search.start, context.settings, windows=windows)
         if data.layout or self.name not in context.weights:
-            return LowRankFit(self._beside_others(data, context))
-        return LowRankFit(
-            fit_cp(spec, data.obs, search.start, context.settings, windows=FINAL_WINDOWS, chains=MOST_CHAINS)
-        )
+            return self._beside_others(data, context)
+        return fit_cp(spec, data.obs, search.start, context.settings, windows=FINAL_WINDOWS, chains=MOST_CHAINS)
 
     def _beside_others(self, data: Prepared, context: Context) -> CPFit:
         """The last fit, with an effort that follows its weight in the blend."""

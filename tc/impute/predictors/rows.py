@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 from tc.core.kernels.khatri_rao import Factors, fit_rows, row_sums
 from tc.core.kernels.rows import ModeRows
 from tc.core.kernels.threads import SERIAL, Pool
-from tc.core.observations import Observations, rows_by, slice_counts, with_values
+from tc.core.observations import Observations, rows_by, slice_counts
 from tc.core.solvers.cp.problem import Problem
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec
 
@@ -78,7 +78,7 @@ class RowModel(NamedTuple):
         mode = self.mode
         fixed = Factors.of(self.factors)
         rank = len(self.ridge)
-        rows = rows_by(scaler.transform(obs if scaler.power == 1 else with_values(obs, obs.values.clip(0))), mode)
+        rows = rows_by(scaler.transform(obs), mode)
 
         def sums_of(block: slice) -> np.ndarray:
             sums = row_sums(rows.only(block), fixed, mode, SERIAL)

@@ -1,5 +1,6 @@
 """A linear relation among the columns of a table."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,11 @@ class Relation(NamedTuple):
     @property
     def is_order(self) -> bool:
         return self.tolerance is None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a sum of whole numbers, as the tolerance for their rounding shows."""
+        return math.isclose(self.tolerance or 0, len(self.columns) / 2 - 1 / 4, rel_tol=1e-3)
 
     def excess(self, table: np.ndarray) -> np.ndarray:
         """NaN in a row that lacks one of the columns."""

@@ -1,6 +1,7 @@
 """Moving filled cells so that the relations hold: least squares in units of each cell's expected error."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -11,6 +12,8 @@ from tc.impute.relations.base import Relation
 BATCH = 1 << 21  # doubles in the systems that are solved at once
 LEAST_SCALE = 1e-4  # of the row's largest, so that the systems stay well conditioned
 SLACK = 1e-10  # of the row's size: a smaller violation is rounding
+
+Projection = Callable[..., tuple[np.ndarray, np.ndarray]]
 
 
 def _groups(relations: Sequence[Relation], width: int) -> Iterator[tuple[np.ndarray, list[Relation]]]:
@@ -55,6 +58,20 @@ def _project(
     return result, left
 
 
+def _rounded(
+    values: np.ndarray, scales: np.ndarray, is_whole: np.ndarray, project: Projection, limits: np.ndarray
+) -> np.ndarray:
+    """Whole numbers that still add up. The surest hole of each row is rounded, the others follow, and so on."""
+    values = values.copy()
+    scales = scales.copy()
+    while len(rows := np.flatnonzero(scales[:, is_whole].any(axis=1))):
+        surest = np.where((scales[rows] > 0) & is_whole, scales[rows], np.inf).argmin(axis=1)
+        values[rows, surest] = np.rint(values[rows, surest])
+        scales[rows, surest] = 0
+        values[rows] = project(values[rows], scales[rows], limits=limits[rows])[0]
+    return values
+
+
 def _mend_orders(values: np.ndarray, holes: np.ndarray, orders: Sequence[np.ndarray]) -> None:
     """Make the orders exact, in place: holes rise to what lies below them, and then fall to what lies above."""
     for moved, bound, limit in ((1, 0, np.maximum), (0, 1, np.minimum)):
@@ -79,6 +96,7 @@ def enforce(
         matrix = np.vstack([matrix, -np.eye(len(columns)), np.eye(len(columns))])
         equalities = len(own) - len(orders)
         rounding = max(each.tolerance or 0 for each in own)
+        whole = [j for each in own if each.is_whole for j in each.columns]
         some = np.flatnonzero(np.isnan(given[:, columns]).any(axis=1))
         step = max(BATCH // matrix.size, 1)
         for at in (np.ix_(some[start : start + step], columns) for start in range(0, len(some), step)):
@@ -90,6 +108,9 @@ def enforce(
             sizes = holes * np.maximum(sizes, LEAST_SCALE * sizes.max(axis=1, keepdims=True) + 1e-300)
             limits = np.hstack([np.tile([each.constant for each in own], (len(start), 1)), -low, high])
             moved, left = _project(start, sizes, matrix, limits, equalities)
+            if whole:
+                project = partial(_project, matrix=matrix, equalities=equalities)
+                moved = _rounded(moved, sizes, np.isin(columns, whole), project, limits)
             near = SLACK * np.abs(moved).max(axis=1, keepdims=True)
             moved = np.where(
                 holes, np.where(moved < low + near, low, np.where(moved > high - near, high, moved)), start

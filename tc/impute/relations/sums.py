@@ -25,7 +25,8 @@ def _resolution(values: np.ndarray) -> float:
     size = np.abs(values).max()
     is_single = (values.astype(np.float32) == values).all()
     for unit in 10.0 ** -np.arange(MOST_DECIMALS):
-        if (np.abs(values / unit - np.rint(values / unit)) < 1e-3).all() and unit > 1e3 * DOUBLE * size:
+        is_on_grid = (np.abs(values / unit - np.rint(values / unit)) < 1e-3).all()
+        if is_on_grid and 1e3 * DOUBLE * size < unit < 2 * (np.ptp(values) or size):  # tiny values are not all zero
             return float(unit)
     return float((SINGLE if is_single else DOUBLE) * size)
 

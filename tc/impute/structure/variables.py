@@ -16,7 +16,7 @@ WIDE_JUMP = 2.0  # a jump that is clear without a fit's residuals, or in a secon
 CHANCE = 4  # times its standard error, at which a jump or a correlation is not chance
 TIME_DISCOUNT = 1 / 3  # days differ too, so slices that look like days need three times the jump
 RESIDUAL_BOOST = 1.5  # residuals mix noise with misfit, which blurs their jumps
-CONSTANT = 1e-12  # a deviation below this share of the mean is rounding error
+CONSTANT = 2e-15  # a deviation below this share of the mean is rounding error
 TINY_TABLE = 100  # entries, up to which even two values of a slice have to count
 SAMPLE_PER_SLICE, LARGEST_SAMPLE = 20, 200_000  # enough for each slice's deviation, at a bounded cost
 

@@ -28,7 +28,7 @@ from tc.core.solvers.cp.losses import Poisson
 CLEARLY_CONSISTENT = 90
 CLEARLY_REPLICATED = 0.95
 PARTLY_CONSISTENT = 50
-PARTLY_REPLICATED = 0.7
+PARTLY_REPLICATED = 0.8
 SPLITS = 2  # into halves. With one, the halves agree by chance too often
 MOST_STARTS = 4  # of the fits to a part of the entries
 EXACT = 1e-7  # the held-out error below which a further component cannot help
@@ -42,7 +42,7 @@ class Evidence(NamedTuple):
     split_half: float
     agreement: float
     congruence: float
-    is_sound: bool  # no component is degenerate or zero
+    is_sound: bool  # a second start confirms the fit, and no component is degenerate or zero
     losses: np.ndarray  # of the held-out entries
 
 
@@ -91,6 +91,7 @@ class Comparison:
         held = np.concatenate([np.empty(0, int), *self.folds])
         losses = np.concatenate([np.empty(0), *(self._held_out_losses(rank, fold) for fold in self.folds)])
         energy = self._losses(held, np.zeros(len(held))).sum()
+        is_found = best.is_confirmed or self.starts == 1
         return Evidence(
             residual=best.residual,
             holdout_error=math.sqrt(max(losses.sum(), 0) / energy) if energy else math.nan,
@@ -98,7 +99,7 @@ class Comparison:
             split_half=self._split_half(rank),
             agreement=best.agreement,
             congruence=lowest_congruence(model),
-            is_sound=not (cancelling_components(model) or is_vanished(model.weights).any()),
+            is_sound=is_found and not (cancelling_components(model) or is_vanished(model.weights).any()),
             losses=losses,
         )
 
