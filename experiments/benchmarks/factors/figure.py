@@ -24,7 +24,7 @@ def _style(method: Any) -> dict[str, Any]:
 def _real(ax: Axes, runs: pd.DataFrame) -> None:
     for method, rows in runs[runs.threads == 1].groupby("method", sort=False):
         ax.plot(rows.seconds, 100 * (rows.error / runs.error.min() - 1), linestyle="", alpha=0.6, **_style(method))
-    ax.set(xscale="log", xlabel="seconds: our call, or one start", ylabel="residual, % above the best")
+    ax.set(xscale="log", xlabel="seconds: our call,\nor one start of a peer", ylabel="residual, % above the best")
     ax.set_yscale("symlog", linthresh=0.1)
     ax.set_ylim(-0.02, max(1.5 * ax.get_ylim()[1], 1))
     ax.yaxis.set_major_formatter("{x:g}")
@@ -35,7 +35,7 @@ def _real(ax: Axes, runs: pd.DataFrame) -> None:
 def _entries(ax: Axes, runs: pd.DataFrame) -> None:
     for method, rows in runs.groupby("method", sort=False):
         ax.plot((rows.factor_match > MATCHED).groupby(100 * rows.observed).mean(), **_style(method))
-    ax.set(xscale="log", xlabel="% of the cells observed", ylabel=f"share with factor match > {MATCHED}")
+    ax.set(xscale="log", xlabel="% of the cells observed", ylabel=f"share of trials with\nfactor match > {MATCHED}")
     shares = 100 * runs.observed.unique()
     ax.set_xticks(shares, [f"{share:g}" for share in shares])
     ax.minorticks_off()
@@ -49,8 +49,13 @@ def _ranks(ax: Axes, runs: pd.DataFrame) -> None:
         ax.scatter(shares.index, np.full(len(shares), place), 120 * shares, COLOURS["cp"])
     ax.axvline(0, **GUIDE)
     ax.set_yticks(range(len(groups)), [TITLES.get(str(name), name) for name, _ in groups])
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="suggested less usual rank", title="area: share of the trials", xmargin=0.15, ymargin=0.1)
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    ax.set(
+        xlabel="suggested rank, less\nthe true or usual one",
+        title="area: share of the trials",
+        xmargin=0.15,
+        ymargin=0.1,
+    )
 
 
 def _with_and_without(ax: Axes, runs: pd.DataFrame) -> None:

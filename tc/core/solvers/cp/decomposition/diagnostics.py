@@ -90,8 +90,8 @@ def core_consistency(model: CP, obs: Observations) -> float:
     return float(100 * (1 - np.sum(core**2) / rank))
 
 
-def similarity(a: CP, b: CP, without: int) -> float:
-    """The congruence of the worst pair of matched components, over all modes but one."""
+def similarity(a: CP, b: CP, without: int | None) -> float:
+    """The congruence of the worst pair of matched components, over all modes but the one to leave out."""
     products = np.ones((a.rank, b.rank))
     for mode, (left, right) in enumerate(zip(a.factors, b.factors, strict=True)):
         if mode != without:

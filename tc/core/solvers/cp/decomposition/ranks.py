@@ -12,6 +12,7 @@ from tc.core.driver import fit_stream
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import scattered_folds
 from tc.core.kernels.threads import Pool
+from tc.core.models import CP
 from tc.core.observations import coordinates_of, slice_counts
 from tc.core.solvers.cp.decomposition.components import is_vanished
 from tc.core.solvers.cp.decomposition.data import Data
@@ -29,6 +30,7 @@ CLEARLY_CONSISTENT = 90
 CLEARLY_REPLICATED = 0.95
 PARTLY_CONSISTENT = 50
 PARTLY_REPLICATED = 0.8
+FOUND_AGAIN = 0.8  # the congruence of each component with its partner in a fit without the held-out entries
 SPLITS = 2  # into halves. With one, the halves agree by chance too often
 MOST_STARTS = 4  # of the fits to a part of the entries
 EXACT = 1e-7  # the held-out error below which a further component cannot help
@@ -42,7 +44,7 @@ class Evidence(NamedTuple):
     split_half: float
     agreement: float
     congruence: float
-    is_sound: bool  # a second start confirms the fit, and no component is degenerate or zero
+    is_sound: bool  # a fit without held-out entries finds the same components, and no component is degenerate or zero
     losses: np.ndarray  # of the held-out entries
 
 
@@ -75,11 +77,10 @@ class Comparison:
             losses = Poisson(self.data.obs.values).deviances(values, values - predictions)[0]
         return losses if self.data.weights is None else losses * self.data.weights[entries]
 
-    def _held_out_losses(self, rank: int, entries: np.ndarray) -> np.ndarray:
+    def _fit_without(self, rank: int, entries: np.ndarray) -> CP:
         keep = np.ones(len(self.data.obs), bool)
         keep[entries] = False
-        model = self._best(self.data.only(keep), rank).model
-        return self._losses(entries, model.predict(coordinates_of(self.data.obs)[:, entries].T))
+        return self._best(self.data.only(keep), rank).model
 
     def _split_half(self, rank: int) -> float:
         pairs = [[self._best(half, rank).model for half in halves] for halves in self.splits if halves]
@@ -89,9 +90,12 @@ class Comparison:
         best = self._best(self.data, rank)
         model = best.model
         held = np.concatenate([np.empty(0, int), *self.folds])
-        losses = np.concatenate([np.empty(0), *(self._held_out_losses(rank, fold) for fold in self.folds)])
+        others = [self._fit_without(rank, fold) for fold in self.folds]
+        cells = coordinates_of(self.data.obs).T
+        predictions = (other.predict(cells[fold]) for other, fold in zip(others, self.folds, strict=True))
+        losses = self._losses(held, np.concatenate([np.empty(0), *predictions]))
         energy = self._losses(held, np.zeros(len(held))).sum()
-        is_found = best.is_confirmed or self.starts == 1
+        is_found = max((similarity(model, other, without=None) for other in others), default=1) > FOUND_AGAIN
         return Evidence(
             residual=best.residual,
             holdout_error=math.sqrt(max(losses.sum(), 0) / energy) if energy else math.nan,
