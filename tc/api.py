@@ -19,7 +19,7 @@ def complete(
     rank: int | None = None,
     *,
     method: str = "auto",
-    missing: Sequence[float | str] | None = None,
+    missing: Sequence[float | str] | Mapping[Any, Any] | None = None,
     index: Any = None,
     value: Any = None,
     duplicates: str = "error",
@@ -91,7 +91,7 @@ def fill(
     index: Any = None,
     *,
     value: Any = None,
-    missing: Sequence[float | str] | None = None,
+    missing: Sequence[float | str] | Mapping[Any, Any] | None = None,
     keep_empty: bool = False,
     duplicates: str = "error",
     dates: str | None = None,
@@ -100,6 +100,7 @@ def fill(
     kinds: Mapping[Any, str] | None = None,
     relations: bool = True,
     max_gap: Any = None,
+    limit_area: str | None = None,
     **arguments: Any,
 ) -> Any:
     """A copy of the data with its holes filled: the same type, shape, labels, order and dtypes.
@@ -109,7 +110,7 @@ def fill(
             A Dask DataFrame or a chunked xarray object is fitted now on a sample, and filled when it is computed.
         index: a table's label and time columns. None works them out, and [] makes each row a sample.
         value: the columns or variables to fill. None takes all that hold measurements.
-        missing: numbers or words that mean a value is missing, besides NaN and null.
+        missing: numbers or words that mean a value is missing, besides NaN and null; or {column: such a list}.
         keep_empty: leave a series that has no observation at all as it is, where it would be guessed.
         duplicates: "mean" fits the mean of rows that have the same labels, which are otherwise refused.
         dates: "dmy" or "mdy", for text such as 01/02/2024.
@@ -118,6 +119,7 @@ def fill(
         kinds: {column: "number", "category", "state" or "angle"}. The kinds of other columns are worked out.
         relations: keep the orders and sums that all observed rows obey.
         max_gap: leave longer gaps whole: a count of steps, or a duration such as "3h".
+        limit_area: "inside" fills only between each series' first and last reading.
         **arguments: those of `complete`, such as rank and seed.
 
     An integer column is filled with whole numbers. Bad input raises ValueError, and a result that should not be
@@ -137,6 +139,7 @@ def fill(
         kinds=kinds,
         relations=relations,
         max_gap=max_gap,
+        limit_area=limit_area,
         **arguments,
     )
     return filled(data, request)

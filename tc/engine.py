@@ -13,15 +13,16 @@ import numpy as np
 
 from tc.core.errors import argument, listed, warn
 from tc.core.limits import highest_rank
-from tc.core.observations import Observations, coordinates_of
+from tc.core.observations import Observations, coordinates_of, known_cells
 from tc.fit import Fit, filled_values, imputation_of
 from tc.fitting import hints_of, later_fit, new_fit
+from tc.impute.outliers import sentinel_warnings
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.stretches import sample_length
 from tc.tables.blocks import LazySource, Rows, Source, are_long_records
 from tc.tables.grid import Grid
 from tc.tables.later import EarlierFit
-from tc.tables.max_gap import gap_modes, in_long_gaps, steps_of
+from tc.tables.max_gap import at_ends, gap_modes, in_long_gaps, steps_of
 from tc.tables.request import Request
 from tc.tables.tensors import observed
 from tc.tables.unobserved import unobserved_series
@@ -44,7 +45,7 @@ class Block(NamedTuple):
     grid: Grid
     fit: Fit
     values: np.ndarray
-    too_long: np.ndarray  # the flat positions of the holes that `max_gap` leaves
+    left: dict[str, np.ndarray]  # the flat positions of the holes that an option leaves, by its name
     offset: int = 0  # of its flat positions, in the whole grid
 
     @property
@@ -91,6 +92,8 @@ def fill_job(
             return fill_rows(job.rows, for_blocks, visitors, warns and fit is None), fit
         job = Job(job.grid, observed(job.grid))
     if job.obs is None:
+        if warns:
+            _warn_of_sentinels(job.grid, request)
         return np.full(job.grid.values.shape, np.nan), None
     block = _fill_block(job.grid, job.obs, job.phase, request, warns)
     for visit in visitors:
@@ -123,6 +126,10 @@ def fill_lazily(source: LazySource, request: Request) -> tuple[Any, Fit | None]:
     method = request.solver.method
     if method != "auto":
         raise ValueError(f"Long Dask data is filled by {argument('method', 'auto')}. For {method!r}, compute it first.")
+    if request.limit_area is not None:
+        raise ValueError(
+            f"{argument('limit_area')} needs whole series. Long Dask data is filled in blocks: compute it first."
+        )
     _warn_of_categories(source.grid)
     for_blocks, fit = _plan(source, request)
     if for_blocks is None or for_blocks.earlier is None:
@@ -180,17 +187,20 @@ def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Reque
             warn(message)
     if grid.kept:
         holes = holes[~np.isin(holes % grid.values.shape[-1], grid.kept)]
-    is_too_long = np.zeros(len(holes), bool)
+    imputation = imputation_of(fit)
+    main = imputation.structure.main_modes if imputation else ()
+    left = {}
+    if request.limit_area is not None:
+        left["limit_area"] = holes[at_ends(grid, obs, grid.cells(holes), main)]
+        holes = np.setdiff1d(holes, left["limit_area"], assume_unique=True)
     if request.max_gap is not None:
-        imputation = imputation_of(fit)
-        main = imputation.structure.main_modes if imputation else ()
-        is_too_long = in_long_gaps(grid, obs, grid.cells(holes), request.max_gap, main)
+        left["max_gap"] = holes[in_long_gaps(grid, obs, grid.cells(holes), request.max_gap, main)]
+        holes = np.setdiff1d(holes, left["max_gap"], assume_unique=True)
     values = np.full(grid.values.shape, np.nan)
-    wanted = holes[~is_too_long]
-    for flat in np.split(wanted, range(_CHUNK, len(wanted), _CHUNK)):
+    for flat in np.split(holes, range(_CHUNK, len(holes), _CHUNK)):
         cells = grid.cells(flat)  # a table's hole may have been observed all the same, in another row
         values.flat[flat] = filled_values(fit, cells)[0] if grid.where else fit.predict(cells)
-    return Block(grid, fit, values, holes[is_too_long])
+    return Block(grid, fit, values, left)
 
 
 def _new_fit(obs: Observations, request: Request, hints: Hints | None = None) -> Fit:
@@ -206,7 +216,7 @@ def _allows_blocks(request: Request) -> bool:
     solver = request.solver
     names_one_fit = bool({"average", "scale"} & {*solver.of_method})
     is_along_rows = request.earlier is None or request.earlier.ensemble.mode == 0
-    is_plain = request.max_gap is None and not solver.is_watched and not names_one_fit
+    is_plain = request.max_gap is None and request.limit_area is None and not solver.is_watched and not names_one_fit
     return solver.method == "auto" and is_along_rows and is_plain
 
 
@@ -230,6 +240,20 @@ def _unobserved_warning(count: int, examples: str, request: Request) -> str:
     guesses = f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
     fate = "They stay empty." if request.keep_empty else guesses
     return f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
+
+
+def _warn_of_sentinels(grid: Grid, request: Request) -> None:
+    """In a grid that needs no fit, since codes may be its only holes."""
+    solver = request.solver
+    if solver.method != "auto" or solver.of_method.get("robust") is False or np.isnan(grid.values).all():
+        return
+    values = grid.values.reshape(-1, len(grid.columns) or grid.values.shape[-1])
+    if grid.schema and len(grid.schema.variables) == values.shape[1]:
+        values = values[:, [variable.levels is None for variable in grid.schema.variables]]
+    if values.size and np.isfinite(values).all():
+        hints = Hints(column_mode=1 if len(grid.columns) > 1 else None)
+        for message in sentinel_warnings(known_cells(values), hints):
+            warn(message)
 
 
 def _warn_of_categories(grid: Grid) -> None:

@@ -1,6 +1,6 @@
 """`fill` and `draw` on a whole container: from the arguments to a request, and from the grids' fills back."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,7 @@ from tc.tables.request import FILLING_OPTIONS, Request
 def request_of(
     index: Any = None,
     value: Any = None,
-    missing: Sequence[float | str] | None = None,
+    missing: Any = None,
     keep_empty: bool = False,
     duplicates: str = "error",
     dates: str | None = None,
@@ -34,6 +34,7 @@ def request_of(
     kinds: Mapping[Any, str] | None = None,
     relations: bool = True,
     max_gap: Any = None,
+    limit_area: str | None = None,
     **arguments: Any,
 ) -> Request:
     """The arguments of `tc.fill`, checked."""
@@ -44,7 +45,13 @@ def request_of(
     read = ReadOptions.of(index, value, missing, duplicates, dates, categories)
     solver = SolverOptions.of(**arguments)
     check_options(solver.method, solver.of_method)
-    request = Request(read, solver, one_of("keep_empty", keep_empty, (True, False)), checked_gap(max_gap))
+    request = Request(
+        read,
+        solver,
+        keep_empty=one_of("keep_empty", keep_empty, (True, False)),
+        max_gap=checked_gap(max_gap),
+        limit_area=one_of("limit_area", limit_area, (None, "inside")),
+    )
     if model is None:
         return request
     earlier = _earlier_fit(model)
@@ -84,6 +91,8 @@ def filled(data: Any, request: Request) -> Any:
     if _is_chunked(data):
         from tc.tables.dask import arrays
 
+        if arrays.is_ragged(data, request.read):  # its series lie in no regular blocks
+            return filled(data.compute(), request).chunk(data.chunksizes)
         groups = arrays.groups_of(data, request.read)
         check_tensors(len(groups), request)
         fills = [fill_lazily(arrays.LazyStack(data, group, request.read), request)[0] for group in groups]

@@ -4,9 +4,11 @@ import math
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import narwhals as nw
 import numpy as np
+import pandas as pd
 
 from tc.core.errors import CompletionWarning, warn, whole_number
 from tc.core.limits import ORDERS
@@ -19,6 +21,7 @@ from tc.impute.parameters import Parameters
 from tc.impute.structure.hints import Hints, Schema, Variable
 from tc.impute.structure.stretches import sample_length
 from tc.tables.adapters import library_of, unpack
+from tc.tables.adapters.arrow import as_pandas, without_views
 from tc.tables.blocks import Rows
 from tc.tables.grid import Contents, Grid
 from tc.tables.later import EarlierFit
@@ -26,22 +29,41 @@ from tc.tables.options import ReadOptions
 from tc.tables.request import Request
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
     from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError('tc.Imputer needs scikit-learn 1.6 or later: pip install "tensor-completion[sklearn]"') from error
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _SAMPLES = 3  # times a sample's length: more rows would lower no error
 _Law = FactorLaw  # pickles of release d861035 look for this name here
 
 
+def _has_categorical(X: Any) -> bool:
+    if library_of(X) == "pandas":  # narwhals would refuse repeated names
+        return any(dtype.name == "category" for dtype in X.dtypes)
+    frame = nw.from_native(X, eager_only=True, pass_through=True)
+    return isinstance(frame, nw.DataFrame) and any(
+        dtype in (nw.Categorical, nw.Enum) for dtype in frame.schema.values()
+    )
+
+
+def _as_frame_of(library: str, result: Any) -> Any:
+    """A frame of another library, column by column. scikit-learn would go through one array of objects."""
+    if library not in ("pandas", "polars") or library_of(result) in (None, library):
+        return result
+    frame = nw.from_native(without_views(result), eager_only=True)
+    if library == "pandas":
+        return pd.DataFrame({column.name: as_pandas(column) for column in frame.iter_columns()})
+    return frame.to_polars()
+
+
 def _has_text(X: Any) -> bool:
-    """Whether it is a frame that scikit-learn cannot read as numbers."""
+    """Whether it is a frame that has categories, or that scikit-learn cannot read as numbers."""
     if library_of(X) in (None, "xarray") or len(X.shape) != 2:
         return False
+    if _has_categorical(X):
+        return True
     try:
         check_array(X, dtype=np.float64, ensure_all_finite=False, ensure_min_samples=0, ensure_min_features=0)
     except (TypeError, ValueError):
@@ -136,7 +158,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         (grid,), refilled = self._contents(X, reset=False)
         if isinstance(self.parameters_, FactorModel):
             return refilled([self.parameters_.fill(grid.values)])
-        return refilled([self._fill(self.parameters_, grid.values)])
+        wanted = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
+        return _as_frame_of(wanted, refilled([self._fill(self.parameters_, grid.values)]))
 
     def _fill(self, parameters: Parameters, values: np.ndarray) -> np.ndarray:
         is_hole = np.isnan(values)

@@ -1,7 +1,9 @@
 import gc
 import os
+import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,7 +28,8 @@ def python(tmp_path):
         if wait:
             return subprocess.run(**options, capture_output=True, timeout=300)
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        return subprocess.Popen(**options, **quiet, start_new_session=True)
+        heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores Ctrl-C
+        return subprocess.Popen(**options, **quiet, start_new_session=True, preexec_fn=heeding)
 
     return run
 

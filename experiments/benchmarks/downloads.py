@@ -27,7 +27,7 @@ def fetch(data_dir: str, name: str) -> Path:
     except ImportError:
         raise ValueError(f'{path} is absent, and downloads need pooch: pip install ".[real]". {way_round}') from None
     try:
-        pooch.retrieve(address, None if digest == "-" else f"sha256:{digest}", path.name, path.parent)
+        pooch.retrieve(address, f"sha256:{digest}", path.name, path.parent)
     except OSError as error:
         raise ValueError(f"{path} is absent, and its download failed ({type(error).__name__}). {way_round}") from None
     except ValueError:

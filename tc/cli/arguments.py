@@ -107,7 +107,13 @@ def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
     if reads_data:
         add("--index", nargs="*", metavar="COLUMN", help="the label and time columns; with none, rows are samples")
         add("--value", nargs="+", metavar="COLUMN", help="the value columns, or the variables of a NetCDF file")
-        add("--missing", nargs="+", action="extend", metavar="CODE", help="numbers or words that mean missing")
+        add(
+            "--missing",
+            nargs="+",
+            action="extend",
+            metavar="CODE",
+            help="numbers or words that mean missing, or COLUMN=CODE",
+        )
         add("--duplicates", choices=("error", "mean"), default="error", help="for rows that give one cell two values")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
         add("--dates", choices=("dmy", "mdy"), help="how to read dates such as 01/02/2024")
@@ -169,6 +175,7 @@ def parser() -> argparse.ArgumentParser:
     fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
     fill.add_argument("--model", type=path, help="fill with a model that --save kept of other data, and fit nothing")
     fill.add_argument("--max-gap", metavar="LENGTH", help="leave longer gaps empty: steps, or a duration such as 3h")
+    fill.add_argument("--limit-area", choices=("inside",), help="fill only between each series' first and last reading")
     fill.add_argument("--draws", type=int, metavar="COUNT", help="write so many random draws, as out_1.csv and so on")
     complete.add_argument("--at", type=path, metavar="QUERY", help="write only the rows of this query")
     for each in (fill, complete):

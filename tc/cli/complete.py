@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
     options = ReadOptions.of(**read_arguments(arguments), every_cell=True, high_order=arguments.method == "tt")
 
     with ExitStack() as stack:
-        output, model, plot = (path and stack.enter_context(writable(path)) for path in outputs)
+        output, model, plot = stack.enter_context(writable(outputs))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         source = stack.enter_context(readable(source))
         if is_folder:

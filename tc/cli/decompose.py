@@ -12,7 +12,7 @@ import pandas as pd
 
 from tc.cli.files import check_paths
 from tc.cli.options import check_plot, collecting_warnings, decisions, dialect_of, line, marks, names_in, read_arguments
-from tc.cli.streams import new_folder, readable, writable
+from tc.cli.streams import new_folder, readable
 from tc.cli.summary import report, size_lines, wrote
 from tc.core.errors import warn
 from tc.core.limits import MAX_RANK, highest_rank
@@ -107,13 +107,7 @@ def run(arguments: Namespace) -> None:
     dialect = dialect_of(arguments)
 
     with ExitStack() as stack:
-        folder = stack.enter_context(new_folder(arguments.output))
-
-        def place(path: Path) -> Path:
-            is_inside = path.resolve().parent == arguments.output.resolve()
-            return folder / path.name if is_inside else stack.enter_context(writable(path))
-
-        model, plot = (path and place(path) for path in outputs[1:])
+        folder, (model, plot) = stack.enter_context(new_folder(arguments.output, outputs[1:]))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         obs, notes, counts = read_tensor(stack.enter_context(readable(arguments.input)), options, dialect)
         weights: Any = weights_file and _array_in(weights_file)

@@ -41,8 +41,7 @@ def run(arguments: Namespace) -> None:
 
     with ExitStack() as stack:
         source = stack.enter_context(readable(arguments.input))
-        targets = [stack.enter_context(writable(path, format_of(source))) for path in copies]
-        listing_path, model, plot = (path and stack.enter_context(writable(path)) for path in others)
+        *targets, listing_path, model, plot = stack.enter_context(writable(outputs, [format_of(source)]))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         with blamed_on(source):
             document = open_document(source, request.read, dialect_of(arguments))
@@ -86,6 +85,7 @@ def _request(arguments: Namespace) -> Request:
     request = request_of(
         keep_empty=arguments.keep_empty,
         max_gap=arguments.max_gap,
+        limit_area=arguments.limit_area,
         model=arguments.model and load(arguments.model),
         **read_arguments(arguments),
         **fit_arguments(arguments),

@@ -3,13 +3,15 @@
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from tc.cli.files import check_paths
 from tc.cli.options import collecting_warnings, decisions, line
-from tc.cli.streams import new_folder, writable
+from tc.cli.streams import new_folder
 from tc.cli.summary import report, summary, wrote
 from tc.engine import fill_lazily
 from tc.files import parquet
@@ -18,10 +20,13 @@ from tc.files.source import blamed_on
 from tc.tables.request import Request
 
 
-def _write(filled: pd.DataFrame, source: Path, folder: Path, columns: Sequence[Hashable]) -> tuple[int, int]:
+def _write(
+    filled: pd.DataFrame, source: Path, folder: Path, columns: Sequence[Hashable], types: Any
+) -> tuple[int, int]:
     """The cells that were filled, and the holes that are left."""
     with blamed_on(source), replacing(folder / source.name) as temporary:
-        return parquet.write_changes(source, filled[list(columns)], temporary), int(filled[columns].isna().sum().sum())
+        count = parquet.write_changes(source, filled[list(columns)], temporary, types)
+    return count, int(filled[columns].isna().sum().sum())
 
 
 def run(arguments: Namespace, request: Request) -> None:
@@ -43,8 +48,7 @@ def run(arguments: Namespace, request: Request) -> None:
     if arguments.input.resolve() in arguments.output.resolve().parents:
         raise ValueError(f"{arguments.output} is inside the input folder. Choose a place beside it.")
     with ExitStack() as stack:
-        folder = stack.enter_context(new_folder(arguments.output))
-        model = arguments.save and stack.enter_context(writable(arguments.save))
+        folder, (model,) = stack.enter_context(new_folder(arguments.output, [arguments.save]))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         stack.enter_context(dask.config.set(KEEPING_MEMORY))
         stack.enter_context(connected(arguments.scheduler))
@@ -54,7 +58,8 @@ def run(arguments: Namespace, request: Request) -> None:
         if model and not fit:
             raise ValueError("Nothing was fitted, so there is nothing for --save.")
         parts = zip(frame.to_delayed(), paths, strict=True)
-        counts = dask.compute(*(dask.delayed(_write)(part, path, folder, grid.columns) for part, path in parts))
+        write = dask.delayed(partial(_write, folder=folder, columns=grid.columns, types=parquet.common_types(paths)))
+        counts = dask.compute(*(write(part, path) for part, path in parts))
         if model and fit:
             fit.save(model)
     filled, left = map(sum, zip(*counts, strict=True))

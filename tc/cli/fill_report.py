@@ -15,6 +15,7 @@ from tc.fit import Fit, imputation_of
 from tc.tables.grid import Grid, Holes
 from tc.tables.labels import unused
 
+_LEFT_BY = {"max_gap": "in gaps that are too long", "limit_area": "at the ends of a series"}
 _MAX_LISTED = 40  # columns with holes left; a screen holds no more
 
 
@@ -71,12 +72,13 @@ class GridSummary:
         self._grid = grid
         self._first: Fit | None = None
         self._left_out: list[LeftOut] = []
-        self._too_long = [np.empty(0, np.intp)]
+        self._left = {option: [np.empty(0, np.intp)] for option in _LEFT_BY}
 
     def add(self, block: Block) -> None:
         self._first = self._first or block.fit
         self._left_out.append(LeftOut.of(block.fit))
-        self._too_long.append(block.offset + block.too_long)
+        for option, flat in block.left.items():
+            self._left[option].append(block.offset + flat)
 
     def lines(self, fill: np.ndarray, fit: Fit | None) -> list[str]:
         """`fit` is the one to the whole grid or to a sample. Without any, that of the first block is described."""
@@ -104,12 +106,12 @@ class GridSummary:
         is_left = np.isnan(grid.values) & np.isnan(fill)
         placed = by_column(grid.placed(is_left))
         kept = np.where(np.isin(np.arange(len(names)), grid.kept), placed, 0)
-        too_long = by_column(np.concatenate(self._too_long))
+        asked = {f"{_LEFT_BY[name]} ({argument(name)})": by_column(np.concatenate(x)) for name, x in self._left.items()}
         unobserved = f"in a series with no observation ({argument('keep_empty')})"
         reasons = {
             f"a category ({argument('categories')})": kept,
-            f"in gaps that are too long ({argument('max_gap')})": too_long,
-            unobserved if is_fitted else "it has no observation": placed - kept - too_long,
+            **asked,
+            unobserved if is_fitted else "it has no observation": placed - kept - sum(asked.values()),
             "in rows with no readable time or label": by_column(np.flatnonzero(is_left)) - placed,
         }
         holes = [Holes(name, int(counts[k]), why) for k, name in enumerate(names) for why, counts in reasons.items()]

@@ -30,12 +30,23 @@ def _kind(word: str) -> tuple[str, str]:
     return column, kind
 
 
+def _codes(words: list[str]) -> dict[str | None, list[str]]:
+    """By column, for words such as bearing=999. The others are for every column, under the key None."""
+    codes: dict[str | None, list[str]] = {}
+    for word in words:
+        column, _, code = word.rpartition("=")
+        if not (column.strip("<>=") and code):
+            column, code = "", word
+        codes.setdefault(column or None, []).append(code)
+    return codes
+
+
 def read_arguments(arguments: Namespace) -> dict[str, Any]:
     """The flags about reading the data, as the arguments of `tc.fill`."""
     return {
         "index": names_in(arguments.index),
         "value": arguments.value,
-        "missing": arguments.missing,
+        "missing": arguments.missing and _codes(arguments.missing),
         "duplicates": arguments.duplicates,
         "dates": arguments.dates,
         "categories": arguments.categories is not None and (names_in(arguments.categories) or True),

@@ -16,7 +16,11 @@ def run(arguments: Namespace) -> None:
     number("--level", arguments.level, 0, 1, ends="()")
     if arguments.output != STANDARD:
         check_writable(arguments.output)
-    with writable(arguments.output) as output, writing(arguments.output), collecting_warnings(quiet=True) as warnings:
+    with (
+        writable([arguments.output]) as (output,),
+        writing(arguments.output),
+        collecting_warnings(quiet=True) as warnings,
+    ):
         fit = load(arguments.model)
         query = load_query(arguments.query, fit.observations, arguments, arguments.sheet)
         check_output(arguments.output, fit.model.shape, query)

@@ -5,11 +5,13 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from tc.files.atomic import replacing
+from tc.files.atomic import replacing_all
 from tc.files.formats import GZIPPED, check_writable, known_format
 from tc.files.readback import ReadBackError
 from tc.files.source import blamed_on, check_unpacked
@@ -63,24 +65,37 @@ def readable(path: Path) -> Iterator[Path]:
             raise ValueError(str(error).replace(str(copy), input_name(path))) from None
 
 
+def _print_file(path: Path) -> None:
+    with path.open("rb") as file:
+        try:
+            shutil.copyfileobj(file, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        except BrokenPipeError:  # the reader, such as head, has all that it wants; Python would flush again at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 @contextmanager
-def writable(path: Path, ending: str = ".csv") -> Iterator[Path]:
-    """A temporary path. If the block succeeds, it replaces `path`, or goes to standard output in the given format."""
-    if path != STANDARD:
-        with replacing(path) as temporary:
-            yield temporary
-        return
-    if ending not in GZIPPED and sys.stdout.isatty():
-        raise ValueError(f"A {ending} file is not text, so it is not printed. Name a file, or redirect the output.")
-    with tempfile.TemporaryDirectory() as folder:
-        check_writable(temporary := Path(folder, f"output{ending}"))
-        yield temporary
-        with temporary.open("rb") as file:
-            try:
-                shutil.copyfileobj(file, sys.stdout.buffer)
-                sys.stdout.buffer.flush()
-            except BrokenPipeError:  # the reader, such as head, has all that it wants; Python would flush again at exit
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def writable(
+    paths: Sequence[Any], endings: Sequence[str] = (), last: Callable[[], None] | None = None
+) -> Iterator[list[Any]]:
+    """A temporary path for each that is not None. If the block succeeds, all take their places, or else none does.
+
+    One may go to standard output, in the format that `endings` has at its position, or else as CSV.
+    """
+    files = [path for path in paths if path not in (None, STANDARD)]
+    with ExitStack() as stack:
+        places: dict[Path, Path] = {}
+        if STANDARD in paths:
+            ending = [*endings, *[".csv"] * len(paths)][paths.index(STANDARD)]
+            if ending not in GZIPPED and sys.stdout.isatty():
+                raise ValueError(
+                    f"A {ending} file is not text, so it is not printed. Name a file, or redirect the output."
+                )
+            places[STANDARD] = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"output{ending}")
+            check_writable(places[STANDARD])
+            last = partial(_print_file, places[STANDARD])
+        places.update(zip(files, stack.enter_context(replacing_all(files, last)), strict=True))
+        yield [places.get(path) for path in paths]
 
 
 @contextmanager
@@ -93,17 +108,22 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def new_folder(path: Path) -> Iterator[Path]:
-    """A temporary folder, which takes the name `path` if the block succeeds."""
+def new_folder(path: Path, others: Sequence[Path | None]) -> Iterator[tuple[Path, list[Any]]]:
+    """A temporary folder for `path`, and temporary files as from `writable`. Some of those may lie in the folder."""
     if path == STANDARD or (path.exists() and not (path.is_dir() and not any(path.iterdir()))):
         raise ValueError(f"{path}: the output is a new or empty folder. Choose another name.")
     if not (path := path.resolve()).parent.is_dir():
         raise ValueError(f"{path} cannot be written: its folder does not exist.")
     (temporary := path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")).mkdir()
-    try:
-        yield temporary
+
+    def rename() -> None:
         for stray in temporary.glob(".*"):  # left by a worker that was killed while it wrote
             stray.unlink()
         temporary.replace(path)
+
+    try:
+        moved = [temporary / other.name if other and other.resolve().parent == path else other for other in others]
+        with writable(moved, last=rename) as files:
+            yield temporary, files
     finally:
         shutil.rmtree(temporary, ignore_errors=True)

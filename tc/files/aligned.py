@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tc.tables.parsing.numbers import is_missing, is_number
+from tc.tables.parsing.numbers import is_annotated, is_missing, is_number
 
 Span = tuple[int, int]  # the start and end of some text in its line
 Row = dict[int, Span]  # the cells of a line, by column
@@ -50,7 +50,7 @@ def _is_content(line: str) -> bool:
 def _counts(line: str) -> tuple[int, int]:
     """How many of a line's words are values (numbers, timestamps or marks for missing), and how many are text."""
     words = _WORD.findall(line)
-    values = sum(bool(_STARTS_AS_NUMBER.match(word)) or is_missing(word) for word in words)
+    values = sum(bool(_STARTS_AS_NUMBER.match(word)) or is_missing(word) or is_annotated(word) for word in words)
     return values, len(words) - values
 
 
@@ -210,6 +210,8 @@ class Alignment:
         most_text = usual[1] and usual[1] + _MAX_FURTHER_WORDS
         body = [lines[i] for i in counts if self.first <= i <= self.last and counts[i][1] <= most_text]
 
+        self._take_in_marked_rows(content)
+
         self.columns = _Columns.of(body, lines[self.first], "")
         self.headings = {}
         best = 0
@@ -222,6 +224,23 @@ class Alignment:
                 self.headings = row
                 self.top = i
                 best = merit
+
+    def _take_in_marked_rows(self, content: list[int]) -> None:
+        """Extend the data over neighbouring rows that begin as it does, however many words of their own they have."""
+        model = _WORD.findall(self.lines[self.first])
+
+        def is_data(at: int) -> bool:
+            words = _WORD.findall(self.lines[content[at]]) if 0 <= at < len(content) else []
+            return len(words) == len(model) and all(_STARTS_AS_NUMBER.match(each[0]) for each in (words, model))
+
+        first = content.index(self.first)
+        while is_data(first - 1):
+            first -= 1
+        last = content.index(self.last)
+        while is_data(last + 1):
+            last += 1
+        self.first = content[first]
+        self.last = content[last]
 
     def _header_candidates(self) -> list[int]:
         """The last run of lines above the data that are mostly text. Comments count if there is nothing else."""

@@ -72,7 +72,8 @@ def _delimiter_of(text: str) -> str:
         best = max(close, key=lambda delimiter: scores[delimiter][1])
         return SPACES if is_aligned(lines, best) else best
     lines = [line.strip() for line in lines if line.strip() and not line.startswith("#")]
-    if 2 * sum(" " in line for line in lines[1:]) < max(len(lines) - 1, 1):
+    has_pair = any(sum(map(is_number, line.split())) > 1 and not is_number(line) for line in lines[1:])
+    if 2 * sum(" " in line for line in lines[1:]) < max(len(lines) - 1, 1) and not (has_pair and " " in lines[0]):
         return ","  # one column
     if " " not in lines[0] and all(map(is_number, lines[1:])):
         raise ValueError(
@@ -172,9 +173,23 @@ def read_sheet(path: Path, *, encoding: str | None, delimiter: str | None, sheet
                     lines[first:end] = ["".join(lines[first:end]), *[""] * (end - first - 1)]
                 lines[first] = _edited(lines[first], mark, words)
 
+    @cache
+    def lines() -> list[str]:
+        return text.split("\n")
+
+    def has_delimiters(row: int) -> bool:
+        return mark in lines()[starts()[row] - 1]
+
     usual = "," if mark == ";" else "."
     return Sheet(
-        cells, lambda row: starts()[row], rewrite, reread, usual_decimal=usual, escape=escape, unescape=unescape
+        cells,
+        lambda row: starts()[row],
+        rewrite,
+        reread,
+        usual_decimal=usual,
+        escape=escape,
+        unescape=unescape,
+        has_delimiters=has_delimiters,
     )
 
 

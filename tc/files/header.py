@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tc.tables.parsing.numbers import is_limit, is_missing, is_number
+from tc.tables.parsing.numbers import is_annotated, is_missing, is_number
 
 LOOKED_AT = 200  # rows in which the header is sought
 _MAX_UNIT_ROWS = 3  # data loggers write up to this many between the header and the data
@@ -15,6 +15,7 @@ _MIN_BODY_ROWS = 5  # in a shorter table, a last row that differs is no evidence
 _MIN_NUMBERED = 0.8  # share of first cells that start with a digit, for a last one named Total to be no label
 _MIN_RESTARTS = 0.7  # share of a pivot table's groups that begin with the same inner label
 _STAMPED = re.compile(r"\d+[-/:.]\d+[-/:.].*|\d+[-:]\d+")
+_NO_UNIT = {"-", "--", "–", "—"}
 _FOOTNOTE = re.compile(r"(?s)[*\s]*[^\W\d]+(:.*|( \S+){4}.*)")
 
 
@@ -36,7 +37,7 @@ def header_row(head: np.ndarray, wanted: Sequence[str]) -> int:
 
 
 def _is_reading(word: str) -> bool:
-    return is_number(word) or is_limit(word)
+    return is_number(word) or is_annotated(word)
 
 
 def _numeric_columns(body: np.ndarray) -> list[int]:
@@ -51,6 +52,16 @@ def _numeric_columns(body: np.ndarray) -> list[int]:
     ]
 
 
+def _words(row: np.ndarray, body: np.ndarray, numeric: Sequence[int]) -> list[str]:
+    """The row's cells above numbers, without marks for missing. A word that is among the numbers below is such a mark.
+
+    The rows next below may be further headings, which can repeat a word.
+    """
+    below = body[_MAX_UNIT_ROWS:, numeric]
+    marks = {word for cells in below if any(map(_is_reading, cells)) for word in cells if not _is_reading(word)}
+    return [row[k] for k in numeric if not is_missing(row[k]) and row[k] not in marks]
+
+
 def _is_like(row: np.ndarray, body: np.ndarray, columns: Sequence[int]) -> list[bool]:
     """Whether each of some cells is a stamp, or a label that occurs again."""
     return [bool(_STAMPED.fullmatch(row[k])) or row[k] in body[:, k] for k in columns if row[k]]
@@ -62,7 +73,7 @@ def is_data(row: np.ndarray, body: np.ndarray) -> bool:
     A row of numbers is still a header if they rise evenly, as years do, or if it has a new word above the labels.
     """
     numeric = _numeric_columns(body)
-    words = [row[k] for k in numeric if not is_missing(row[k])]
+    words = _words(row, body, numeric)
     if not words or not all(map(_is_reading, words)):
         return False
     if alike := _is_like(row, body, [k for k in range(len(row)) if k not in numeric and body[:, k].any()]):
@@ -76,15 +87,18 @@ def is_data(row: np.ndarray, body: np.ndarray) -> bool:
 def is_empty_data(row: np.ndarray, body: np.ndarray) -> bool:
     """Whether a row has a mark for missing in every column of numbers, and a timestamp or a known label elsewhere."""
     numeric = _numeric_columns(body)
-    alike = _is_like(row, body, [k for k in range(len(row)) if k not in numeric])
-    return bool(numeric and alike) and all(alike) and all(is_missing(row[k]) for k in numeric)
+    others = [k for k in range(len(row)) if k not in numeric and body[:, k].any()]
+    alike = _is_like(row, body, others)
+    return bool(numeric) and bool(alike or not others) and all(alike) and not _words(row, body, numeric)
 
 
 def _is_units(row: np.ndarray, body: np.ndarray) -> bool:
     numeric = _numeric_columns(body)
-    words = [row[k] for k in numeric if not is_missing(row[k])]
+    words = _words(row, body, numeric)
     is_worded = 2 * sum(map(_is_reading, words)) < len(words)
-    return is_worded and not any(_is_like(row, body, [k for k in range(len(row)) if k not in numeric]))
+    marks = {row[k] for k in numeric}
+    is_dashed = bool(numeric) and marks <= _NO_UNIT and marks.isdisjoint(body[:, numeric].ravel())
+    return (is_worded or is_dashed) and not any(_is_like(row, body, [k for k in range(len(row)) if k not in numeric]))
 
 
 def rows_in_use(cells: np.ndarray, counts: np.ndarray) -> np.ndarray:

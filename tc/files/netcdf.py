@@ -17,7 +17,8 @@ from tc.files.source import check_unpacked, require
 from tc.tables.grid import Grid, doubles, index_of
 from tc.tables.labels import Labels, texts
 from tc.tables.options import ReadOptions
-from tc.tables.roles.variables import NamedArray, arrange
+from tc.tables.roles.geometry import NamedArray
+from tc.tables.roles.variables import arrange
 
 # netCDF4 rounds all that it writes to a variable with this attribute, given values too. So it is renamed meanwhile,
 # to a name of the same length, for which a classic file's header need not grow.

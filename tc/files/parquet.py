@@ -1,6 +1,6 @@
 """Parquet, through pyarrow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from tc.files.readback import check_cells, check_same, decimal_precision, reading_back, storable
 from tc.files.source import check_unpacked, require
+from tc.tables.adapters.arrow import typed_as, without_views
 from tc.tables.labels import texts
 from tc.tables.parsing.numbers import Spelling, parse_numbers
 from tc.tables.roles.tables import Arranged
@@ -16,7 +17,14 @@ from tc.tables.roles.tables import Arranged
 _BATCH_ROWS = 4096  # few, so that the size limit is checked before much is unpacked
 _BLOCK_ROWS = 1 << 18  # that are read back at once
 _UNNAMED = ("__index_level_0__", "__null_dask_index__")
-_DAMAGED = "the file is truncated or damaged, or is not Parquet ({})."
+
+
+def _unreadable(error: Exception) -> ValueError:
+    if isinstance(error, NotImplementedError):
+        return ValueError(
+            f"a column has a type that cannot be read ({error}). Save it as another, such as Int64 for polars' Int128."
+        )
+    return ValueError(f"the file is truncated or damaged, or is not Parquet ({error}).")
 
 
 def _has_int96(file: Any) -> bool:
@@ -55,7 +63,7 @@ def read_table(path: Path) -> Any:
             table.validate(full=True)
             table = _with_distant_dates(table, stream) if _has_int96(file) else table
         except (arrow.ArrowException, UnicodeDecodeError) as error:
-            raise ValueError(_DAMAGED.format(error)) from None
+            raise _unreadable(error) from None
     if len(set(table.column_names)) < table.num_columns:
         raise ValueError(f"the columns {table.column_names[:50]} name one twice.")
     return table
@@ -73,30 +81,60 @@ def column_names(path: Path) -> list[str]:
     try:
         return list(without_row_numbers(parquet.read_schema(path).empty_table()).column_names)
     except (arrow.ArrowException, UnicodeDecodeError) as error:
-        raise ValueError(_DAMAGED.format(error)) from None
+        raise _unreadable(error) from None
+
+
+def common_types(paths: Sequence[Path]) -> dict[str, Any]:
+    """By column, its type in the first part that has one. In a part where all its cells are null, it may have none."""
+    parquet = require("pyarrow.parquet", "parquet")
+    return {
+        item.name: item.type for path in paths[::-1] for item in parquet.read_schema(path) if str(item.type) != "null"
+    }
+
+
+def with_types(table: Any, types: Mapping[str, Any]) -> Any:
+    arrow = require("pyarrow", "parquet")
+    for k, item in enumerate(table.schema):
+        if arrow.types.is_null(item.type) and item.name in types:
+            table = table.set_column(k, item.with_type(types[item.name]), arrow.nulls(len(table), types[item.name]))
+    return table
 
 
 def as_frame(table: Any) -> pd.DataFrame:
-    return without_row_numbers(table).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    return without_views(without_row_numbers(table)).to_pandas(ignore_metadata=True, integer_object_nulls=True)
 
 
 def write_table(table: Any, path: Path, like: Path) -> None:
-    """With each column's compression, and the kind of timestamps, of the file `like`."""
+    """With the row groups, the footer's metadata, the compression and the kind of timestamps of the file `like`."""
     parquet = require("pyarrow.parquet", "parquet")
     names = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"}
     with parquet.ParquetFile(like) as old:
         groups = [old.metadata.row_group(0)] if old.num_row_groups else []
         has_int96 = _has_int96(old)
+        sizes = [old.metadata.row_group(k).num_rows for k in range(old.num_row_groups)]
+        footer = {key: text for key, text in (old.metadata.metadata or {}).items() if key != b"ARROW:schema"}
+    table = table.replace_schema_metadata(footer | (table.schema.metadata or {}) or None)
     columns = [group.column(k) for group in groups for k in range(group.num_columns)]
     codecs = {column.path_in_schema: names.get(column.compression, column.compression) for column in columns}
     compression = codecs if len({*codecs.values()}) > 1 else next(iter(codecs.values()), "snappy")
-    parquet.write_table(table, path, compression=compression, use_deprecated_int96_timestamps=has_int96)
+    with parquet.ParquetWriter(
+        path, table.schema, compression=compression, use_deprecated_int96_timestamps=has_int96
+    ) as new:
+        for start, size in zip(np.cumsum([0, *sizes]), sizes, strict=False):
+            new.write_table(table.slice(start, size), row_group_size=max(size, 1))
+
+
+def _levels(column: Any) -> list[Any]:
+    """Of a dictionary, in their order."""
+    return column.combine_chunks().dictionary.to_pylist()
 
 
 def _is_same_column(first: Any, second: Any) -> bool:
     """Arrow's own comparison takes NaN to differ from itself, and tells apart two orders of a dictionary."""
     if first.equals(second):
         return True
+    if getattr(first.type, "ordered", False) and _levels(first) != _levels(second):
+        return False
     if require("pyarrow", "parquet").types.is_floating(first.type):
         are_equal = np.array_equal(first.to_numpy(), second.to_numpy(), equal_nan=True)
         return are_equal and first.is_null().equals(second.is_null())
@@ -118,8 +156,8 @@ def check_copy(table: Any, found: Arranged, fill: np.ndarray, copy: Any) -> None
     check_same("the schema", (table.schema, table.num_rows), (copy.schema, copy.num_rows))
     filled = {column.name: k for k, column in enumerate(found.roles.values)}
     for name in table.column_names:
-        before = table[name]
-        after = copy[name]
+        before = without_views(table.select([name]))[name]
+        after = without_views(copy.select([name]))[name]
         if (k := filled.get(name)) is not None and not (is_given := np.isnan(fill[:, k])).all():
             column = found.roles.values[k]
             part = fill[:, k]
@@ -147,11 +185,12 @@ def check_copy(table: Any, found: Arranged, fill: np.ndarray, copy: Any) -> None
             raise ValueError(f"the given cells of column {name!r} changed")
 
 
-def write_changes(source: Path, frame: pd.DataFrame, path: Path) -> int:
+def write_changes(source: Path, frame: pd.DataFrame, path: Path, types: Mapping[str, Any]) -> int:
     """Write a copy of `source` with the cells in which the frame's columns differ from it, and return their number."""
     arrow = require("pyarrow", "parquet")
     compute = require("pyarrow.compute", "parquet")
-    table = read_table(source)
+    original = with_types(read_table(source), types)
+    table = without_views(original)
     count = 0
     for name, before in as_frame(table.select(list(frame))).items():
         after = frame[name].set_axis(before.index)
@@ -160,11 +199,13 @@ def write_changes(source: Path, frame: pd.DataFrame, path: Path) -> int:
             before, after = (cells.astype(object).where(cells.notna(), None) for cells in (before, after))
         if (changed := (after.notna() & (after != before)).to_numpy(bool)).any():
             plain = getattr(kind := table.field(k).type, "value_type", kind)
-            new = arrow.array(after[changed].to_numpy(), plain)
-            cells = table.column(k).cast(plain).combine_chunks()
-            cells = compute.replace_with_mask(cells, arrow.array(changed), new).cast(kind)
-            table = table.set_column(k, table.field(k), cells)
+            new = arrow.array(after[changed].to_numpy(), None if arrow.types.is_null(plain) else plain)
+            cells = table.column(k).cast(new.type).combine_chunks()
+            table = table.set_column(
+                k, table.field(k).with_type(new.type), compute.replace_with_mask(cells, arrow.array(changed), new)
+            )
             count = count + int(changed.sum())
+    table = typed_as(table, original)
     write_table(table, path, like=source)
     with reading_back():
         copy = read_table(path)

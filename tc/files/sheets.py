@@ -8,6 +8,7 @@ import pandas as pd
 
 from tc.files.readback import check_cells, check_same, decimal_precision
 from tc.files.table import Edits, Level, Sheet, table_of
+from tc.tables.grid import Holes
 from tc.tables.labels import texts
 from tc.tables.options import ReadOptions
 from tc.tables.parsing.numbers import Spelling, is_number
@@ -31,7 +32,7 @@ class Arrangement:
             raise ValueError("there are no observations below the header.")
         if needs_names and not table.has_header and options.index is None:
             raise _no_header(table.cells[0].tolist())
-        self.columns = table.read(decimal, options.words)
+        self.columns = table.read(decimal, options)
         self.found = grid, roles = arrange(self.columns, len(table.cells), table.where, options)
         if needs_names and len(roles.values) == 1 and roles.labels and is_number(table.names[-1]):
             raise _no_header(table.names)
@@ -47,6 +48,10 @@ class Arrangement:
             grid.labels = replace(grid.labels, levels=tuple(levels))
         if table.units:
             grid.notes.append(("Skipped", f"{table.units} {sheet.unit}{'s' * (table.units > 1)} of units or headings"))
+        if empty := table.empty_rows:
+            others = grid.other_holes
+            reason = "in rows that hold only delimiters"
+            grid.other_holes = lambda: [*(Holes(name, empty, reason) for name in grid.columns), *others()]
         if not table.has_header:
             grid.notes.append(("Header", "none: the first row is data"))
 
@@ -117,7 +122,7 @@ class Arrangement:
             if self.columns[k].levels is None:
                 given = self.columns[k].values()
                 found = frame.iloc[:, k]
-                is_marked = self.spellings[j].is_marked(given)
+                is_marked = self.columns[k].is_annotated
                 found = found.mask(is_marked).to_numpy(float, na_value=np.nan)
                 self._check_column(j, fill, np.where(is_marked, np.nan, given), found)
 
@@ -140,7 +145,7 @@ class Arrangement:
                     continue
                 numbers = np.where(np.isnan(fill[:, j]), column.values(), self.spellings[j].rounded(fill[:, j]))
             part = self.table.as_typed(k) if numbers is None else pd.Series(numbers)
-            if numbers is not None and (is_marked := (column.spelling or Spelling()).is_marked(numbers)).any():
+            if numbers is not None and (is_marked := column.is_annotated).any():
                 parts.append(part.astype(object).mask(is_marked, self.table.text(k)))
                 continue
             is_whole = numbers is not None and not (part % 1 > 0).any() and part.abs().max() < _EXACT_INTEGERS

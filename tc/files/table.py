@@ -15,6 +15,7 @@ from tc.core.errors import argument, one_of
 from tc.files.header import LOOKED_AT, header_row, is_data, is_empty_data, repeat_labels, rows_in_use, unit_rows
 from tc.tables.labels import Labels, unused
 from tc.tables.long import indices_of
+from tc.tables.options import ReadOptions
 from tc.tables.parsing.numbers import AmbiguousMark, is_number
 from tc.tables.roles.columns import Column, from_text
 
@@ -39,6 +40,7 @@ class Sheet:
     unescape: Callable[[str], str] = str
     typed: dict[int, dict[str, Any]] = field(default_factory=dict)  # by column: what a cell's text stands for
     is_aligned: bool = False  # spaces divide its columns
+    has_delimiters: Callable[[int], bool] = lambda row: False  # an empty row, which is then no blank line
 
 
 @dataclass
@@ -56,6 +58,12 @@ class Table:
     def where(self, *at: int) -> str:
         lines = (str(self.sheet.line_of(self.rows[i])) for i in at)
         return f"{self.sheet.unit}{'s' * (len(at) > 1)} {' and '.join(lines)}"
+
+    @property
+    def empty_rows(self) -> int:
+        """Those among the data that have only delimiters. They may be spacers, so they are not filled."""
+        between = np.setdiff1d(np.arange(self.rows[0], self.rows[-1]), self.rows).tolist()
+        return sum(not "".join(self.sheet.cells[row]).strip() and self.sheet.has_delimiters(row) for row in between)
 
     def typed(self, k: int) -> dict[str, Any]:
         return self.sheet.typed.get(self.columns[k], {})
@@ -84,14 +92,15 @@ class Table:
             ambiguity_advice=f"Pass {argument('decimal', '.')} or {argument('decimal', ',')} to name the decimal mark.",
         )
 
-    def read(self, decimal: str | None, absent: Collection[str]) -> list[Column]:
+    def read(self, decimal: str | None, options: ReadOptions) -> list[Column]:
         """The columns. One whose decimal mark is ambiguous takes that of the others, if they agree."""
         one_of("decimal", decimal, (None, ".", ","))
-        columns = [self.column(k, decimal, absent) for k in range(len(self.names))]
+        absent = [options.of_column(name).words for name in self.names]
+        columns = [self.column(k, decimal, absent[k]) for k in range(len(self.names))]
         shown = {each.spelling.mark for each in columns if each.spelling and each.spelling.mark}
         for k, each in enumerate(columns):
             if len(shown) == 1 and isinstance(each.error, AmbiguousMark):
-                columns[k] = self.column(k, min(shown), absent)
+                columns[k] = self.column(k, min(shown), absent[k])
             elif each.spelling and not each.spelling.mark and not self.sheet.typed:
                 each.spelling = each.spelling._replace(mark=decimal or min(shown, default=self.sheet.usual_decimal))
         return columns
@@ -119,7 +128,7 @@ def table_of(sheet: Sheet, wanted: Sequence[str]) -> Table:
     header = cells[rows[0]]
     body = cells[rows[1:LOOKED_AT]]
     is_named = bool(wanted) and set(wanted) <= set(header)
-    if not is_named and (is_data(header, body) or (sheet.is_aligned and is_empty_data(header, body))):
+    if not is_named and (is_data(header, body) or is_empty_data(header, body)):
         columns = np.flatnonzero(used).tolist()
         return Table([f"column {k + 1}" for k in columns], columns, rows, cells[rows][:, columns], sheet, False)
 

@@ -6,8 +6,10 @@ round every number to 16 digits.
 
 import re
 import zipfile
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from html import escape, unescape
+from itertools import islice
 from pathlib import Path
 
 from openpyxl.formula.translate import Translator
@@ -18,6 +20,7 @@ _CELL = re.compile(r"<((?:\w+:)?)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.DOTALL)
 _FORMULA = re.compile(r"<((?:\w+:)?)f\b([^>]*?)(?:/>|>(.*?)</\1f>)", re.DOTALL)
 _MERGE = re.compile(r"<((?:\w+:)?)mergeCell\b([^>]*?)(?:/>|></\1mergeCell>)")
 _MERGES = re.compile(r"<((?:\w+:)?)mergeCells\b[^>]*>(.*?)</\1mergeCells>", re.DOTALL)
+_SAMPLE_ROWS = 1000  # that show each column's style
 _CHAIN = re.compile(rb"<[^<>]*calcChain[^<>]*/>")
 
 
@@ -38,9 +41,43 @@ def _attribute(attributes: str, name: str) -> str | None:
     return found[1] if found else None
 
 
+def _cells_of(content: str) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each cell of a row, with its column."""
+    column = 0
+    for cell in _CELL.finditer(content):
+        place = _attribute(cell[2], "r")
+        column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
+        yield column, cell
+
+
+def _usual_styles(sheet: str) -> dict[int, str]:
+    """By column, the commonest style of its cells that have a value."""
+    styles: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    for row in islice(_ROW.finditer(sheet), _SAMPLE_ROWS):
+        for column, cell in _cells_of(row[3] or ""):
+            if cell[3]:
+                styles[column][_attribute(cell[2], "s") or ""] += 1
+    return {column: counts.most_common(1)[0][0] for column, counts in styles.items()}
+
+
+def _check_array_formulas(sheet: str, cells: Cells) -> None:
+    """A spreadsheet would overwrite a value in the range of such a formula, or refuse to open the file."""
+    for formula in _FORMULA.finditer(sheet):
+        span = _attribute(formula[2], "ref") or ""
+        if _attribute(formula[2], "t") in ("array", "dataTable") and ":" in span:
+            left, top, right, bottom = range_boundaries(span)
+            for row, column in ((at, k) for at in range(top, bottom + 1) for k in cells.get(at, ())):
+                if left <= column <= right:
+                    raise ValueError(
+                        f"Cell {get_column_letter(column)}{row} is part of an array formula over {span}, and cannot "
+                        "be filled. Write a .csv file."
+                    )
+
+
 class _Editor:
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: Cells, styles: Mapping[int, str]) -> None:
         self.cells = cells
+        self.styles = styles  # by column, for a cell that has none of its own
         self.row = 0
         self.replaced_a_formula = False
         self.orphaned: dict[str | None, Translator] = {}  # shared formulas whose first cell is now a value
@@ -49,11 +86,11 @@ class _Editor:
         place = f"{get_column_letter(column)}{self.row}"
         if old and (formula := _FORMULA.search(old[3] or "")):
             self.replaced_a_formula = True
-            if _attribute(formula[2], "t") == "array" and ":" in (_attribute(formula[2], "ref") or ""):
-                raise ValueError(f"Cell {place} heads an array formula, and cannot be filled. Write a .csv file.")
             if _attribute(formula[2], "t") == "shared" and formula[3]:
                 self.orphaned[_attribute(formula[2], "si")] = Translator(f"={unescape(formula[3])}", place)
-        style = f' s="{kept}"' if old and (kept := _attribute(old[2], "s")) else ""
+        own = _attribute(old[2], "s") if old else None
+        kept = self.styles.get(column) if own in (None, "0") else own
+        style = f' s="{kept}"' if kept else ""
         return f'<{prefix}c r="{place}"{style}{_content(prefix, self.cells[self.row][column])}</{prefix}c>'
 
     def _kept(self, column: int, cell: re.Match[str]) -> str:
@@ -71,12 +108,7 @@ class _Editor:
         new = self.cells.get(self.row, {})
         if not new and not self.orphaned:
             return row[0]
-        old = {}
-        column = 0
-        for cell in _CELL.finditer(content):
-            place = _attribute(cell[2], "r")
-            column = column_index_from_string(place.rstrip("0123456789")) if place else column + 1
-            old[column] = cell
+        old = dict(_cells_of(content))
         cells = (self._new(prefix, k, old.get(k)) if k in new else self._kept(k, old[k]) for k in sorted({*old, *new}))
         attributes = re.sub(r"""\sspans=["'][^"']*["']""", "", attributes)
         return f"<{prefix}row{attributes}>{''.join(cells)}</{prefix}row>"
@@ -98,9 +130,11 @@ class _Editor:
 
 def write_cells(source: Path, target: Path, member: str, cells: Cells) -> None:
     """The cells are in the sheet that is the archive's `member`."""
-    editor = _Editor(cells)
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
-        sheet = _MERGES.sub(editor.unmerged, _ROW.sub(editor.edited, old.read(member).decode())).encode()
+        text = old.read(member).decode()
+        _check_array_formulas(text, cells)
+        editor = _Editor(cells, _usual_styles(text))
+        sheet = _MERGES.sub(editor.unmerged, _ROW.sub(editor.edited, text)).encode()
         for name in old.namelist():
             content = sheet if name == member else old.read(name)
             # The list of cells that have formulas would be wrong, and a spreadsheet makes it again if it is absent.

@@ -6,7 +6,7 @@ import numpy as np
 
 from tc.core.driver import cp_parameters
 from tc.core.holdout.folds import Fold
-from tc.core.observations import as_array, coordinates_of
+from tc.core.observations import Observations, as_array, coordinates_of
 from tc.core.solvers.cp.problem import Problem
 from tc.core.solvers.cp.rank.search import FADED_RANK, PLENTY
 from tc.core.solvers.cp.robust import gross_errors, may_have_gross_errors
@@ -19,6 +19,7 @@ from tc.impute.plain.suspects import unexplained
 from tc.impute.prepared import Prepared
 from tc.impute.sentinels import find_sentinels
 from tc.impute.structure import spikes
+from tc.impute.structure.hints import Hints
 from tc.impute.structure.sampling import Scattered
 from tc.impute.structure.variables import Variables, unit_modes
 
@@ -27,15 +28,23 @@ LOOSE = 4  # a fit is loose if its typical residual is above the values' typical
 ALONE = 4  # a peak is shared, and so real, unless it exceeds its neighbours by its departure over this
 
 
-def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
-    if settings.options.robust is False:
-        return data
-    modes = settings.options.scale or data.hints.variable_modes or unit_modes(data.obs)
+def _sentinels(data: Prepared, modes: list[int] | None) -> tuple[np.ndarray, list[str]]:
+    modes = modes or data.hints.variable_modes or unit_modes(data.obs)
 
     def trial(is_suspect: np.ndarray) -> np.ndarray:
         return unexplained(data.with_variables(Variables.of(data.obs, modes)), is_suspect)
 
-    mask, warnings = find_sentinels(data.given, modes, trial)
+    return find_sentinels(data.given, modes, trial)
+
+
+def sentinel_warnings(obs: Observations, hints: Hints) -> list[str]:
+    return _sentinels(Prepared.of(obs, hints), None)[1]
+
+
+def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
+    if settings.options.robust is False:
+        return data
+    mask, warnings = _sentinels(data, settings.options.scale)
     return replace(data.without(mask), warnings=tuple(warnings)) if mask.any() else data
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from tc.core.errors import argument
+from tc.core.errors import argument, phrase
 from tc.core.observations import Observations, coordinates_of
 from tc.core.observations.coordinates import group_numbers
 from tc.core.statistics import extremes, sample_of
@@ -116,9 +116,12 @@ def find_sentinels(
         if entries.any():
             mask |= entries
             shown = int(sentinel) if sentinel.is_integer() and abs(sentinel) < HUGE else sentinel
+            remedy = argument("missing", [shown])
+            if np.count_nonzero(values == sentinel) > np.count_nonzero(entries):
+                remedy = phrase(python=f"missing={{column: [{shown}]}}", command=f"--missing COLUMN={shown}")
+                remedy += ", since it is a true reading in another column"
             warnings.append(
                 f"The value {shown} occurs {np.count_nonzero(entries):,} times, far from all other readings, so it was "
-                f"taken for a missing-value code and left out of the fit. To fill those cells too, pass "
-                f"{argument('missing', [shown])}."
+                f"taken for a missing-value code and left out of the fit. To fill those cells too, pass {remedy}."
             )
     return mask, warnings

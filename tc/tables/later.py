@@ -112,6 +112,8 @@ class EarlierFit:
         if labels.time != mode:
             raise _refusal(f"it was fitted along a time axis, and this has none. Name it with {argument('index')}.")
         level = labels.levels[mode]
+        if level.dtype == object:  # the dates of a model's calendar, where the fit's had gaps and were counted in steps
+            return None
         origin = self.labels.levels[self.ensemble.mode]
         step = time_step(level)
         is_other_kind = (level.dtype.kind in "mM") != (origin.dtype.kind in "mM")

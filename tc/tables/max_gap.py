@@ -1,4 +1,4 @@
-"""`max_gap`: which holes lie in gaps that are too long to fill."""
+"""The holes that the user wants left: in gaps longer than `max_gap`, or outside the `limit_area`."""
 
 import datetime as dt
 import math
@@ -53,14 +53,15 @@ def steps_of(most: Any, step: Any) -> int:
     return most if isinstance(most, int) else int(most / step) if step else 0
 
 
-def in_long_gaps(grid: Grid, obs: Observations, cells: np.ndarray, most: Any, main: tuple[int, ...]) -> np.ndarray:
-    """A mask of (k, d) cells. A gap lasts from its first step to the next entry, or to the end of the axis.
-
-    `main` are the modes along which the fit has found series to run.
-    """
+def _modes(grid: Grid, most: Any, main: tuple[int, ...], option: str) -> tuple[int, ...]:
     modes = gap_modes(grid, most) or main
     if not modes:
-        raise ValueError(f"{argument('max_gap')} needs a time axis, and the data shows none.")
+        raise ValueError(f"{argument(option)} needs a time axis, and the data shows none.")
+    return modes
+
+
+def _gaps(obs: Observations, cells: np.ndarray, modes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whether each cell is a hole; and the first step of its gap, and the step after its last."""
     length = math.prod(obs.shape[k] for k in modes)
     order = [*(k for k in range(obs.order) if k not in modes), *modes]
     known = np.sort(group_numbers(coordinates_of(obs).T, order, obs.shape))
@@ -71,6 +72,23 @@ def in_long_gaps(grid: Grid, obs: Observations, cells: np.ndarray, most: Any, ma
     first = np.maximum(padded[at] + 1, starts) - starts
     stop = np.minimum(padded[at + 1], starts + length) - starts
     is_hole = padded[at + 1] != asked
+    return is_hole, first, stop
+
+
+def at_ends(grid: Grid, obs: Observations, cells: np.ndarray, main: tuple[int, ...]) -> np.ndarray:
+    """A mask of (k, d) cells: the holes before their series' first reading, or after its last."""
+    modes = _modes(grid, 0, main, "limit_area")
+    is_hole, first, stop = _gaps(obs, cells, modes)
+    return is_hole & ((first == 0) | (stop == math.prod(obs.shape[k] for k in modes)))
+
+
+def in_long_gaps(grid: Grid, obs: Observations, cells: np.ndarray, most: Any, main: tuple[int, ...]) -> np.ndarray:
+    """A mask of (k, d) cells. A gap lasts from its first step to the next entry, or to the end of the axis.
+
+    `main` are the modes along which the fit has found series to run.
+    """
+    modes = _modes(grid, most, main, "max_gap")
+    is_hole, first, stop = _gaps(obs, cells, modes)
     if isinstance(most, int):
         return is_hole & (stop - first > most)
     assert grid.labels is not None

@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from tc.core.errors import argument, one_of
+from tc.core.errors import argument, listed, one_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +20,7 @@ class ReadOptions:
     value: list[Any] | None = None
     sentinels: Sequence[float] = ()  # the numbers that mean missing
     words: frozenset[str] = frozenset()  # that mean missing, in lower case
+    by_column: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # further numbers and words
     duplicates: str = "error"
     dates: str | None = None
     categories: Sequence[Hashable] = ()
@@ -46,18 +47,36 @@ class ReadOptions:
         is_flag = isinstance(categories, bool | np.bool_)
         if not (is_flag or categories is None or np.iterable(categories)):
             raise ValueError(f"categories must be True, False or a list of columns, not {categories!r}.")
+        by_column = {}
+        if isinstance(missing, Mapping):  # the key None stands for every column
+            by_column = {str(name): _names(codes) or [] for name, codes in missing.items() if name is not None}
+            missing = missing.get(None)
+        for codes in by_column.values():
+            _codes(codes)
         sentinels, words = _codes(missing)
         return cls(
             index=_names(index),
             value=[value] if isinstance(value, tuple) else _names(value),
             sentinels=sentinels,
             words=frozenset(words),
+            by_column=by_column,
             duplicates=one_of("duplicates", duplicates, ("error", "mean")),
             dates=one_of("dates", dates, (None, "dmy", "mdy")),
             categories=[] if is_flag else _names(categories) or [],
             all_categories=is_flag and bool(categories),
             **others,
         )
+
+    def of_column(self, name: Hashable) -> "ReadOptions":
+        """With the codes of this column or variable among those of all."""
+        if str(name) not in self.by_column:
+            return self
+        sentinels, words = _codes(self.by_column[str(name)])
+        return replace(self, sentinels=[*self.sentinels, *sentinels], words=self.words | words)
+
+    def check_coded_columns(self, names: Sequence[Hashable]) -> None:
+        if unknown := [name for name in self.by_column if name not in map(str, names)]:
+            raise ValueError(f"{argument('missing')} names the column {unknown[0]!r}, and there are {listed(names)}.")
 
     def fills(self, category: Hashable) -> bool:
         return self.all_categories or category in self.categories
@@ -79,6 +98,8 @@ class ReadOptions:
     def refuse_columns(self, what: str) -> None:
         if self.categories:
             raise ValueError(f"{argument('categories')} names the columns of a table, and this is {what}.")
+        if self.by_column:
+            raise ValueError(f"{argument('missing')} names columns, and this is {what}. Give a list of codes.")
         if self.index is not None or self.value is not None:
             raise ValueError(
                 f"{argument('index')} and {argument('value')} choose the columns of a table, and this is {what}."
@@ -96,8 +117,10 @@ def _codes(missing: Any) -> tuple[list[float], set[str]]:
     numbers = []
     words = set()
     for code in _names(missing) or ():
-        if isinstance(missing, dict | bool) or not isinstance(code, str | Real):
-            raise ValueError(f"missing must be a list of numbers or words, such as [-999], not {missing!r}.")
+        if isinstance(code, bool) or not isinstance(code, str | Real):
+            raise ValueError(
+                f"missing must be a list of numbers or words, such as [-999], or {{column: list}}; not {missing!r}."
+            )
         try:
             numbers.append(float(code))
         except ValueError:

@@ -18,6 +18,7 @@ class Request:
     solver: SolverOptions
     keep_empty: bool = False
     max_gap: Any = None  # a count of steps, or a duration
+    limit_area: str | None = None  # "inside" leaves the holes at the ends of each series
     earlier: EarlierFit | None = None  # fills in the place of a new fit
 
     def filled_by(self, earlier: EarlierFit) -> "Request":

@@ -104,3 +104,10 @@ def test_the_command_fills_a_folder_and_never_overwrites(tmp_path, monkeypatch, 
     assert table_rmse(filled[DATA.columns] / [1000, 1, 1, 1, 1], TRUTH, DATA) < 0.3
     assert sorted(path.name for path in tmp_path.iterdir()) == ["filled", "model.npz", "parts"]
     assert not tc.fill(table[:99], model=tc.load("model.npz")).isna().any(axis=None)
+
+
+def test_a_long_chunked_array_on_a_calendar_without_leap_years():
+    pytest.importorskip("cftime")
+    time = xr.date_range("2001-01-01", periods=len(DATA), freq="h", calendar="noleap", use_cftime=True)
+    array = xr.DataArray(DATA.to_numpy(), {"time": time, "site": DATA.columns})
+    check(tc.fill(array.chunk(time=3000)).compute())

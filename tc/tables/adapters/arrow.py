@@ -7,10 +7,13 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from tc.tables.adapters import library_of
 from tc.tables.grid import Contents, as_type
 from tc.tables.options import ReadOptions
 from tc.tables.roles.columns import Column, from_series
 from tc.tables.roles.tables import Arranged, arrange
+
+_TOO_WIDE = (nw.Int128, nw.UInt128)  # for numpy
 
 
 def _where(*rows: int) -> str:
@@ -23,6 +26,8 @@ def as_pandas(series: nw.Series) -> pd.Series:
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
         return pd.Series(utc).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    if dtype in _TOO_WIDE:
+        return pd.Series(series.to_list(), dtype=object)
     if dtype.is_float() or dtype.is_integer() or dtype in (nw.Datetime, nw.Date, nw.Duration):
         return pd.Series(series.to_numpy())
     if dtype in (nw.Categorical, nw.Enum):
@@ -42,7 +47,24 @@ def _with_levels(series: nw.Series, levels: np.ndarray, changed: np.ndarray) -> 
     return new.cast(series.dtype) if is_kept else new
 
 
-def _typed_as(result: Any, table: Any) -> Any:
+def without_views(table: Any) -> Any:
+    """An Arrow table with plain text in the place of string views, which few of Arrow's functions take. Others pass."""
+    if library_of(table) != "pyarrow":
+        return table
+    import pyarrow as pa
+
+    def plain(kind: Any) -> Any:
+        if pa.types.is_dictionary(kind):
+            return pa.dictionary(kind.index_type, plain(kind.value_type), kind.ordered)
+        return pa.large_string() if pa.types.is_string_view(kind) else kind
+
+    for k, item in enumerate(table.schema):
+        if (kind := plain(item.type)) != item.type:
+            table = table.set_column(k, item.with_type(kind), table.column(k).cast(kind))
+    return table
+
+
+def typed_as(result: Any, table: Any) -> Any:
     """An Arrow table with the schema of another, its metadata and the order of its dictionaries."""
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -71,6 +93,10 @@ def _patched(series: nw.Series, column: Column, fill: np.ndarray) -> nw.Series:
         full = column.spelling.written(full)
     elif isinstance(dtype, nw.Decimal):
         full = [decimal.Decimal(f"{value:.{dtype.scale}f}") for value in full]
+    elif dtype in _TOO_WIDE:
+        full = as_type(full, np.int64)
+    elif dtype == nw.Unknown and series.is_null().all():  # null alone says nothing of a type
+        return nw.new_series(series.name, fill, backend=series.implementation).fill_nan(None)
     elif dtype.is_numeric() or dtype == nw.Boolean:
         full = as_type(full, series.drop_nulls().head(0).to_numpy().dtype)
     else:
@@ -81,19 +107,22 @@ def _patched(series: nw.Series, column: Column, fill: np.ndarray) -> nw.Series:
 
 
 def arranged(table: Any, options: ReadOptions) -> Arranged:
-    frame = nw.from_native(table, eager_only=True)
-    columns = [from_series(series.name, as_pandas(series), _where, options.words) for series in frame.iter_columns()]
+    frame = nw.from_native(without_views(table), eager_only=True)
+    columns = [
+        from_series(each.name, as_pandas(each), _where, options.of_column(each.name).words)
+        for each in frame.iter_columns()
+    ]
     return arrange(columns, len(frame), _where, options)
 
 
 def refilled(table: Any, found: Arranged, fill: np.ndarray) -> Any:
-    frame = nw.from_native(table, eager_only=True)
+    frame = nw.from_native(without_views(table), eager_only=True)
     columns = zip(found.roles.values, fill.T, strict=True)
     new = [_patched(frame[str(column.name)], column, part) for column, part in columns if not np.isnan(part).all()]
     if isinstance(table, nw.DataFrame):
         return frame.with_columns(new)
     result = frame.with_columns(new).to_native()
-    return _typed_as(result, table) if frame.implementation.is_pyarrow() else result
+    return typed_as(result, table) if frame.implementation.is_pyarrow() else result
 
 
 def contents(data: Any, options: ReadOptions) -> Contents:

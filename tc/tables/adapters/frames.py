@@ -26,7 +26,7 @@ def _index_columns(frame: pd.DataFrame, options: ReadOptions) -> list[Column]:
         ):
             continue
         name = unused("index" if index.nlevels == 1 else f"level_{k}", list(frame)) if name is None else name
-        columns.append(from_series(name, pd.Series(level), row_names(frame), options.words))
+        columns.append(from_series(name, pd.Series(level), row_names(frame), options.of_column(name).words))
         columns[-1].is_label = True
     return columns
 
@@ -78,7 +78,7 @@ def contents(data: Any, options: ReadOptions) -> Contents:
         data if isinstance(data, pd.DataFrame) else pd.DataFrame({"value" if data.name is None else data.name: data})
     )
     where = row_names(frame)
-    own = [from_series(name, cells, where, options.words) for name, cells in frame.items()]
+    own = [from_series(name, cells, where, options.of_column(name).words) for name, cells in frame.items()]
     index = _index_columns(frame, options)
     if isinstance(data, pd.Series) and not index and data.index.is_unique:  # whole numbers, such as years
         index = [
@@ -94,6 +94,8 @@ def contents(data: Any, options: ReadOptions) -> Contents:
                     raise ValueError(f"{column.name!r} is part of the index, which is never changed. Reset it first.")
                 cells = frame.iloc[:, (k := own.index(column))]
                 if column.levels is None:
+                    if cells.dtype == object and cells.isna().all():  # None says nothing of a type
+                        cells = cells.astype(float)
                     result.isetitem(k, pd.Series(_patched(cells, column, fill), frame.index, cells.dtype))
                 else:
                     result.isetitem(k, _with_levels(cells, column.levels, fill))

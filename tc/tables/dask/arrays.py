@@ -16,18 +16,26 @@ from tc.impute.structure.stretches import typical_blocks
 from tc.tables import blocks
 from tc.tables.adapters import unpack
 from tc.tables.adapters.arrays import patched
-from tc.tables.adapters.datasets import variables_of
+from tc.tables.adapters.datasets import auxiliary_of, drop_packing, variables_of
 from tc.tables.blocks import Span, spans
 from tc.tables.dask.tasks import computed
 from tc.tables.grid import Grid
 from tc.tables.later import EarlierFit
 from tc.tables.options import ReadOptions
-from tc.tables.roles.variables import NamedArray, measurements, stamps_of
+from tc.tables.roles.geometry import RAGGED, NamedArray, auxiliary_time, flat_stamps
+from tc.tables.roles.variables import measurements, stamps_of
 
 
 def groups_of(data: Any, options: ReadOptions) -> list[list[NamedArray]]:
     """The variables to fill, grouped by their dimensions. No value is read."""
     return measurements(*variables_of(data), options)
+
+
+def is_ragged(data: Any, options: ReadOptions) -> bool:
+    """Whether its stations' elements share a dimension, or have times of their own."""
+    others = [*variables_of(data)[0], *auxiliary_of(data)]
+    times = [auxiliary_time(group[0], others, data.indexes) for group in groups_of(data, options)]
+    return any(key in each.attributes for each in others for key in RAGGED) or any(x and len(x.dims) > 1 for x in times)
 
 
 def refilled(data: Any, groups: Sequence[Sequence[NamedArray]], fills: Sequence[Any]) -> Any:
@@ -39,6 +47,7 @@ def refilled(data: Any, groups: Sequence[Sequence[NamedArray]], fills: Sequence[
             values = fill[..., k].transpose([group[0].dims.index(dim) for dim in array.dims]).rechunk(array.chunks)
             target = result[variable.name] if isinstance(result, xr.Dataset) else result
             target.variable.data = da.map_blocks(patched, array.data, values, meta=array.data._meta)
+            drop_packing(target.variable)  # the fills are not known yet
     return result
 
 
@@ -48,7 +57,8 @@ class _Coordinates:
     def __init__(self, group: Sequence[NamedArray], indexes: dict[Hashable, pd.Index], options: ReadOptions) -> None:
         self.dims = group[0].dims
         self.units = {variable.name: str(variable.attributes.get("units", "")) for variable in group}
-        self.options = ReadOptions(value=list(self.units), sentinels=options.sentinels)
+        codes = {str(name): options.of_column(name).sentinels for name in self.units}
+        self.options = ReadOptions(value=list(self.units), by_column=codes)
         self.indexes = {dim: indexes[dim].to_flat_index() for dim in self.dims if dim in indexes}
         times = [dim for dim, index in self.indexes.items() if len(index) > 1 and stamps_of(dim, index) is not None]
         self.axis = self.dims.index(times[0]) if times else int(np.argmax(group[0].array.shape))
@@ -68,7 +78,10 @@ class LazyStack:
     """A `LazySource` of variables over the same dimensions. Its result has their fills, stacked along a last axis."""
 
     def __init__(self, data: Any, group: Sequence[NamedArray], options: ReadOptions) -> None:
-        self._coordinates = _Coordinates(group, dict(data.indexes), options)
+        indexes = dict(data.indexes)
+        if time := auxiliary_time(group[0], [*variables_of(data)[0], *auxiliary_of(data)], indexes):
+            indexes[time.dims[0]] = flat_stamps(time)
+        self._coordinates = _Coordinates(group, indexes, options)
         self._axis = self._coordinates.axis
         arrays = [variable.array.variable.chunk({}).transpose(*group[0].dims) for variable in group]
         self._stack = da.stack([array.data.astype(float) for array in arrays], axis=-1)

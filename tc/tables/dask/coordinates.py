@@ -54,8 +54,9 @@ class Columns(NamedTuple):
             raise ValueError(f"It lacks the column {absent[0]!r}, and has {listed(list(frame))}.")
         indices = coordinates_in(frame, self.labels)
         values = real(frame[self.value].to_numpy(na_value=np.nan))
-        if self.options.sentinels:
-            kept = np.isnan(values) | ~np.isnan(self.options.blanked(values))
+        options = self.options.of_column(self.value)
+        if options.sentinels:
+            kept = np.isnan(values) | ~np.isnan(options.blanked(values))
             indices = indices[kept]
             values = values[kept]
         check_finite(indices, values)

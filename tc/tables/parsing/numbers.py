@@ -11,7 +11,7 @@ import numpy as np
 from tc.core.errors import Where, argument, one_of
 
 _MISSING = re.compile(
-    r"(?i)[-–—−.*#?_:/ ]*|n[/.]?[ad]\.?|<na>|-?nan|nat|null|none|nil|missing|no ?data|err(or|:\d+)?|\\n"
+    r"(?i)[-–—−.*#?_:/ ]*|n[/.]?a\.?|n/d|: [a-z]{1,3}|<na>|-?nan|nat|null|none|nil|missing|no ?data|err(or|:\d+)?|\\n"
     r"|#[^\W\d][\w/ ]*[!?]|#n/?[av]"
 )
 _THREE_DIGITS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 may be a decimal or a thousand
@@ -24,6 +24,9 @@ _GROUPED_INTEGER = re.compile(r"[+-]?[1-9]\d{0,2}([., ]\d{3})*|0")
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _SIGNS = re.compile(r"-?([$€£¥] ?)?.*?( ?[%$€£¥])?", re.DOTALL)
 _LIMIT = re.compile(r"([<>]=?|[≤≥]) ?(?=[-+\d.,])")  # before a reading that is beyond a detection limit
+_UNDETECTED = re.compile(r"(?i)n\.? ?d\.?|not detected|bdl|bql|< ?(lo[dq]|m?dl)")  # below a limit that is not given
+# As statistical offices mark a value that is estimated, provisional, revised or after a break: 11.3 e, 4.1 bp, 7*.
+_STATUS = re.compile(r"(?<=\d)( [bcdefnprsuz]{1,3}| ?[EPRepr*]| ?\([A-Za-z]\))$")
 _MAX_DECIMALS = 12  # with more, the column is at full precision and fills are not rounded
 _RANGE_DIGITS = 2  # a fill resolves a hundredth of its column's range
 _SAMPLE_SIZE = 2000  # words that show how many decimals a column has
@@ -42,9 +45,7 @@ class Spelling(NamedTuple):
     before: str = ""  # a currency sign
     after: str = ""
     limits: tuple[tuple[float, int], ...] = ()  # for each word such as <0.5: the next double beyond, and the side
-
-    def is_marked(self, values: np.ndarray) -> np.ndarray:
-        return np.isin(values, [value for value, _ in self.limits])
+    undetected: tuple[str, ...] = ()  # the words such as ND, which count as below the least reading
 
     def rounded(self, values: np.ndarray) -> np.ndarray:
         return values if self.decimals is None else np.round(values, self.decimals) + 0.0  # not -0
@@ -67,6 +68,20 @@ def normalized(word: str) -> str:
 
 def is_limit(word: str) -> bool:
     return (found := _LIMIT.match(word)) is not None and is_number(word[found.end() :])
+
+
+def is_undetected(word: str) -> bool:
+    return _UNDETECTED.fullmatch(word) is not None
+
+
+def without_status(word: str) -> str:
+    return word if word[-1:].isdigit() else _STATUS.sub("", word)
+
+
+def is_annotated(word: str) -> bool:
+    """Whether it is a reading that is more than a number: one beyond a limit, or one with a status letter."""
+    bare = without_status(word)
+    return is_limit(bare) or is_undetected(word) or (bare != word and is_number(bare))
 
 
 def is_number(word: str) -> bool:
@@ -137,7 +152,15 @@ def parse_numbers(
     rows = [i for i, word in enumerate(words) if not (is_missing(word) or (absent and word.lower() in absent))]
     if not rows:
         return out, Spelling()
-    words = [normalized(words[i]) for i in rows]
+    undetected = [i for i in rows if words[i][:1] in "NnBb<" and is_undetected(words[i])]
+    if 0 < len(undetected) < len(rows):
+        readings = ["" if i in undetected else word for i, word in enumerate(words)]
+        out, spelling = parse_numbers(readings, counts, name, where, decimal=decimal, usual=usual, absent=absent)
+        least = np.nanmin(out[out > 0] if (out > 0).any() else out)  # a code such as -999 is no reading
+        out[undetected] = below = float(np.nextafter(least, -np.inf))
+        said = tuple(words[i] for i in undetected)
+        return out, spelling._replace(limits=(*spelling.limits, (below, -1)), undetected=said)
+    words = [without_status(normalized(words[i])) for i in rows]
     typed = words
     beyond = {i: 1 if word[0] in ">≥" else -1 for i, word in enumerate(words) if word[0] in "<>≤≥" and is_limit(word)}
     words = [_LIMIT.sub("", word, 1) if i in beyond else word for i, word in enumerate(words)] if beyond else words

@@ -218,10 +218,11 @@ def _why_passed(
         return "row numbers"
     if re.fullmatch("(.*_)?id", column.word) and column.is_whole:
         return "identifiers"
+    has_codes = np.isin(column.numbers, options.of_column(column.name).sentinels).any()
     for name, codes in parts:
         if determines(codes, column.codes) and (column.count > 1 or not column.empty):
-            return f"follows {name}" if not np.isin(column.numbers, options.sentinels).any() else None
-    if column.empty or np.isin(column.numbers, options.sentinels).any():
+            return None if has_codes else f"follows {name}"
+    if column.empty or has_codes:
         return None
     if roles.time and np.isfinite(column.numbers).all():
         if column.is_whole and len(column.word) > 3 and CALENDAR_WORD.fullmatch(column.word):
@@ -240,10 +241,12 @@ def _add_categories(roles: Roles, asked: Sequence[Column], options: ReadOptions)
     for column in [*roles.passed, *roles.values]:
         known = options.levels.get(str(column.name))
         is_value = column in roles.values
-        is_named = not column.is_numeric and (column in asked or (is_value and is_open))
+        own = options.of_column(column.name)
+        is_named = column in asked and not column.is_plain_numbers
+        is_named |= is_value and is_open and not column.is_numeric
         is_free = not is_value and not options.is_later and not roles.passed[column].startswith("follows")
-        if known is not None or is_named or (is_free and is_category(column, options.words)):
-            make_category(column, options.words, known or ())
+        if known is not None or is_named or (is_free and is_category(column, own.words)):
+            make_category(column, own, known or ())
             if not is_value:
                 is_asked = options.all_categories or is_named or column.name in options.expected
                 (roles.values if is_asked else roles.evidence).append(column)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tc.tables.labels import positions, texts
+from tc.tables.options import ReadOptions
 from tc.tables.parsing.dates import parse_dates
 from tc.tables.roles.columns import Column
 
@@ -56,8 +57,11 @@ def is_category(column: Column, absent: Collection[str]) -> bool:
     return not is_prose and not (are_dates and parse_dates(levels[:_FEW_LEVELS], "dmy", column.name) is not None)
 
 
-def make_category(column: Column, absent: Collection[str], known: Sequence[Any] = ()) -> None:
+def make_category(column: Column, options: ReadOptions, known: Sequence[Any] = ()) -> None:
     """Give the column its levels and codes. An earlier fit's `known` levels keep their codes."""
+    absent = set(options.words)
+    if column.is_numeric and column.numbers is not None:  # what is missing among numbers stays so
+        absent |= {word.lower() for word in texts(column.cells[np.isnan(options.blanked(column.numbers))].dropna())}
     levels, codes = _levels(column, absent)
     numbers = np.full(len(levels), -1)
     if len(known) and len(levels):

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from tc.core.errors import Where
-from tc.tables.parsing.numbers import AmbiguousMark, Spelling, is_limit, is_missing, is_number, parse_numbers
+from tc.tables.parsing.numbers import AmbiguousMark, Spelling, is_annotated, is_missing, is_number, parse_numbers
 
 _IDENTIFIER = re.compile(r"0\d+|\d{17,}")  # 007, or more digits than a double has
+_CLEAR_READING = re.compile(r"-?[\d., ]*[.,]\d+ ?\D+|-?[\d., ]+ [bep]+")  # with a status letter
 _SAMPLE_SIZE = 300  # distinct words that tell a column of text from one of numbers
 
 
@@ -38,6 +39,26 @@ class Column:
     def is_numeric(self) -> bool:
         """Whether it could be a measurement."""
         return not self.is_label and (self.numbers is not None or self.error is not None)
+
+    @cached_property
+    def is_annotated(self) -> np.ndarray:
+        """A mask of the rows whose text says more than their number does."""
+        if self.spelling is None:
+            return np.zeros(len(self.cells), bool)
+        codes, distinct = pd.factorize(self.cells)
+        marks = [isinstance(word, str) and is_annotated(word.strip()) for word in distinct]
+        return np.array([*marks, False])[codes] & ~np.isnan(self.values())
+
+    @property
+    def is_plain_numbers(self) -> bool:
+        """Whether its numbers would be written as its cells are. Levels such as 07 and <50 would not."""
+        if not self.is_numeric or self.numbers is None:
+            return False
+        if self.spelling is None:
+            return True
+        values, rows = np.unique(self.numbers, return_index=True)
+        known = ~np.isnan(values)
+        return self.spelling.written(values[known]) == [str(cell).strip() for cell in self.cells.iloc[rows[known]]]
 
     @cached_property
     def codes(self) -> np.ndarray:
@@ -94,10 +115,14 @@ def determines(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _is_text(counts: Mapping[str, int]) -> bool:
-    """Whether most cells are words. Those like <0.5 are not, however many, if all others are numbers."""
+    """Whether most cells are words. Those like <0.5 or 11.3 e are not, however many, if all others are numbers.
+
+    With no bare number at all, they may be levels such as <18 or 3 d. Then only decimals and status letters count.
+    """
     numbers = sum(n for word, n in counts.items() if is_number(word) and not _IDENTIFIER.fullmatch(word))
     words = {word: n for word, n in counts.items() if not is_number(word)}
-    return sum(words.values()) > numbers and not (numbers and all(map(is_limit, words)))
+    are_readings = all(map(is_annotated, words)) and (numbers or any(map(_CLEAR_READING.fullmatch, words)))
+    return sum(words.values()) > numbers and not are_readings
 
 
 def from_text(
@@ -155,6 +180,8 @@ def from_series(name: Hashable, cells: pd.Series, where: Where, absent: Collecti
         numbers = (cells.where(cells.notna(), np.nan) if kind == "O" else cells).to_numpy(float, na_value=np.nan)
         too_long = kind in "iu" and np.abs(numbers).max(initial=0) > 2**53
         return Column(name, lambda: cells, numbers, is_label=bool(kind == "b" or too_long))
+    if held == "empty":
+        return Column(name, lambda: cells, np.full(len(cells), np.nan), is_label=True)
     if held not in ("string", "mixed", "mixed-integer", "categorical"):
         return Column(name, lambda: cells, is_label=True)
     try:

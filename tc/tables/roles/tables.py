@@ -121,14 +121,26 @@ def _notes(roles: Roles, modes: Sequence[Mode]) -> list[Note]:
     return [note for note in notes if note[1]]
 
 
+def _warn_of_undetected(columns: Sequence[Column]) -> None:
+    found = {column.name: column.spelling.undetected for column in columns if column.spelling and column.levels is None}
+    if words := sorted({word for each in found.values() for word in each}):
+        names = [repr(name) for name, each in found.items() if each]
+        warn(
+            f"{listed(words)} in {listed(names)} is read as not detected: it counts as below the least reading, and "
+            f"stays as typed. If it means no data, pass {argument('missing', words)} to fill it."
+        )
+
+
 def _values(roles: Roles, options: ReadOptions) -> tuple[np.ndarray, Counter[str]]:
     """With how often each code or word was read as missing."""
     marks = Counter[str]()
     values = np.empty((len(roles.values[0].values()), len(roles.values)))
     for k, column in enumerate(roles.values):
-        values[:, k] = options.blanked(column.values(), marks) if column.levels is None else column.values()
+        own = options.of_column(column.name)
+        values[:, k] = own.blanked(column.values(), marks) if column.levels is None else column.values()
     for column in roles.values:
         marks.update(column.marks)
+    _warn_of_undetected(roles.values)
     if np.isnan(values).all() and not options.are_features:
         raise ValueError(f"There are no observations: no value in {listed([repr(c.name) for c in roles.values])}.")
     return values, marks
@@ -140,7 +152,7 @@ def _other_holes(roles: Roles, options: ReadOptions) -> list[Holes]:
         Holes(column.name, int(column.cells.isna().sum()), "labels and times are not filled") for column in roles.key
     ]
     passed = [
-        Holes(column.name, column.holes(options.words), f"passed through: {why}")
+        Holes(column.name, column.holes(options.of_column(column.name).words), f"passed through: {why}")
         for column, why in roles.passed.items()
     ]
     return [holes for holes in (*keyed, *passed) if holes.cells]
@@ -219,6 +231,7 @@ def arrange(
     """Find the role of each column, and the grid that they make. `titles` name the rows of headings."""
     if not rows or not columns:
         raise ValueError("There are no observations: the table is empty.")
+    options.check_coded_columns([column.name for column in columns])
     plain = long_roles(columns, rows, options) if options.every_cell else None
     roles = plain or find_roles(columns, rows, options)
     # A key of many columns stays within ORDERS if the parts of its date can be joined into one mode.

@@ -15,22 +15,17 @@ from tc.tables.grid import Grid, Holes, doubles, index_of
 from tc.tables.labels import Labels, unused
 from tc.tables.options import ReadOptions
 from tc.tables.parsing.dates import parse_dates
+from tc.tables.roles.geometry import RAGGED, NamedArray, Stations, auxiliary_time, flat_stamps, stations_of
 from tc.tables.roles.time_axis import stepped
 from tc.tables.roles.time_columns import TIME_WORD
 
-_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")  # CF attributes that name describing variables
+# CF attributes that name describing variables
+_REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "cell_measures", "ancillary_variables")
 _FLAGS = ("flag_meanings", "flag_values", "flag_masks")
 
 
-class NamedArray(NamedTuple):
-    name: Hashable
-    dims: tuple[Hashable, ...]
-    array: Any  # anything that has a shape and a dtype, and gives its values to `[...]`
-    attributes: Mapping[Hashable, Any]
-
-
 def _described(attributes: Iterable[Mapping[Hashable, Any]]) -> set[str]:
-    """The names, without their groups, of the variables that others refer to as their coordinates or cell bounds."""
+    """The names, without their groups, that others refer to as coordinates, bounds or ancillary data."""
     words = (word for each in attributes for key in _REFERENCES for word in str(each.get(key) or "").split())
     return {word.rpartition("/")[2] for word in words}
 
@@ -40,7 +35,7 @@ def _why_passed(variable: NamedArray, described: Collection[str]) -> str | None:
     dtype = np.dtype(variable.array.dtype)
     about = variable.attributes
     stored_as = str(about.get("dtype", ""))  # xarray's note of a type that NetCDF lacks
-    if str(variable.name).rpartition("/")[2] in described:
+    if str(variable.name).rpartition("/")[2] in described or any(key in about for key in RAGGED):
         return "coordinates"
     if any(key in about for key in _FLAGS) or "enum" in (getattr(about.get("dtype"), "metadata", None) or ()):
         return "flags"
@@ -67,39 +62,101 @@ def stamps_of(dim: Hashable, labels: pd.Index) -> pd.Index | None:
     return None if stamps is None or stamps.hasnans else stamps
 
 
-def _grid(group: Sequence[NamedArray], coordinates: Mapping[Hashable, pd.Index], options: ReadOptions) -> Grid:
-    """Variables over the same dimensions. Several are stacked along a last mode."""
-    dims = list(group[0].dims)
-    names = [variable.name for variable in group]
-    check_dense((*group[0].array.shape, len(group)), "Select a part of it.")
-    marks = Counter[str]()
-    parts = [doubles(each.array[...], options, marks).transpose([*map(each.dims.index, dims)]) for each in group]
-    is_stacked = len(group) > 1 or len(dims) == 1
-    values = np.stack(parts, axis=-1) if is_stacked else parts[0]
-    levels = []
-    positions = []
-    time = None
-    notes = [("Values", listed(names))]
-    for mode, (dim, size) in enumerate(zip(dims, values.shape, strict=False)):
+class _Mode(NamedTuple):
+    name: Hashable
+    level: pd.Index
+    positions: np.ndarray  # they broadcast against the variables
+    note: str | None = None  # for time
+
+
+def _along(at: np.ndarray, dims: Sequence[Hashable], all_dims: Sequence[Hashable]) -> np.ndarray:
+    """An array over some dimensions, shaped to broadcast against one over all."""
+    order = sorted(range(len(dims)), key=lambda k: all_dims.index(dims[k]))
+    return np.expand_dims(at.transpose(order), [k for k, dim in enumerate(all_dims) if dim not in dims])
+
+
+def _dimension_modes(variable: NamedArray, coordinates: Mapping[Hashable, pd.Index]) -> list[_Mode]:
+    """One for each dimension. The first that has timestamps is the time."""
+    modes: list[_Mode] = []
+    for dim, size in zip(variable.dims, variable.array.shape, strict=True):
         level = coordinates.get(dim, pd.RangeIndex(size))
         at = np.arange(size)
-        if time is None and size > 1 and (stamps := stamps_of(dim, level)) is not None:
+        note = None
+        if size > 1 and not any(mode.note for mode in modes) and (stamps := stamps_of(dim, level)) is not None:
             at, steps, note = stepped(stamps)
-            is_same = np.array_equal(at, np.arange(size))
-            time = mode
-            level = level if is_same else steps
-            notes.insert(0, ("Time", f"{dim}: {note}"))
+            level = level if np.array_equal(at, np.arange(size)) else steps
         elif not level.is_unique:
             level = pd.RangeIndex(size)
         elif level.dtype.kind in "iuf" and not level.is_monotonic_decreasing:
             at = np.argsort(level.argsort())
             level = level.sort_values()
-        levels.append(level.to_flat_index())
-        positions.append(at)
+        modes.append(_Mode(dim, level.to_flat_index(), _along(at, [dim], variable.dims), note))
+    return modes
+
+
+def _station_mode(stations: Stations, dims: Sequence[Hashable], coordinates: Mapping[Hashable, pd.Index]) -> _Mode:
+    level = coordinates.get(stations.name, pd.Index([]))
+    if len(level) <= stations.numbers.max() or not level.is_unique:
+        level = pd.RangeIndex(max(stations.numbers.max() + 1, 1))
+    return _Mode(stations.name, level, _along(stations.numbers, [stations.dim], dims))
+
+
+def _modes(variable: NamedArray, coordinates: Mapping[Hashable, pd.Index], others: Sequence[NamedArray]) -> list[_Mode]:
+    """An auxiliary time takes the place of its dimension. That of a ragged array becomes the stations and the time."""
+    dims = variable.dims
+    modes = _dimension_modes(variable, coordinates)
+    stations = stations_of(variable, others)
+    time = auxiliary_time(variable, others, set(coordinates) - {stations and stations.dim})
+    if time and not any(mode.note for mode in modes):
+        stamps = flat_stamps(time)
+        along = [dim for dim in time.dims if dim not in coordinates][-1:] or time.dims[-1:]
+        series = None
+        if stations and time.dims == (stations.dim,):
+            series = stations.numbers.clip(0)
+        elif len(time.dims) > 1:
+            across = np.delete(np.indices(time.array.shape), time.dims.index(along[0]), axis=0)
+            series = np.ravel_multi_index(tuple(across), [each.max() + 1 for each in across]).ravel()
+        if stamps.nunique() > 1:
+            at, steps, note = stepped(stamps, series)
+            modes[dims.index(along[0])] = _Mode(
+                time.name, steps, _along(at.reshape(time.array.shape), time.dims, dims), note
+            )
+    if stations:
+        k = dims.index(stations.dim)
+        if not modes[k].note:  # as in profiles, whose elements count along each station
+            steps = pd.Series(stations.numbers).groupby(stations.numbers).cumcount().to_numpy()
+            modes[k] = _Mode(stations.dim, pd.RangeIndex(steps.max() + 1), _along(steps, [stations.dim], dims))
+        modes.insert(k, _station_mode(stations, dims, coordinates))
+    return modes
+
+
+def _grid(
+    group: Sequence[NamedArray],
+    coordinates: Mapping[Hashable, pd.Index],
+    others: Sequence[NamedArray],
+    options: ReadOptions,
+) -> Grid:
+    """Variables over the same dimensions. Several are stacked along a last mode."""
+    first = group[0]
+    names = [variable.name for variable in group]
+    check_dense((*first.array.shape, len(group)), "Select a part of it.")
+    marks = Counter[str]()
+    parts = [
+        doubles(each.array[...], options.of_column(each.name), marks).transpose([*map(each.dims.index, first.dims)])
+        for each in group
+    ]
+    modes = _modes(first, coordinates, others)
+    dims = [mode.name for mode in modes]
+    levels = [mode.level for mode in modes]
+    positions = [mode.positions for mode in modes]
+    time = next((k for k, mode in enumerate(modes) if mode.note), None)
+    notes = [*(("Time", f"{mode.name}: {mode.note}") for mode in modes if mode.note), ("Values", listed(names))]
+    is_stacked = len(group) > 1 or len(modes) == 1
+    values = np.stack(parts, axis=-1) if is_stacked else parts[0]
     if is_stacked:
+        positions = [*(at[..., None] for at in positions), _along(np.arange(len(names)), [None], [*first.dims, None])]
         dims.append(unused("variable", dims))
         levels.append(pd.Index(names, tupleize_cols=False))
-        positions.append(np.arange(len(names)))
     labels = Labels(tuple(dims), tuple(levels), unused("value" if len(names) > 1 else names[0], dims), time)
 
     def where(*at: int) -> str:
@@ -110,9 +167,7 @@ def _grid(group: Sequence[NamedArray], coordinates: Mapping[Hashable, pd.Index],
         return f"Variable {names[k]!r} at {index_of(at, group[0].array.shape)}"
 
     along = None if time is None else (time,)
-    grid = Grid(
-        values, np.ix_(*positions), labels.shape, labels, where, "mean", along, notes, describe=describe, marks=marks
-    )
+    grid = Grid(values, positions, labels.shape, labels, where, "mean", along, notes, describe=describe, marks=marks)
     about = tuple(Variable(str(each.name), str(each.attributes.get("units", ""))) for each in group)
     grid.columns = names
     grid.schema = Schema(len(dims) - 1 if is_stacked else None, about)
@@ -131,6 +186,7 @@ def measurements(
     if options.index is not None:
         raise ValueError(f"{argument('index')} chooses the columns of a table. Here the dimensions are the labels.")
     known = {variable.name: variable for variable in variables}
+    options.check_coded_columns(list(known))
     if unknown := [name for name in options.value or () if name not in known]:
         raise ValueError(f"There is no variable {unknown[0]!r} among {list(known)}.")
     described = _described(attributes)
@@ -150,8 +206,9 @@ def arrange(
     coordinates: Mapping[Hashable, pd.Index],
     attributes: Collection[Mapping[Hashable, Any]],
     options: ReadOptions,
+    auxiliary: Sequence[NamedArray] = (),
 ) -> tuple[list[Grid], list[list[NamedArray]]]:
-    """A grid for each group of `measurements`, and its variables."""
+    """A grid for each group of `measurements`, and its variables. `auxiliary` are coordinates that are no variables."""
     groups = measurements(variables, attributes, options)
     described = _described(attributes)
     if options.every_cell:
@@ -161,7 +218,7 @@ def arrange(
                 f"Choose one with {argument('value')}, or use fill."
             )
         groups = groups[:1]
-    grids = [_grid(group, coordinates, options) for group in groups]
+    grids = [_grid(group, coordinates, [*variables, *auxiliary], options) for group in groups]
     used = {each.name for group in groups for each in group}
     others = [each for each in variables if each.name not in used and each.dims]
     grids[-1].other_holes = partial(_holes, [(each, _why_passed(each, described) or "not chosen") for each in others])
