@@ -96,8 +96,8 @@ def _is_units(row: np.ndarray, body: np.ndarray) -> bool:
     numeric = _numeric_columns(body)
     words = _words(row, body, numeric)
     is_worded = 2 * sum(map(_is_reading, words)) < len(words)
-    marks = {row[k] for k in numeric}
-    is_dashed = bool(numeric) and marks <= _NO_UNIT and marks.isdisjoint(body[:, numeric].ravel())
+    marks = {row[k] for k in numeric} - {""}
+    is_dashed = bool(marks) and marks <= _NO_UNIT and marks.isdisjoint(body[:, numeric].ravel())
     return (is_worded or is_dashed) and not any(_is_like(row, body, [k for k in range(len(row)) if k not in numeric]))
 
 

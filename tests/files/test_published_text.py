@@ -99,7 +99,7 @@ def test_a_first_row_of_missing_words_is_data(head, between, word):
     assert word not in written()
 
 
-@pytest.mark.parametrize("units", ["-,-,-", "-,m,-", "m,s,K"])
+@pytest.mark.parametrize("units", ["-,-,-", ",,-", "-,m,-", "m,s,K"])
 def test_a_row_of_units_is_kept(units):
     head = f"a,b,c\n{units}\n"
     saved({(5, 1): ""}, head, days=None)
