@@ -63,6 +63,10 @@ TOY_SIZES = {
         "parts.weights={shape: [8, 7, 6], rank: 1}",
     ],
     "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
+    "traffic": [
+        "cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true},"
+        "{data: Hangzhou, pattern: blackouts, rate: 0.3, published: {LATC: [null, 28.64]}}]"
+    ],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "trains": [
@@ -92,6 +96,12 @@ def untimed(folder):
     return tables.read_table(path).drop(columns="seconds")
 
 
+def save_small_png(figure, path):
+    """Drawing takes longer than a toy's trials, and other tests read the PDFs."""
+    if path.suffix == ".png":
+        figure.savefig(path, dpi=60)
+
+
 def wait_for_trials(folder, process, count):
     deadline = time.monotonic() + 200
     while len(list(folder.rglob("[!.]*.json"))) < count:
@@ -108,7 +118,8 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.parametrize("exp", sorted(path.stem for path in CONF.glob("exp/*.yaml")))
-def test_every_experiment_runs_at_toy_size(tmp_path, exp):
+def test_every_experiment_runs_at_toy_size(tmp_path, exp, monkeypatch):
+    monkeypatch.setattr("experiments.runner.style.save", save_small_png)
     if exp in ("peers", "dirty", "trains", "factors"):
         pytest.importorskip("pyttb")
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
@@ -132,7 +143,7 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp):
     assert len(failures) < len(results.trials)
     assert all("Too few entries to split" in message or "Jennrich" in message for message in failures)
     assert results.summary.failed.sum() >= len(failures)
-    assert (tmp_path / "out/figure.png").stat().st_size > 10_000
+    assert (tmp_path / "out/figure.png").stat().st_size > 5000
     assert str(tmp_path) not in (tmp_path / "out/config.yaml").read_text()
 
 
