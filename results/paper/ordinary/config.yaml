@@ -1,0 +1,83 @@
+format_version: 1
+budget:
+  name: paper
+about: Generated tables of ordinary data beside plain answers, and public series with
+  gaps beside common imputers.
+kind: ordinary
+figure: ordinary
+x: m
+tensor: correlated
+shape: null
+'n': 200
+order: 3
+rank: 4
+m:
+- 50000
+- 200000
+sampling: uniform
+noise: 0.0
+noise_kind: gaussian
+correlation: 0.88
+decay: 0.5
+fit_rank: null
+subsample: 0.5
+init: random
+mode_order: sequential
+split: true
+k: null
+methods:
+- auto
+- interpolation
+- knn
+- iterative
+options:
+  knn:
+  - n_neighbors: 10
+    weights: distance
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  cp: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+fresh_cells: null
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 3
+trials: 3
+seed: 0
+only: null
+families: null
+tables:
+  quick: 2
+  paper: 16
+series:
+- airq
+- chlorine
+- eeg-reading
+- meteo
+- motion
+- stock-exchange
+- traffic
+versions:
+  python: 3.11.7
+  tc: 0.1.0
+  numpy: 2.4.6
+  scipy: 1.17.1
+  numba: 0.68.1
+  pandas: 3.1.2
+  joblib: 1.6.0
+  hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
+  scikit-learn: 1.9.1
+  scikit-image: 0.26.0
