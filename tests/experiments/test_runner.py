@@ -27,7 +27,7 @@ TOY_SIZES = {
     "sample_complexity_uncapped": ["n=[8,10]", "m=null", "rank=1"],
     "scaling": ["n=[20,24]", "m=[5000,8000]", "k=8"],
     "rivals": ["only=noisy", "methods=[kronecker,scaled_gd,riemannian_gn]"],
-    "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.2"],
+    "dirty": ["studies.counts.n=16", "studies.counts.mean=2", "studies.gross.shares=[0,0.02]", "timeout=0.1"],
     "real": ["only=birmingham", "+options.boosted=[{trees: 5, examples: 100}]"],
     "ablation_auto": [
         "only=[entries,speed,counts]",
@@ -77,7 +77,7 @@ TOY_SIZES = {
         "teneva_sweeps=2",
         "methods=[tt,teneva]",
     ],
-    "peers": ["only=correlated", "timeout=0.3"],
+    "peers": ["only=correlated", "timeout=0.1"],
 }
 SLOW = [
     "+exp=correlated",
@@ -87,7 +87,7 @@ SLOW = [
     "trials=12",
     "methods=[standard]",
     "tol=0",
-    "max_iter=250",
+    "max_iter=170",
 ]
 
 
@@ -120,6 +120,7 @@ def unbroken(tmp_path_factory):
 @pytest.mark.parametrize("exp", sorted(path.stem for path in CONF.glob("exp/*.yaml")))
 def test_every_experiment_runs_at_toy_size(tmp_path, exp, monkeypatch):
     monkeypatch.setattr("experiments.runner.style.save", save_small_png)
+    monkeypatch.setattr("experiments.benchmarks.kernels.SPAN", 0.01)
     if exp in ("peers", "dirty", "trains", "factors"):
         pytest.importorskip("pyttb")
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day

@@ -30,6 +30,11 @@ def test_a_loaded_fit_is_the_saved_one(tmp_path, method):
         np.testing.assert_array_equal(back.interval(CELLS, 0.8), fit.interval(CELLS, 0.8))
 
 
+@pytest.fixture(scope="module")
+def unlabelled_fill():
+    return tc.complete(DATA).fill()
+
+
 @pytest.mark.parametrize(
     "labels",
     [
@@ -42,7 +47,7 @@ def test_a_loaded_fit_is_the_saved_one(tmp_path, method):
         np.arange(12) / 10,
     ],
 )
-def test_frames_keep_their_labels_in_out_and_through_a_file(tmp_path, labels):
+def test_frames_keep_their_labels_in_out_and_through_a_file(tmp_path, labels, unlabelled_fill):
     frame = pd.DataFrame(
         {
             "a": pd.Series(labels).take(CELLS[:, 0]).array,
@@ -57,7 +62,7 @@ def test_frames_keep_their_labels_in_out_and_through_a_file(tmp_path, labels):
         table = source.to_frame()
         assert list(table) == ["a", "b", "high", "v", "imputed", "low", "high_"]
         assert table.iloc[:, :3].to_numpy().tolist() == frame.iloc[:, :3].to_numpy().tolist()
-        np.testing.assert_array_equal(table.v, tc.complete(DATA).fill().ravel())
+        np.testing.assert_array_equal(table.v, unlabelled_fill.ravel())
         np.testing.assert_array_equal(table.imputed, frame.v.isna())
         np.testing.assert_array_equal(source.to_frame(frame.iloc[[500, 3, 500], :3]).v, table.v[[500, 3, 500]])
 

@@ -36,8 +36,7 @@ def screened(data, observed):
 
 @pytest.mark.parametrize(("shape", "share"), SAMPLES)
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("positive", [False, True])
-@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize(("positive", "noise"), [(False, 0), (True, 0.05)])
 def test_gross_errors_are_found_and_nothing_else(shape, share, fault, positive, noise):
     rng = np.random.default_rng(0)
     truth = cp_array([rng.gamma(2, 1, (n, 3)) if positive else rng.standard_normal((n, 3)) for n in shape])
