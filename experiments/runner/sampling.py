@@ -83,7 +83,9 @@ def uniform(cells: Cells, m: int, rng: Rng) -> np.ndarray:
 
 def fibres(cells: Cells, m: int, rng: Rng) -> np.ndarray:
     """Whole fibres along the last mode."""
-    return cells.tiles([1] * (len(cells.shape) - 1) + [cells.shape[-1]], m, rng)
+    *others, length = cells.shape
+    sides = [1] * len(others) + [length]
+    return cells.tiles(sides, m, rng)
 
 
 def blocks(cells: Cells, m: int, rng: Rng) -> np.ndarray:

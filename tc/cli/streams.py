@@ -86,7 +86,8 @@ def writable(
     with ExitStack() as stack:
         places: dict[Path, Path] = {}
         if STANDARD in paths:
-            ending = [*endings, *[".csv"] * len(paths)][paths.index(STANDARD)]
+            position = paths.index(STANDARD)
+            ending = endings[position] if position < len(endings) else ".csv"
             if ending not in GZIPPED and sys.stdout.isatty():
                 raise ValueError(
                     f"A {ending} file is not text, so it is not printed. Name a file, or redirect the output."
