@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tc.core.errors import argument, listed, warn
+from tc.core.errors import argument, listed, warn, warn_from_task
 from tc.core.limits import highest_rank
 from tc.core.observations import Observations, coordinates_of, known_cells
 from tc.fit import Fit, filled_values, imputation_of
 from tc.fitting import hints_of, later_fit, new_fit
+from tc.impute.fallback import DRIFT_ADVICE
 from tc.impute.outliers import sentinel_warnings
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.stretches import sample_length
@@ -166,8 +167,12 @@ def _plan(source: Source, request: Request) -> tuple[Request | None, Fit | None]
 
 
 def _fill_on_worker(grid: Grid, request: Request) -> np.ndarray:
-    """It gives no warning, since the user would not see it there. The sample has given them."""
-    return fill_job(jobs_of([grid], request)[0], request, warns=False)[0]
+    """It warns only of a drift. The sample has given the other warnings, and every block would repeat them."""
+    values, fit = fill_job(jobs_of([grid], request)[0], request, warns=False)
+    for message in fit.warnings if fit else ():
+        if message.endswith(DRIFT_ADVICE):
+            warn_from_task(message)
+    return values
 
 
 def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Request, warns: bool) -> Block:

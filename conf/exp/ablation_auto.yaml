@@ -41,4 +41,5 @@ parts:
   folded_gp: the folded process
   patches: patches
   group_weights: weights by group
+  plain_answers: plain answers
   bounds: bounds

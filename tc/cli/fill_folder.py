@@ -19,6 +19,9 @@ from tc.files.atomic import replacing
 from tc.files.source import blamed_on
 from tc.tables.request import Request
 
+# Workers pass their warnings on to the report, and need not print them too.
+QUIET_WORKERS = {"distributed.nanny.pre-spawn-environ.PYTHONWARNINGS": "ignore::UserWarning"}
+
 
 def _write(
     filled: pd.DataFrame, source: Path, folder: Path, columns: Sequence[Hashable], types: Any
@@ -50,7 +53,7 @@ def run(arguments: Namespace, request: Request) -> None:
     with ExitStack() as stack:
         folder, (model,) = stack.enter_context(new_folder(arguments.output, [arguments.save]))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
-        stack.enter_context(dask.config.set(KEEPING_MEMORY))
+        stack.enter_context(dask.config.set(KEEPING_MEMORY | QUIET_WORKERS))
         stack.enter_context(connected(arguments.scheduler))
         source = LazyFrame(frame_of(paths), request.read)
         grid = source.grid

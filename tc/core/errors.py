@@ -29,6 +29,12 @@ def warn(message: str) -> None:
     warnings.warn(message, CompletionWarning, stacklevel=level)
 
 
+def warn_from_task(message: str) -> None:
+    """Give a CompletionWarning in a Dask task. A cluster's worker passes it on to its clients."""
+    distributed = sys.modules.get("distributed")
+    (distributed or warnings).warn(message, CompletionWarning)
+
+
 @contextmanager
 def naming_flags() -> Iterator[None]:
     """Within the block, messages name the command's flags in place of Python's arguments."""

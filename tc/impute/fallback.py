@@ -1,5 +1,6 @@
 """The check of an ensemble on series that it was not fitted to. Where it clearly loses, plain answers take over."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +28,14 @@ LOSING = 1.5  # the ratio of squared errors from which the ensemble has lost
 FAR_BEHIND = 6  # the same, for a saved model on data that has not drifted: its user expects its own fills
 DRIFTED = 2.5  # its errors over the size that it expects, from which the user is warned
 SIGNIFICANT = 12  # the squared errors by which it must lose
+DRIFT_ADVICE = "A sensor may have drifted. Fit the model again."
 
 
-def _stretch(estimate: Estimate) -> tuple[Prepared, int]:
-    """The window that has the most holes, and its first step. Its readings are to be hidden, so it needs some."""
+def _windows(estimate: Estimate, is_later: bool) -> Iterator[tuple[Prepared, int]]:
+    """Each with its first step: the one that has the most holes, and of later data the last, where a drift shows.
+
+    Their readings are to be hidden, so they need some.
+    """
     ensemble = estimate.ensemble
     assert ensemble is not None
     data = estimate.data
@@ -39,9 +44,13 @@ def _stretch(estimate: Estimate) -> tuple[Prepared, int]:
     starts = np.unique(np.minimum(np.arange(0, len(counts), length), len(counts) - length))
     totals = np.append(0, np.cumsum(counts))
     entries = totals[starts + length] - totals[starts]
-    start = int(starts[np.where(2 * entries >= entries.max(), entries, np.inf).argmin()])
-    window = cut_out(ensemble, as_array(data.obs), start, start + length)
-    return replace(window, structure=replace(window.structure, hints=data.hints)), start
+    usable = np.flatnonzero((2 * entries >= entries.max()) & (entries >= LEAST_READINGS))
+    if not len(usable):
+        return
+    emptiest = usable[entries[usable].argmin()]
+    for start in np.unique(starts[[emptiest, usable[-1] if is_later else emptiest]]).tolist():
+        window = cut_out(ensemble, as_array(data.obs), start, start + length)
+        yield replace(window, structure=replace(window.structure, hints=data.hints)), start
 
 
 def _trial(estimate: Estimate, window: Prepared, view: View, start: int, settings: Settings) -> Trial:
@@ -85,18 +94,17 @@ def with_fallback(estimate: Estimate, settings: Settings, is_later: bool) -> tup
     """The estimate of `apply_ensemble`, and the variables that have fallen back because the data has drifted."""
     data = estimate.data
     is_series = data.is_ordered or data.hints.time is not None
-    if not (is_series and may_compete(estimate, settings)) or len(data.obs) < LEAST_READINGS:
+    if not (is_series and may_compete(estimate, settings)):
         return estimate, []
-    window, start = _stretch(estimate)
-    if len(window.obs) < LEAST_READINGS:
-        return estimate, []
-    view = View(window, data)
-    trial = _trial(estimate, window, view, start, settings)
-    usual = usual_ratio(estimate)
-    has_drifted = _has_drifted(trial, usual)
-    ratio = 1 if has_drifted else FAR_BEHIND if is_later else LOSING
-    losers = _losers(judge(trial, np.empty(0, int)), ratio)
-    if not len(losers):
+    for window, start in _windows(estimate, is_later):
+        trial = _trial(estimate, window, View(window, data), start, settings)
+        usual = usual_ratio(estimate)
+        has_drifted = _has_drifted(trial, usual)
+        ratio = 1 if has_drifted else FAR_BEHIND if is_later else LOSING
+        losers = _losers(judge(trial, np.empty(0, int)), ratio)
+        if len(losers):
+            break
+    else:
         return estimate, []
 
     view = View(data)
@@ -111,5 +119,5 @@ def with_fallback(estimate: Estimate, settings: Settings, is_later: bool) -> tup
 def fallback_warning(names: list[str]) -> str:
     return (
         f"On this data's own readings the model predicts {listed([*map(repr, names)])} worse than an interpolation "
-        "or a regression does, so those have taken its place. A sensor may have drifted. Fit the model again."
+        "or a regression does, so those have taken its place. " + DRIFT_ADVICE
     )

@@ -117,6 +117,22 @@ def test_a_sum_is_not_enforced_through_a_gross_error(rng):
     assert tc.fill(data, index=[]).total[7] == pytest.approx(80, abs=10)
 
 
+def test_rare_exceptions_to_a_sum_cost_little(rng):
+    truth = pd.DataFrame(rng.normal(25, 4, (200, 3)).round(1), columns=list("abc"))
+    truth["total"] = truth.sum(axis=1)
+    data = holed(truth, rng, 0.1)
+    exceptions = data.index[data.isna().any(axis=1)][:3]
+    for table in (truth, data):
+        table.loc[exceptions, "a"] += 12
+    errors = [np.square(tc.fill(data, index=[], relations=each) - truth).sum(axis=None) for each in (None, False)]
+    assert np.sum(errors[0]) < 1.1 * np.sum(errors[1])
+
+
+def test_the_imputer_is_near_the_best_plain_answer():
+    table = Table.of("marks", 1, seed=7)
+    assert table.error(tc.Imputer().fit_transform(table.given)) < 1.3 * min(plain_errors(table).values())
+
+
 def test_tiny_values_are_no_copies_of_each_other(rng):
     truth = 1e-6 * hourly(a=drift(300, 0.99, rng)).assign(b=lambda table: table.a + 0.2 * drift(300, 0.99, rng))
     data = holed(truth, rng)

@@ -71,3 +71,14 @@ def test_a_marked_cell_counts_as_the_mean_beyond_its_limit(share, side):
     is_beyond, mark = side * (truth - limit) > 0, np.nextafter(limit, side * np.inf)
     ((_, kind),) = kinds([np.where(is_beyond, mark, truth)], limits=((mark, side),))
     assert kind.encode(np.array([[mark], [limit]])).ravel() == pytest.approx([truth[is_beyond].mean(), limit], 0.12)
+
+
+@pytest.mark.parametrize(("holes", "expected"), [(np.s_[5::7], ["state"]), (np.s_[200:350], [])])
+def test_a_state_is_a_number_where_its_holes_are_better_predicted_so(holes, expected):
+    setting = np.array([16, 18, 21, 22.5])[RUNS]
+    table = np.column_stack([setting, setting + np.random.default_rng(0).normal(0, 0.2, 600)])
+    table[holes, 0] = np.nan
+    readings = [
+        Readings(Variable("x"), table[:, j], 0, True, lambda j=j: np.delete(table, j, axis=1)) for j in range(2)
+    ]
+    assert [kind.name for _, kind in find_kinds(readings.__getitem__, table, {}, 2)] == expected

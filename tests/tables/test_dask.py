@@ -66,6 +66,15 @@ def test_a_chunked_array_is_filled_by_a_model_in_its_own_type():
         tc.fill(array.assign_coords(site=["x", *DATA.columns[1:]]).chunk(), model=fit)
 
 
+def test_a_block_in_which_a_sensor_has_drifted_warns():
+    twins = holed(TRUTH.assign(s1=TRUTH.s0 + 0.05 * TRUTH.s1))
+    fit = tc.complete(twins[:1500])
+    drifted = twins.assign(s0=twins.s0 + 5.0 * (np.arange(len(twins)) > 6000))
+    lazy = tc.fill(dd.from_pandas(drifted.reset_index(), 3), model=fit)
+    with pytest.warns(tc.CompletionWarning, match="A sensor may have drifted"):
+        lazy.compute()
+
+
 def test_short_data_gives_what_the_call_in_memory_gives():
     table = DATA[:500]
     pd.testing.assert_frame_equal(

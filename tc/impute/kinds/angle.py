@@ -24,7 +24,6 @@ CROSSING_SHARE = 0.15  # of the values within a typical step of the cut. A rando
 CLEAR_GAIN = 2  # in squared error, which even one crossing of the cut may give
 SIGNIFICANT = 2  # standard errors of a smaller gain
 UNPREDICTABLE = 0.8  # of the squared error of a blind guess
-MOST_FEATURES = 30
 SHORTEST = 0.2  # a predicted vector that is shorter says no more of the direction
 
 
@@ -52,7 +51,7 @@ def _held_out_answers(targets: np.ndarray, features: np.ndarray) -> list[np.ndar
     padded = np.vstack([targets[1], targets, targets[-2]])
     means = np.empty(targets.shape)
     fitted = np.empty(targets.shape)
-    features = features[:, np.isfinite(features).any(axis=0)][:, :MOST_FEATURES]
+    features = features[:, np.isfinite(features).any(axis=0)]
     design = np.column_stack([np.nan_to_num(features - np.nanmean(features, axis=0)), np.ones(len(targets))])
     for held, known in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
         means[held] = targets[known].mean(axis=0)
@@ -95,10 +94,8 @@ class Angle(Kind):
 
     def _predicts_better(self, readings: Readings) -> bool:
         """Whether plain answers come nearer on the circle from its cosine and sine than from the number itself."""
-        values = readings.values[:, None]
-        others = readings.others() if readings.others else np.empty((readings.cells.size, 0))
-        features = np.moveaxis(others.reshape(*readings.cells.shape, others.shape[1]), readings.along, -2)
-        features = features[~np.isnan(np.moveaxis(readings.cells, readings.along, -1))]
+        table = readings.beside_others()
+        values, features = np.hsplit(table[~np.isnan(table[:, 0])], [1])
         as_number = [self.errors(values, guess).ravel() ** 2 for guess in _held_out_answers(values, features)]
         guesses = map(self.invert, _held_out_answers(self.encode(values), features))
         as_angle = [self.errors(values, guess).ravel() ** 2 for guess in guesses]

@@ -9,6 +9,8 @@ import numpy as np
 
 from tc.impute.structure.hints import Variable
 
+MOST_WITNESSES = 30  # other variables, from which one is predicted when its kind is on trial
+
 
 @dataclass
 class Readings:
@@ -25,6 +27,13 @@ class Readings:
         """The observed ones, series after series."""
         cells = np.moveaxis(self.cells, self.along, -1)
         return cells[~np.isnan(cells)]
+
+    def beside_others(self) -> np.ndarray:
+        """(cells, variables), series after series: this variable, and then some of the others that have readings."""
+        others = self.others() if self.others else np.empty((self.cells.size, 0))
+        others = others[:, np.flatnonzero(np.isfinite(others).any(axis=0))[:MOST_WITNESSES]]
+        table = np.column_stack([self.cells.ravel(), others]).reshape(*self.cells.shape, -1)
+        return np.moveaxis(table, self.along, -2).reshape(self.cells.size, -1)
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 class Placement(NamedTuple):
     patterns: np.ndarray
-    weights: np.ndarray  # each cell's share of one independent error
+    weights: np.ndarray  # each cell's share of one independent error. In a blackout, a variable's series err together
 
 
 def _gaps(table: Table, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +43,8 @@ def placement(table: Table, cells: np.ndarray) -> Placement:
         sides[has_readings & ((back == 0) | (on == 0))] = PAST_END
         lengths = np.where(sides == INSIDE, back + on - 1, back + on).clip(1)
     patterns = np.ravel_multi_index((sides, np.digitize(lengths, LENGTHS), is_alone.astype(int)), SHAPE)
-    weights = np.where(sides == NO_READING, length, lengths) ** -CORRELATED_ERRORS
+    widths = np.where(is_alone, np.bincount(table.variables)[table.variables[cells // length]], 1)
+    weights = (np.where(sides == NO_READING, length, lengths) * widths) ** -CORRELATED_ERRORS
     return Placement(patterns, weights)
 
 
