@@ -4,6 +4,8 @@ DATA_DIR ?= data
 OLDEST := build/oldest
 PYTEST_FLAGS ?= -n auto --maxprocesses 4 --dist loadscope
 RUN := $(BIN)/python experiments/run.py
+# So that an interrupted run goes on: whether this very code has made the experiment's tables.
+IS_MEASURED = $(BIN)/python -m experiments.runner.checkout results/paper/$$exp
 
 PAPER := correlated uncorrelated no_subsampling authors noise_vs_samples noisy_convergence \
 	sample_complexity sample_complexity_uncapped angles exact scaling \
@@ -39,12 +41,12 @@ lint: .venv/.dev
 # The committed tables were made with the locked versions, so these replace whatever .venv holds.
 reproduce: | $(BIN)/python
 	$(BIN)/python -m pip install -q -r requirements.lock
-	for exp in $(PAPER); do $(RUN) +exp=$$exp budget=paper || exit; done
+	for exp in $(PAPER); do $(IS_MEASURED) || $(RUN) +exp=$$exp budget=paper || exit; done
 	$(BIN)/python experiments/claims.py
 	$(BIN)/python paper_plots.py
 
 benchmark: .venv/.dev
-	for exp in $(BENCHMARKS); do $(RUN) +exp=$$exp budget=paper data_dir=$(DATA_DIR) || exit; done
+	for exp in $(BENCHMARKS); do $(IS_MEASURED) || $(RUN) +exp=$$exp budget=paper data_dir=$(DATA_DIR) || exit; done
 	$(BIN)/python experiments/claims.py
 	$(BIN)/python paper_plots.py
 

@@ -50,7 +50,7 @@ def merge(folder: Path, x: str | None = None) -> pd.DataFrame:
     if not jobs:
         raise ValueError(f"{folder} has no subfolder with a trials.csv. Run a sweep with -m first.")
     configs = pd.json_normalize([AS_IN_THE_PAPER | results.settings for results in jobs.values()]).set_axis(list(jobs))
-    ignored = ("methods", "versions", "format_version", "tensor_digests")
+    ignored = ("methods", "commit", "clean", "versions", "format_version", "tensor_digests")
     swept = [key for key in configs if not key.startswith(ignored) and configs[key].map(repr).nunique() > 1]
 
     def stack(name: str) -> pd.DataFrame:

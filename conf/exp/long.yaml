@@ -15,6 +15,8 @@ size:
   - {problem: records, holes: 0.1, rows: [1000, 10000, 100000, 1000000], whole: 100000, most_trials: 1}
 # A model of all but the last days fills those.
 later: {days: 90, data: [etth1, italy, aqi36], holes: [0.3, outages]}
-threads: {data: [etth1, italy, hangzhou], holes: [0.3]}
+threads: # every set of `real`
+  data: [aqi36, italy, etth1, hangzhou, birmingham, flights, astronaut, electricity, seattle, gapminder, sugar]
+  holes: [0.3]
 # The command fills a folder of Parquet parts on two workers, of which one is killed on the way.
 dask: {rows: [1000000, 14300000], part_rows: 250000, in_memory: 1000000, worker_gib: 1.5}

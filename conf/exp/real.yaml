@@ -28,6 +28,12 @@ cases:
     - {data: seattle, holes: 0.5}
     - {data: gapminder, holes: 0.3}
     - {data: sugar, holes: 0.7}
+  order4: # airport × variable × day × hour, and series × week × weekday × hour
+    - {data: weather, holes: 0.3, methods: [auto, interpolation, lrtc_tnn]}
+    - {data: weather, holes: outages, methods: [auto, interpolation, lrtc_tnn]}
+    - {data: etth1_weeks, holes: 0.3, methods: [auto, interpolation, lrtc_tnn]}
+    - {data: electricity_weeks, holes: 0.3, methods: [auto, interpolation, lrtc_tnn]}
+    - {data: birmingham_weeks, holes: outages, methods: [auto, interpolation, lrtc_tnn]}
   published:
     - {data: etth1, holes: 0.1, methods: [auto]}
     - {data: etth1, holes: 0.5, methods: [auto]}

@@ -10,6 +10,7 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 import tc
+from experiments.runner.checkout import checkout
 from tc.files.atomic import replacing
 
 FORMAT_VERSION = 1
@@ -71,7 +72,7 @@ def save(results: Results, folder: Path) -> None:
         write_table(results.curves, folder / "curves.csv.gz", "%.4g")
     config = {key: value for key, value in results.settings.items() if key not in _OF_THIS_MACHINE}
     with replacing(folder / "config.yaml") as temporary:
-        OmegaConf.save({"format_version": FORMAT_VERSION, **config, "versions": _versions()}, temporary)
+        OmegaConf.save({"format_version": FORMAT_VERSION, **config, **checkout(), "versions": _versions()}, temporary)
 
 
 def load(folder: Path) -> Results:

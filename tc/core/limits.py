@@ -15,6 +15,7 @@ MAX_CORE = 10_000  # entries of a Tucker core, whose normal equations are dense
 MAX_WORKSPACE_BYTES = 8 * 2**30  # the row Gram matrices of a solver
 MAX_AXES = 64  # of a numpy array
 MAX_DENSE_CELLS = 500_000_000
+DENSE = 0.1  # the observed share from which a Gaussian process can gain without any ordered mode
 CELLS_PER_ENTRY = 100  # the most at which a dense array's memory still follows the observations
 MAX_LOCAL_CELLS = 30_000_000  # that Gaussian processes see at once, at about 300 bytes each
 MAX_TABLE_ROWS = 50_000_000

@@ -74,7 +74,7 @@ def near_range(predictions: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def group_factors(
-    values: np.ndarray, weights: np.ndarray, groupings: Sequence[np.ndarray], sizes: Sequence[int], prior: float
+    values: np.ndarray, weights: np.ndarray | None, groupings: Sequence[np.ndarray], sizes: Sequence[int], prior: float
 ) -> list[np.ndarray]:
     """A multiplicative model of positive values, with a factor for each group of each grouping.
 
@@ -84,7 +84,7 @@ def group_factors(
     factors = []
     for groups, size in zip(groupings, sizes, strict=True):
         overall = np.average(left, weights=weights) if len(left) else 1.0
-        sums = np.bincount(groups, left * weights, size)
+        sums = np.bincount(groups, left if weights is None else left * weights, size)
         counts = np.bincount(groups, weights, size)
         factors.append((sums + prior * overall) / (counts + prior))
         left = left / factors[-1][groups]
@@ -94,3 +94,17 @@ def group_factors(
 def product_of(factors: Sequence[np.ndarray], groupings: Sequence[np.ndarray]) -> np.ndarray:
     """What `group_factors` predicts for cells in these groups."""
     return reduce(np.multiply, (factor[groups] for factor, groups in zip(factors, groupings, strict=True)))
+
+
+def median_of_rows(rows: np.ndarray) -> np.ndarray:
+    """Each column's median, by a sorting network. For a few long rows that is several times as fast as numpy's."""
+    ordered = list(rows)
+    for turn in range(len(ordered)):
+        for k in range(turn % 2, len(ordered) - 1, 2):
+            ordered[k : k + 2] = np.minimum(*ordered[k : k + 2]), np.maximum(*ordered[k : k + 2])
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def bins_of(values: np.ndarray, edges: Sequence[float] | np.ndarray) -> np.ndarray:
+    """As `np.digitize`, and faster for a few edges."""
+    return sum(((values >= edge).view(np.int8) for edge in edges), np.zeros(values.shape, np.int8))

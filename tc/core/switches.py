@@ -8,7 +8,7 @@ _STATE: ContextVar[tuple[tuple[str, ...], set[str]] | None] = ContextVar("switch
 
 
 def is_on(part: str) -> bool:
-    """Ask last, when the part would otherwise run. Only the thread that called `tc.complete` sees the switches."""
+    """Ask last, when the part would otherwise run. Only the threads of one call see its switches."""
     off, asked = _STATE.get() or ((), set())
     asked.add(part)
     return part not in off

@@ -7,7 +7,16 @@ import numpy as np
 from scipy import special
 from scipy.optimize import nnls
 
-from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors, near_range, product_of, sample_of
+from tc.core.statistics import (
+    PRIOR_ERRORS,
+    TINY,
+    bins_of,
+    group_factors,
+    median_of_rows,
+    near_range,
+    product_of,
+    sample_of,
+)
 from tc.core.switches import is_on
 from tc.impute.predictors.base import Prediction
 from tc.impute.prepared import DEPTHS, SHARES, Prepared
@@ -21,7 +30,7 @@ CHANCE = 4.0  # a weight must cut the sum of squared errors by this many errors'
 Grouping = tuple[np.ndarray, int]  # each cell's group, and the number of groups
 
 
-def _series_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray, known: np.ndarray) -> list[Grouping]:
+def _series_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray) -> list[Grouping]:
     variables = data.variables
     layout = data.axes
     at = variables.at(cells)
@@ -32,7 +41,7 @@ def _series_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray, kno
     return [
         (2 * at + (data.shares[steps] == 0), 2 * len(variables.means)),  # a step that all series lack stands apart
         (data.depths.take(positions), len(DEPTHS)),
-        (np.digitize(np.median(values, axis=0), np.quantile(sample_of(known), LEVELS)), len(LEVELS) + 1),
+        (bins_of(median_of_rows(values), np.quantile(sample_of(data.readings), LEVELS)), len(LEVELS) + 1),
         (steps % period, period),
         *((cells[:, axis], layout.shape[axis]) for axis in others),
     ]
@@ -41,7 +50,7 @@ def _series_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray, kno
 def _record_groupings(data: Prepared, cells: np.ndarray, values: np.ndarray) -> list[Grouping]:
     """The variable, the observed share of the row, and the level. None of them depends on another row."""
     owners = data.column_owners
-    levels = np.digitize(np.median(values, axis=0), special.ndtri(LEVELS))
+    levels = bins_of(median_of_rows(values), special.ndtri(LEVELS))
     shares = np.isfinite(data.series).reshape(data.obs.shape[0], -1)[:, np.unique(owners)].mean(axis=1)
     columns = owners[np.ravel_multi_index(tuple(cells[:, 1:].T), data.obs.shape[1:])]
     return [
@@ -74,9 +83,8 @@ class Candidates(NamedTuple):
         if are_independent:
             groupings = _record_groupings(data, cells, values)
         else:
-            known = data.series[np.isfinite(data.series)]
-            values = near_range(values, known)
-            groupings = _series_groupings(data, cells, values, known)
+            values = near_range(values, data.readings)
+            groupings = _series_groupings(data, cells, values)
         groups, sizes = zip(*groupings, strict=True)
         return cls(
             values, np.mean(scales or [np.ones(k)], axis=0) + TINY, np.array(groups, np.int32), sizes, are_independent

@@ -53,7 +53,7 @@ def noise_model(data: Prepared, model: Model, rank: int, needed: dict[int, int],
         knots, levels = (np.array([array[members].mean() for members in bins]) for array in (roots, sizes))
         levels = np.maximum(levels, LEAST_NOISE * sizes.mean())
         sizes /= np.interp(roots, knots, levels)
-        noise = np.concatenate(group_factors(sizes, np.ones(len(sizes)), list(cells.T), obs.shape, PRIOR_ERRORS))
+        noise = np.concatenate(group_factors(sizes, None, list(cells.T), obs.shape, PRIOR_ERRORS))
     variance = 1.0 if variables.modes else np.mean(np.abs(sample_of(known.values)) ** (2 / power))
     return Uncertainty(
         knots=knots,

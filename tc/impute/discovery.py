@@ -3,6 +3,7 @@
 import math
 
 from tc.core.holdout.folds import PARTS, Folds, split
+from tc.core.limits import DENSE
 from tc.core.observations import density
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.statistics import extremes
@@ -17,7 +18,6 @@ from tc.impute.structure.sampling import Sampling, Scattered, by_variable
 from tc.impute.structure.series import Series
 from tc.impute.structure.variables import Variables, unit_modes
 
-DENSE = 0.1  # the observed share from which a Gaussian process can gain without any ordered mode
 ROWS_PER_COLUMN, MOST_COLUMNS = 2, 400  # of records. In a wider table, the rows' covariance says more than the columns'
 
 

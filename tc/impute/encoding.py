@@ -13,6 +13,7 @@ from tc.core.observations.parts import Distributed
 from tc.core.statistics import are_counts, sample_of
 from tc.impute.coding import Coding, Part
 from tc.impute.kinds import find_kinds
+from tc.impute.kinds.angle import spans_circle
 from tc.impute.kinds.base import Kind, Readings
 from tc.impute.kinds.bounded import Bounded
 from tc.impute.kinds.category import Category
@@ -43,7 +44,7 @@ def find_coding(data: Prepared, options: Options) -> tuple[Coding | None, Prepar
             raise ValueError(
                 f"{argument('kinds')} needs the variables to lie along one mode. Name it with {argument('scale')}."
             )
-        if schema is None:
+        if schema is None or _is_plain_number(data, schema, options):
             return None, data
         variables = [*schema.variables, *(() if options.kinds is False else schema.evidence)]
         coding = Coding(schema.mode, [variable.name for variable in variables], len(schema.variables), [], [], [])
@@ -61,6 +62,12 @@ def find_coding(data: Prepared, options: Options) -> tuple[Coding | None, Prepar
         return None, data
     coding = coding._replace(parts=parts, plain=plain, relations=relations)
     return coding, replace(coding.encode(data, table, is_training=True), warnings=data.warnings)
+
+
+def _is_plain_number(data: Prepared, schema: Schema, options: Options) -> bool:
+    """Whether a bare tensor of one variable can be seen to have no kind, without laying it out."""
+    is_bare = schema.mode is None and not (data.hints.schema or data.hints.value_name or options.kinds)
+    return is_bare and not data.has_repeats and not spans_circle(data.given.values.min(), data.given.values.max())
 
 
 def _is_dense(data: Prepared) -> bool:

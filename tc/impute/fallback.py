@@ -7,13 +7,13 @@ import numpy as np
 
 from tc.core.errors import listed
 from tc.core.observations import Observations, as_array, slice_counts, with_values
+from tc.impute.baselines.patterns import INSIDE, PATTERNS, SHAPE, Hidden, like_holes, placement
 from tc.impute.calibration import with_dense_predictions
 from tc.impute.estimate import Estimate
 from tc.impute.options import Settings
 from tc.impute.plain.contest import hole_groups, may_compete, usual_ratio, with_verdict
 from tc.impute.plain.monotone import keep_monotone
-from tc.impute.plain.patterns import INSIDE, PATTERNS, SHAPE, Hidden, like_holes, placement
-from tc.impute.plain.trials import Trial, of_hidden
+from tc.impute.plain.trials import Trial, of_hidden, refitted
 from tc.impute.plain.verdict import ErrorSizes, Verdict, judge
 from tc.impute.plain.view import View
 from tc.impute.predictors.base import Prediction
@@ -71,7 +71,8 @@ def _trial(estimate: Estimate, window: Prepared, view: View, start: int, setting
     if len(copies.cells) + len(scattered) > 0.8 * len(window.obs):
         copies = Hidden(holes[:0], holes[:0])
         scattered = view.table.readings[STRIDE // 2 :: STRIDE]
-    return of_hidden(view, window.obs, Hidden(*(np.union1d(each, scattered) for each in copies)), refit, 0)
+    hidden = Hidden(*(np.union1d(each, scattered) for each in copies))
+    return of_hidden(view, hidden).with_fit(*refitted(view, window.obs, hidden, refit, 0))
 
 
 def _losers(verdict: Verdict, ratio: float) -> np.ndarray:
@@ -94,7 +95,7 @@ def with_fallback(estimate: Estimate, settings: Settings, is_later: bool) -> tup
     """The estimate of `apply_ensemble`, and the variables that have fallen back because the data has drifted."""
     data = estimate.data
     is_series = data.is_ordered or data.hints.time is not None
-    if not (is_series and may_compete(estimate, settings)):
+    if not (is_series and may_compete(data, estimate.held, settings)) or estimate.is_exact:
         return estimate, []
     for window, start in _windows(estimate, is_later):
         trial = _trial(estimate, window, View(window, data), start, settings)

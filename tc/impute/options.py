@@ -10,7 +10,7 @@ import numpy as np
 
 from tc.core.driver import Report, ignore
 from tc.core.errors import number, one_of, whole_number
-from tc.core.kernels.threads import Pool
+from tc.core.kernels.threads import SERIAL, Pool
 from tc.core.observations import Observations
 from tc.core.observations.parts import Distributed
 from tc.core.options import TOL
@@ -19,6 +19,7 @@ from tc.impute.kinds import NAMED
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
 EXACT = 1e-9  # a relative residual that noise would not allow
 MOST_RANK = 64  # unless a higher one is given: real data has not been seen to gain from more
+THREADED_ENTRIES = 10_000
 # One CP fit of the values as they are.
 PLAIN: dict[str, Any] = {
     "transform": "none",
@@ -76,6 +77,10 @@ class Settings(NamedTuple):
     def goal(self) -> float:
         """The relative residual that counts as exact."""
         return max(self.tol, EXACT)
+
+    def helpers(self, obs: Observations) -> Pool:
+        """For whole stages to run side by side. On few entries they would only wait for Python's lock."""
+        return self.pool if len(obs) >= THREADED_ENTRIES else SERIAL
 
     def stream(self, *key: object) -> np.random.Generator:
         """Random numbers that depend on the seed and the key alone, and not on what else has run."""

@@ -42,7 +42,7 @@ def sentinel_warnings(obs: Observations, hints: Hints) -> list[str]:
 
 
 def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
-    if settings.options.robust is False:
+    if settings.options.robust is False or not data.has_repeats:
         return data
     mask, warnings = _sentinels(data, settings.options.scale)
     return replace(data.without(mask), warnings=tuple(warnings)) if mask.any() else data

@@ -32,7 +32,7 @@ from tc.impute.low_rank.trains import search_models
 from tc.impute.options import MOST_RANK, Options, Settings, checked
 from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
 from tc.impute.parameters import Parameters
-from tc.impute.plain.contest import compete
+from tc.impute.plain.contest import answered, compete, with_refits
 from tc.impute.prepared import Prepared
 from tc.impute.progress import Progress
 from tc.impute.stacking import cross_validate, predict_afresh, refit
@@ -105,11 +105,16 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
             break
         data = data.without(outliers)
 
+    # The trials of step 9 need no fit at first, so another thread can begin them.
+    begin = settings.helpers(data.obs).start
+    plain = None if search.is_exact else begin(partial(answered, data, folds.out_of_fold(), folds.n_folds, settings))
+
     # 6. Choose the low-rank fit: its root transform, its ridge, and whether to average.
     search = select_low_rank(data, folds, search, settings)
     if search.is_exact:
         data = without_structure(data, search, settings)
         folds = folds._replace(n_folds=1)
+        plain = None
 
     # 7. Predict the held-out entries with every predictor, and learn their weights.
     stack = cross_validate(data, folds, search, settings)
@@ -117,10 +122,13 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     progress.checkpoint(data, stack.held._replace(scales=None))
 
     # 8. Refit on all entries.
+    afresh = partial(predict_afresh, data, stack, search, settings)
+    trials = begin(lambda: with_refits(plain(), data.obs, afresh)) if plain else None
     estimate = refit(data, stack, search, settings)
 
     # 9. Let plain answers compete, on cells that lie as the holes do.
-    return compete(estimate, stack.folds, partial(predict_afresh, data, stack, search, settings), settings)
+    contest = trials() if trials else None
+    return estimate if contest is None else compete(estimate, contest)
 
 
 def _conclude(

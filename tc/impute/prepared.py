@@ -9,7 +9,8 @@ import numpy as np
 
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
 from tc.core.observations import Observations, as_array, coordinates_of, subset, with_values
-from tc.core.observations.parts import at_unit_scale
+from tc.core.observations.parts import at_unit_scale, in_memory
+from tc.core.statistics import bins_of
 from tc.impute.structure import Structure
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.layout import Layout, mean_period, neighbours
@@ -17,6 +18,7 @@ from tc.impute.structure.sampling import Sampling, Scattered
 from tc.impute.structure.variables import Channels, Variables
 
 DEPTHS = (0, 1, 2, 3, 5, 9, 17, 33, 65, 129, 513)  # steps to the nearest entry, at which the classes of depth begin
+FIRST_VALUES = 1000  # among which measured data nearly always repeats itself
 SHARES = 4  # classes of time steps, by the share of the series that are observed there. In the first, none is
 
 
@@ -70,6 +72,12 @@ class Prepared:
     def fits_dense(self) -> bool:
         return math.prod(self.obs.shape) <= min(CELLS_PER_ENTRY * len(self.obs), MAX_LOCAL_CELLS)
 
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Whether any value occurs twice. Without that there is no sentinel, no level and no mass at a bound."""
+        values = in_memory(self.given).values
+        return any((np.diff(np.sort(some)) == 0).any() for some in (values[:FIRST_VALUES], values))
+
     def with_variables(self, variables: Variables) -> "Prepared":
         return replace(self, structure=replace(self.structure, variables=variables))
 
@@ -121,6 +129,11 @@ class Prepared:
         """The standardized values with time as the last axis, and NaN for holes."""
         return self.axes.series(self.standardized())
 
+    @cached_property
+    def readings(self) -> np.ndarray:
+        """`series` without its holes."""
+        return self.series[~np.isnan(self.series)]
+
     def by_variable(self, each: np.ndarray) -> np.ndarray:
         """One value for each variable, laid out like `series`."""
         return self.axes.series(np.broadcast_to(self.variables.spread_over(each), self.obs.shape))
@@ -150,7 +163,7 @@ class Prepared:
         """For each cell of `series`, its class in DEPTHS."""
         before, after = neighbours(np.isnan(self.series))
         steps = np.arange(self.series.shape[-1], dtype=np.int32)
-        return np.digitize(np.minimum(steps - before, after - steps), DEPTHS[1:]).astype(np.int8)
+        return bins_of(np.minimum(steps - before, after - steps), DEPTHS[1:])
 
     @cached_property
     def shares(self) -> np.ndarray:

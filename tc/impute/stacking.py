@@ -1,7 +1,9 @@
 """Stacked generalization: predict held-out entries with every predictor, blend them, and refit on all entries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,10 @@ LEAST_IMPROVEMENT = 0.01  # a blend is stored as a dense array, so it must gain 
 LEAST_GAIN = 0.002  # of the blend's error: less would not repay a predictor's last fit
 LEAST_GAIN_IF_LONG = 0.01  # on a sample, since the predictor then runs on every window of the whole
 CHANCE_GAIN = 2.0  # over the held-out entries: one more weight gains a quarter of this by chance
+RESUMED_ENTRIES = 20_000  # from which a few cells hardly move the parameters that the first fold has learnt
+
+Outcome = tuple[Fitted, Prediction]
+Pending = Callable[[], Outcome]
 
 
 class Stack(NamedTuple):
@@ -72,20 +78,25 @@ class _Run(NamedTuple):
         return self._replace(fits={k: self.fits[k] for k in names}, predictions={k: self.predictions[k] for k in names})
 
     def filled(self, blend: Blend) -> np.ndarray:
-        return self.data.filled(self.cells, blend.predict(self.candidates()))
+        data = self.data
+        at = np.flatnonzero(np.isnan(data.series.take(data.axes.positions(self.cells))))
+        predictions = [Prediction(each.values[at]) for each in self.predictions.values()]
+        return data.filled(self.cells[at], blend.predict(Candidates.of(data, self.cells[at], predictions)))
 
-    def extended(self, layer: list[Predictor], blend: Blend | None, context: Context) -> "_Run":
-        """With one more layer, whose predictors start from the `blend` of the earlier ones."""
-        settings = context.settings
-        if blend is not None:
+    def outcome(self, predictor: Predictor, context: Context) -> Outcome:
+        fit = predictor.fit(self.data, context, context.settings.stream(predictor.name, context.fold))
+        return fit, fit.predict(self.data, context.start, self.cells)
+
+    def extended(
+        self, layer: list[Predictor], blend: Blend | None, context: Context, begun: Mapping[str, Pending] = {}
+    ) -> "_Run":
+        """With one more layer, whose predictors start from the `blend` of the earlier ones, unless they have begun."""
+        if blend is not None and any(predictor.name not in begun for predictor in layer):
             context = context._replace(start=self.filled(blend))
-
-        def fit(predictor: Predictor) -> Fitted:
-            return predictor.fit(self.data, context, settings.stream(predictor.name, context.fold))
-
+        tasks = [begun.get(predictor.name, partial(self.outcome, predictor, context)) for predictor in layer]
         # The models of the first layer report their sweeps, so they take turns. Other predictors work side by side.
-        fits = (settings.pool if self.fits else SERIAL).map(fit, layer)
-        predictions = settings.pool.map(lambda each: each.predict(self.data, context.start, self.cells), fits)
+        pool = context.settings.pool if self.fits else SERIAL
+        fits, predictions = zip(*pool.map(call, tasks), strict=True)
         names = [predictor.name for predictor in layer]
         return self._replace(
             fits=self.fits | dict(zip(names, fits, strict=True)),
@@ -100,7 +111,7 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
     holes = data.holes if data.layout else folds.first.indices[:0]
     splits = map(folds.fold, range(folds.n_folds))
     runs = [_Run(data.training(fold.train), np.vstack([fold.indices, holes]), {}, {}) for fold in splits]
-    held = folds.out_of_fold(np.zeros(len(folds.first.values) * len(runs)))
+    held = folds.out_of_fold()
     truth = data.variables.standardize(held.values, held.indices)
     stack = Stack([], {}, {}, held, len(runs))
     blend = None
@@ -109,7 +120,8 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
         layer = [each for each in predictors if each.applies(data, context) and is_on(each.name)]
         if not layer:
             continue
-        tried = [run.extended(layer, blend, context._replace(fold=number)) for number, run in enumerate(runs)]
+        tasks = [partial(run.extended, layer, blend, context._replace(fold=k)) for k, run in enumerate(runs)]
+        tried = (settings.helpers(data.obs) if stack.layers else SERIAL).map(call, tasks)
         if stack.layers:
             layer = _useful(layer, tried, truth, held)
         if layer:
@@ -197,7 +209,9 @@ def predict_afresh(
     """As in one more fold, which trains on these entries."""
     data = data.training(train) if stack.has_blend else data.training(train).with_sampling(Scattered())
     run = _Run(data, np.vstack([cells, data.holes]) if stack.has_blend else cells, {}, {})
-    context = Context(settings._replace(report=ignore), search, stack.weights, fold=stack.folds + turn)
+    settings = settings._replace(rng=settings.stream("afresh", turn), report=ignore)
+    resumed = stack.fits if len(train) > RESUMED_ENTRIES else {}
+    context = Context(settings, search, stack.weights, fold=stack.folds + turn, first_fits=resumed)
     blend = None
     for layer, next_blend in stack.layers:
         run = run.extended(layer, blend, context)
@@ -219,10 +233,13 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
         run = _Run(data, np.indices(shape, np.int32).reshape(len(shape), -1).T, {}, {})
     else:
         run = _Run(data.with_sampling(Scattered()), stack.held.indices[:0], {}, {})
-    context = Context(settings, search, stack.weights, first_fits=stack.fits, first_fill=stack.fill)
+    context = Context(settings, search, stack.weights, first_fits=stack.fits)
+    early = [predictor for layer, _ in stack.layers for predictor in layer if predictor.resumes]
+    begin = settings.helpers(data.obs).start
+    begun = {each.name: begin(partial(run.outcome, each, context._replace(start=stack.fill))) for each in early}
     blend = None
     for layer, next_blend in stack.layers:
-        run = run.extended(layer, blend, context)
+        run = run.extended(layer, blend, context, begun)
         blend = next_blend
     estimate = Estimate(
         data,

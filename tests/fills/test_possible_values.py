@@ -59,7 +59,8 @@ def test_an_angles_interval_wraps_and_covers(fit):
     rows = np.flatnonzero(DATA.wind_dir.isna())
     (low, high), truth = fit.interval(np.column_stack([rows, 0 * rows])), TRUTH.wind_dir.to_numpy()[rows]
     assert (low > high).any()
-    assert 0.8 < np.mean((truth - low) % 360 <= (high - low) % 360) < 0.99
+    assert np.mean((truth - low) % 360 <= (high - low) % 360) > 0.8
+    assert np.median((high - low) % 360) < 60  # readings have a deviation of 25°, and their neighbours tell most of it
     assert fit.scores().rmse["wind_dir"] < 15
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import tc
+from tc.core.switches import switched_off
+from tc.fit import imputation_of
 from tc.synthetic import observe
 from tests.helpers.dense import error
+from tests.helpers.series import rmse, scattered, sensors
 from tests.helpers.trains import random_train, sampled
 
 
@@ -47,3 +50,15 @@ def test_a_fit_that_is_stopped_keeps_its_train(order):
     obs, fresh = observe(truth, 5000), observe(truth, 500, 1)
     stop = int(np.argmax(tc.complete(obs).history < 1e-7)) + 1
     assert error(tc.complete(obs, max_iter=stop).predict(fresh.indices), fresh.values) < 1e-4
+
+
+def test_series_of_order_4_get_no_train_and_the_same_fill_from_two_threads():
+    truth = sensors(count=5, days=112).reshape(5, 16, 7, 24)
+    data = scattered(truth, 0.2)
+    with switched_off() as asked:
+        one = tc.complete(data, n_threads=1).fill()
+    assert "train" in asked  # it was searched for
+    fit = tc.complete(data, n_threads=2)
+    assert imputation_of(fit).ensemble is not None  # a blend with a train could not fill other data
+    np.testing.assert_array_equal(fit.fill(), one)
+    assert rmse(one, truth, data) < 0.2

@@ -68,8 +68,9 @@ class Folds(NamedTuple):
         size = len(self.first.values)
         return _fold(self.obs, self.queue[number * size :][:size]) if number else self.first
 
-    def out_of_fold(self, errors: np.ndarray) -> OutOfFold:
-        """`errors` are those of the first few folds, in turn."""
+    def out_of_fold(self, errors: np.ndarray | None = None) -> OutOfFold:
+        """`errors` are those of the first few folds, in turn. Without them, all folds have errors of zero."""
+        errors = np.zeros(len(self.first.values) * self.n_folds) if errors is None else errors
         held = self.queue[: len(errors)]
         return OutOfFold(coordinates_of(self.obs)[:, held].T, self.obs.values[held], errors, self.blocks[: len(held)])
 
@@ -107,16 +108,25 @@ def _block_modes(
     return max(leaders, key=lambda modes: (len(modes), dispersion[modes]), default=None)
 
 
+def _block_folds(blocks: np.ndarray, most: int) -> int:
+    """The folds that are needed, if one holds out entries of these blocks."""
+    return min(math.ceil(ENOUGH / len(np.unique(blocks))), most)
+
+
 def _entries_like_blocks(
-    obs: Observations, modes: tuple[int, ...], possible: int, wanted: int, rng: np.random.Generator
+    obs: Observations, modes: tuple[int, ...], possible: int, size: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A queue of entries, and their blocks. Each block hides the entries that a random other block is missing."""
+    """A queue of entries for folds of this size, and their blocks.
+
+    Each block hides the entries that a random other block is missing.
+    """
     order, begins = group_by(obs, modes)
     firsts = order[begins]
     block_of = np.cumsum(begins) - 1
     count = len(firsts)
     cells = coordinates_of(obs).T
     turn = np.full(len(obs), np.inf)
+    wanted = PARTS * size
     for round_number in range(PARTS):
         if len(obs) - len(waiting := np.flatnonzero(np.isinf(turn))) >= wanted:
             break
@@ -127,7 +137,10 @@ def _entries_like_blocks(
         there[:, modes] = cells[others[blocks]][:, modes]
         hidden = other_is_empty[blocks] | (locate(obs, there) < 0)
         turn[waiting[hidden]] = round_number + rng.random(count)[blocks[hidden]]
-    queue = np.lexsort((rng.random(len(obs)), turn))[:wanted]
+        if np.count_nonzero(np.isfinite(turn)) >= size:
+            wanted = size * _block_folds(block_of[np.argpartition(turn, size - 1)[:size]], PARTS)
+    early = np.flatnonzero(turn <= np.partition(turn, min(wanted, len(obs)) - 1)[min(wanted, len(obs)) - 1])
+    queue = early[np.lexsort((rng.random(len(early)), turn[early]))[:wanted]]
     return order[queue], block_of[queue]
 
 
@@ -165,8 +178,8 @@ def split(
     size = fold_size(obs)
     sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
     if size and obs.order in ORDERS and (modes := _block_modes(obs, sizes, variable_modes, pool)):
-        queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), PARTS * size, rng)
-        count = min(math.ceil(ENOUGH / len(np.unique(blocks[:size]))), len(queue) // size)
+        queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), size, rng)
+        count = _block_folds(blocks[:size], len(queue) // size)
     else:
         queue, count = _scattered_queue(obs, size, rng)
         blocks = np.arange(len(queue))

@@ -233,14 +233,14 @@ def row_sums(
 
 
 @cache
-def _lower(rank: int, width: int) -> np.ndarray:
+def lower_places(rank: int, width: int) -> np.ndarray:
     i, j = np.tril_indices(rank)
     return i * width + j
 
 
 def factorize(sums: np.ndarray, rank: int) -> RowSystems:
     """The systems whose Gram matrices are in the lower triangles of `sums[:, :rank, :rank]`."""
-    return RowSystems(sums.reshape(len(sums), -1), _lower(rank, sums.shape[2]))
+    return RowSystems(sums.reshape(len(sums), -1), lower_places(rank, sums.shape[2]))
 
 
 def fit_rows(

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -56,12 +57,20 @@ class Pool:
             for number, item in queue:
                 results[number] = function(item)
 
-        helpers = [self._executor.submit(work) for _ in range(min(self._threads, len(items)) - 1)]
+        count = min(self._threads, len(items)) - 1
+        helpers = [self._executor.submit(copy_context().run, work) for _ in range(count)]
         work()
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
         return [results[number] for number in range(len(items))]
+
+    def start(self, function: Callable[[], Result]) -> Callable[[], Result]:
+        """Let a helper begin. The returned function gives the result, and does the work if no helper has been free."""
+        if self._executor is None:
+            return function
+        future = self._executor.submit(copy_context().run, function)
+        return lambda: function() if future.cancel() else future.result()
 
     def over_rows(self, function: Callable[[slice], None], starts: np.ndarray, flops: float) -> None:
         """Call a function that treats each row on its own, so that the cuts cannot matter."""
@@ -135,5 +144,8 @@ def thread_pool(n_threads: int | None) -> Iterator[Pool]:
         if workers == 1:
             yield SERIAL
         else:
-            with ThreadPoolExecutor(workers - 1) as executor:
+            executor = ThreadPoolExecutor(workers - 1)
+            try:
                 yield Pool(executor, workers)
+            finally:
+                executor.shutdown(cancel_futures=True)

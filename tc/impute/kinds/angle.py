@@ -33,6 +33,12 @@ def _start(levels: np.ndarray, period: float) -> float | None:
     return next(fits, None)
 
 
+def spans_circle(least: float, greatest: float) -> bool:
+    """Whether values with no name could be an angle."""
+    ends = np.array([least, greatest])
+    return any(_start(ends, x) is not None and greatest - least > UNNAMED_SPAN * x for x in (math.tau, 360))
+
+
 def _crosses_the_cut(values: np.ndarray, start: float, period: float) -> bool:
     """Whether values near the cut often step across it, as those of a machine that is on or off do not."""
     turns = (values - start) / period

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from tc.core.holdout.comparison import lowers
+from tc.impute.baselines.answers import Table, plain_answers
+from tc.impute.baselines.patterns import Hidden, like_holes, placement
 from tc.impute.kinds.base import Kind, Readings
 from tc.impute.kinds.category import Category
-from tc.impute.plain.answers import Table, plain_answers
-from tc.impute.plain.patterns import Hidden, like_holes, placement
 
 MOST_LEVELS = 12
 LEAST_STAYING = 0.7  # the share of the readings off the commonest level that the next one repeats. Rain has far less

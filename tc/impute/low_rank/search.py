@@ -13,7 +13,7 @@ from tc.core.observations import as_array
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.losses import Poisson
-from tc.core.solvers.cp.rank.search import RankSearch
+from tc.core.solvers.cp.rank.search import PATIENCE, RankSearch
 from tc.core.solvers.tt import FittedTrain
 from tc.core.statistics import are_counts
 from tc.core.switches import is_on
@@ -44,14 +44,20 @@ class Search(NamedTuple):
     is_train_clear: bool = False  # whether it is so much better that no more work on CP could catch up
 
 
-def grow(spec: CPSpec, fold: Fold, settings: Settings, most: int | None = None, may_stop: bool = True) -> Search:
-    """Search the ranks up to `most`. Where there is no plateau it may stop early, since an average gets further."""
+def grow(
+    spec: CPSpec, fold: Fold, settings: Settings, most: int | None = None, may_stop: bool = True, is_rough: bool = False
+) -> Search:
+    """Search the ranks up to `most`. Where there is no plateau it may stop early, since an average gets further.
+
+    A rough search, for the start of an average, does not go past `most` to escape local minima.
+    """
     scaler = spec.scaler
     problem = spec.problem(fold.train, settings.pool, settings.report)
     may_stop = may_stop and settings.options.average is not False
     is_series = (lambda factors: bool(smooth_modes(factors, fold.train))) if may_stop else None
     most = min(rank_limit(settings, scaler), most or settings.max_rank)
-    search = RankSearch(problem, scaled_fold(fold, scaler), most, settings.goal, settings.rng, is_series)
+    spare = 0 if is_rough else PATIENCE
+    search = RankSearch(problem, scaled_fold(fold, scaler), most, settings.goal, settings.rng, is_series, spare)
     found = search.run()
     return Search(CPFit.mean_of([found.factors], spec, fold.train), found.factors, found.residual, found.has_plateau)
 
@@ -137,7 +143,7 @@ def search_again(data: Prepared, fold: Fold, search: Search, settings: Settings)
         has_plateau = autocorrelation(data, search.fit, settings) <= AUTOCORRELATED
     if data.variables.modes or spec.scaler.steps:
         spec = spec._replace(scaler=scaler_for(data, spec.scaler.power, settings))
-        again = grow(spec, fold, settings, None if has_plateau else START_RANK)
+        again = grow(spec, fold, settings, None if has_plateau else START_RANK, is_rough=not has_plateau)
         search = again._replace(train=search.train, is_train_clear=search.is_train_clear)
     elif not isinstance(data.sampling, Scattered) and options.local is not False:  # the folds have changed
         fit = fit_cp(spec, fold.train, search.start, settings, gain=ROUGH)

@@ -69,7 +69,7 @@ def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings)
     for power in list(POWERS.values())[1:]:
         scaler = scaler_for(data, power, settings)
         most = spec.rank if search.has_plateau else 1
-        start = grow(plain._replace(scaler=scaler), folds.first, settings, most).start
+        start = grow(plain._replace(scaler=scaler), folds.first, settings, most, is_rough=not search.has_plateau).start
         root = _try(spec._replace(scaler=scaler), start, data, folds, settings)
         # A root can help the many small values and ruin the few large ones. In series, other predictors mend those.
         is_ruinous = search.has_plateau and lowers(best.errors**2, root.errors**2)

@@ -8,8 +8,8 @@ from tc.core.driver import Sweep, reported
 from tc.core.holdout.comparison import improves
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.limits import ORDERS
-from tc.core.observations import root_mean_square
+from tc.core.limits import DENSE, MAX_LOCAL_CELLS, ORDERS
+from tc.core.observations import Observations, as_array, density, root_mean_square
 from tc.core.observations.parts import Distributed
 from tc.core.solvers import tt
 from tc.core.solvers.cp.problem import model_of
@@ -17,7 +17,7 @@ from tc.core.solvers.tt.smoothness import eligible_modes
 from tc.core.switches import is_on
 from tc.impute.assessment import NEARLY_EXACT
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec
-from tc.impute.low_rank.search import Search, search_rank
+from tc.impute.low_rank.search import AUTOCORRELATED, Search, search_rank
 from tc.impute.options import Settings
 from tc.impute.prepared import Prepared
 from tc.impute.structure.variables import Variables
@@ -46,6 +46,23 @@ def _search_train(fold: Fold, settings: Settings, to_beat: float = math.inf) -> 
     return reported(sweeps, settings.report)
 
 
+def _has_rivals(search: Search, fold: Fold) -> bool:
+    """Whether the data is dense and has no low rank, so that predictors on the dense array may take the lead."""
+    return not search.has_plateau and density(fold.train) >= DENSE and math.prod(fold.train.shape) <= MAX_LOCAL_CELLS
+
+
+def _leaves_series(train: tt.FittedTrain, obs: Observations) -> bool:
+    """Whether neighbours along some mode have residuals of one sign, which a Gaussian process would predict."""
+    signs = as_array(obs, np.sign(obs.values - train.train.predict(obs.indices)))
+    for mode in range(obs.order):
+        along = np.moveaxis(signs, mode, 0)
+        products = along[1:] * along[:-1]
+        products = products[~np.isnan(products)]
+        if len(products) and products.mean() - 2 / math.sqrt(len(products)) > AUTOCORRELATED:
+            return True
+    return False
+
+
 def _with_train(search: Search, train: tt.FittedTrain, fold: Fold) -> Search:
     """The search with the train, if the held-out entries prefer that. Each variable counts alike."""
     variables = Variables.of(fold.train, search.fit.spec.scaler.modes)
@@ -56,6 +73,8 @@ def _with_train(search: Search, train: tt.FittedTrain, fold: Fold) -> Search:
     # Without noise, a few rare cells hold most of the error. The train's priors do better there, so it wins a draw.
     is_exact = bool(np.median(np.abs(new)) <= NEARLY_EXACT)
     is_kept = is_clear or improves(new, old) or (is_exact and not improves(old, new))
+    if is_kept and not (is_clear or is_exact) and _has_rivals(search, fold):  # in a blend it would get no weight
+        is_kept = not _leaves_series(train, fold.train)
     return search._replace(train=train, is_train_clear=is_clear, is_exact=is_exact) if is_kept else search
 
 
@@ -81,7 +100,7 @@ def search_models(data: Prepared, fold: Fold, settings: Settings) -> Search:
     bound = settings.max_rank
     if search.fit.spec.loss == "squared":
         to_beat = math.inf if is_capped or search.is_exact else root_mean_square(search.fit.errors(fold))
-        train = _search_train(fold, settings, to_beat)
+        train = _search_train(fold, settings, to_beat / CLEAR_LEAD if _has_rivals(search, fold) else to_beat)
         search = _with_train(search, train, fold)
         if data.obs.order > MOST_CP_ORDER:
             return search._replace(train=train, is_train_clear=True)

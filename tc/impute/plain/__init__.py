@@ -1,1 +1,1 @@
-"""Plain answers, such as a mean or an interpolation. They compete with the fit, and judge its guesses."""
+"""The contest of the plain answers with the fit, and their trial of suspected outliers."""

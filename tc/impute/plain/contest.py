@@ -5,22 +5,27 @@ The answers are first blended among themselves, and that blend then takes a shar
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from tc.core.holdout.folds import OutOfFold
+from tc.core.observations import Observations
 from tc.core.statistics import TINY
 from tc.core.switches import is_on
+from tc.impute.baselines.patterns import Hidden, placement
 from tc.impute.calibration import with_dense_predictions
 from tc.impute.estimate import Estimate
 from tc.impute.options import Settings
 from tc.impute.plain.monotone import keep_monotone
-from tc.impute.plain.patterns import placement
-from tc.impute.plain.trials import Refit, Trial, like_untested_holes, of_folds
+from tc.impute.plain.trials import Refit, Trial, like_untested_holes, of_folds, of_hidden, refitted
 from tc.impute.plain.verdict import ErrorSizes, Verdict, judge
-from tc.impute.plain.view import View
+from tc.impute.plain.view import SMALL, View
+from tc.impute.prepared import Prepared
 
 SMALL_ARRAY = 1_000_000  # cells, up to which even data without a layout is laid out
 CHUNK = 1 << 18  # holes that are answered at once
+NEARLY_SMALL = 2 * SMALL
 
 
 def usual_ratio(estimate: Estimate) -> float:
@@ -51,26 +56,58 @@ def hole_groups(view: View, holes: np.ndarray, patterns: np.ndarray) -> np.ndarr
     return np.array([view.groups(holes, patterns, False), view.groups(holes, patterns, is_wide)])
 
 
-def may_compete(estimate: Estimate, settings: Settings) -> bool:
-    data = estimate.data
+def may_compete(data: Prepared, held: OutOfFold, settings: Settings) -> bool:
     is_affordable = data.layout is not None or (data.fits_dense and math.prod(data.obs.shape) <= SMALL_ARRAY)
-    is_wanted = settings.options.local is not False and not estimate.is_exact and len(estimate.held.values) > 0
-    return is_affordable and is_wanted and is_on("plain_answers")
+    return is_affordable and settings.options.local is not False and len(held.values) > 0 and is_on("plain_answers")
 
 
-def compete(estimate: Estimate, folds: int, refit: Refit, settings: Settings) -> Estimate:
-    """`folds` is the number of those whose entries `estimate.held` lists."""
-    hints = estimate.data.hints
-    is_sample = hints.long_mode is not None or hints.is_shuffled  # only its parameters will be used
-    if is_sample or not may_compete(estimate, settings):
-        return estimate
-    view = View(estimate.data)
+class Contest(NamedTuple):
+    """The plain answers' trials. They need no fit, so they can be made beside it."""
+
+    view: View
+    holes: np.ndarray
+    groups: np.ndarray  # as `hole_groups` gives them
+    in_folds: Trial
+    further: list[Trial]
+    awaiting_fit: list[Hidden]  # of the first few further trials
+
+
+def answered(data: Prepared, held: OutOfFold, folds: int, settings: Settings) -> Contest | None:
+    """`folds` is the number of those whose entries `held` lists."""
+    is_sample = data.hints.long_mode is not None or data.hints.is_shuffled  # only its parameters will be used
+    if is_sample or not may_compete(data, held, settings):
+        return None
+    view = View(data)
     holes = np.flatnonzero(~view.table.is_known)
     patterns = placement(view.table, holes).patterns
-    groups = hole_groups(view, holes, patterns)
-    in_folds = of_folds(view, estimate.held, folds)
-    further = list(like_untested_holes(view, estimate.data.obs, holes, patterns, in_folds, refit)) if len(holes) else []
-    verdict = judge(Trial.joined([in_folds, *further]), np.unique(groups))
+    in_folds = of_folds(view, held, folds)
+    sets, refits = like_untested_holes(view, holes, patterns, in_folds) if len(holes) else ([], 0)
+    further = [of_hidden(view, hidden) for hidden in sets]
+    return Contest(view, holes, hole_groups(view, holes, patterns), in_folds, further, sets[:refits])
+
+
+def with_refits(contest: Contest | None, obs: Observations, refit: Refit) -> Contest | None:
+    if contest is None:
+        return None
+    further = list(contest.further)
+    for turn, hidden in enumerate(contest.awaiting_fit):
+        further[turn] = further[turn].with_fit(*refitted(contest.view, obs, hidden, refit, turn))
+    return contest._replace(further=further, awaiting_fit=[])
+
+
+def _may_be_small(estimate: Estimate, view: View, holes: np.ndarray) -> np.ndarray:
+    """By the fit or by the nearest readings. That spares most holes of a wide variable their plain answers."""
+    assert estimate.values is not None
+    table = view.table
+    fitted = estimate.values[tuple(view.cells_at(holes).T)] / estimate.data.unit
+    least = np.fmin(fitted, np.fmin(*table.values.take(table.neighbours(holes))))
+    return least < NEARLY_SMALL * table.variable_means[holes // view.length]
+
+
+def compete(estimate: Estimate, contest: Contest) -> Estimate:
+    view, holes, groups, in_folds, further, _ = contest
+    in_folds = in_folds.with_fit(estimate.held.predictions, estimate.held.scales)
+    verdict = judge(Trial.joined([in_folds, *further]), np.flatnonzero(np.bincount(groups.ravel())))
 
     is_changed = verdict.shares > 0
     if estimate.values is None and not is_changed[verdict.at(groups)].any():
@@ -83,7 +120,10 @@ def compete(estimate: Estimate, folds: int, refit: Refit, settings: Settings) ->
     trial = Trial.joined([in_folds._replace(scales=held.scales), *further])
     sizes = ErrorSizes.of(verdict, trial, usual_ratio(estimate))
     sizes = sizes._replace(factors=np.where(is_changed, sizes.factors, 1))
-    estimate = with_verdict(estimate, view, holes[is_changed[verdict.at(groups)].any(axis=0)], verdict, sizes)
+    if_large, if_small = is_changed[verdict.at(groups)]
+    only_if_small = np.flatnonzero(if_small & ~if_large)
+    if_small[only_if_small] = _may_be_small(estimate, view, holes[only_if_small])
+    estimate = with_verdict(estimate, view, holes[if_large | if_small], verdict, sizes)
     keep_monotone(estimate, view)
     values, scales = verdict.blended(in_folds.answers, held.predictions, held.scales)
     scales = sizes.applied(verdict.at(in_folds.answers.groups), in_folds.answers, scales)

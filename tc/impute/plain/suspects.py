@@ -3,7 +3,7 @@
 import numpy as np
 
 from tc.core.observations import coordinates_of
-from tc.impute.plain.answers import MOST_REGRESSORS, Table, regressions
+from tc.impute.baselines.answers import MOST_REGRESSORS, Table, regressions
 from tc.impute.plain.view import View
 from tc.impute.prepared import Prepared
 from tc.impute.structure.hints import Schema

@@ -1,13 +1,13 @@
 """Readings that are hidden from the plain answers and from the fit alike."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tc.core.holdout.folds import OutOfFold
 from tc.core.observations import Observations, coordinates_of, subset
-from tc.impute.plain.patterns import PATTERNS, Hidden, like_holes, likeness
+from tc.impute.baselines.patterns import PATTERNS, Hidden, like_holes, likeness
 from tc.impute.plain.view import Answers, View
 from tc.impute.predictors.base import Prediction
 
@@ -36,28 +36,41 @@ class Trial(NamedTuple):
             np.hstack(truth), Answers(*map(np.hstack, zip(*answers, strict=True))), *map(np.hstack, (fitted, scales))
         )
 
+    def with_fit(self, values: np.ndarray, scales: np.ndarray | None) -> "Trial":
+        return self._replace(fitted=values, scales=self.scales if scales is None else scales)
+
     def take(self, which: np.ndarray) -> "Trial":
         answers = Answers(*(each[..., which] for each in self.answers))
         return Trial(self.truth[which], answers, self.fitted[which], self.scales[which])
 
 
+def _unfitted(truth: np.ndarray, answers: Answers) -> Trial:
+    return Trial(truth, answers, *np.full((2, len(truth)), np.nan))
+
+
 def of_folds(view: View, held: OutOfFold, folds: int) -> Trial:
-    """The entries that cross-validation held out, in their order."""
+    """The entries that cross-validation holds out, in their order. The fit has no part in it yet."""
     parts = np.split(view.layout.positions(held.indices), folds)
     answers = [view.answers(view.table.without(part), part) for part in parts]
-    scales = np.full(len(held.values), np.nan) if held.scales is None else held.scales
-    return Trial(held.values, Answers(*map(np.hstack, zip(*answers, strict=True))), held.predictions, scales)
+    return _unfitted(held.values, Answers(*map(np.hstack, zip(*answers, strict=True))))
 
 
-def of_hidden(view: View, obs: Observations, hidden: Hidden, refit: Refit | None, turn: int) -> Trial:
-    scored = hidden.scored[:: len(hidden.scored) // MOST_SCORED + 1]
-    fitted = scales = np.full(len(scored), np.nan)
-    if refit is not None:
-        is_kept = ~np.isin(view.layout.positions(coordinates_of(obs).T), hidden.cells)
-        prediction = refit(subset(obs, is_kept), view.cells_at(scored), turn)
-        fitted = prediction.values
-        scales = scales if prediction.scales is None else prediction.scales
-    return Trial(view.table.values.take(scored), view.answers(view.table.without(hidden.cells), scored), fitted, scales)
+def _scored(hidden: Hidden) -> np.ndarray:
+    return hidden.scored[:: len(hidden.scored) // MOST_SCORED + 1]
+
+
+def of_hidden(view: View, hidden: Hidden) -> Trial:
+    """The fit has no part in it yet."""
+    scored = _scored(hidden)
+    return _unfitted(view.table.values.take(scored), view.answers(view.table.without(hidden.cells), scored))
+
+
+def refitted(view: View, obs: Observations, hidden: Hidden, refit: Refit, turn: int) -> Prediction:
+    """The fit's predictions for the trial of these readings."""
+    is_hidden = np.zeros(view.table.values.size, bool)
+    is_hidden[hidden.cells] = True
+    train = subset(obs, ~is_hidden[view.layout.positions(coordinates_of(obs).T)])
+    return refit(train, view.cells_at(_scored(hidden)), turn)
 
 
 def _with_alike(counts: np.ndarray) -> np.ndarray:
@@ -65,10 +78,11 @@ def _with_alike(counts: np.ndarray) -> np.ndarray:
     return np.minimum(counts, ENOUGH) @ likeness()
 
 
-def like_untested_holes(
-    view: View, obs: Observations, holes: np.ndarray, patterns: np.ndarray, folds: Trial, refit: Refit
-) -> Iterator[Trial]:
-    """For the holes that too few cells of the folds resemble: at an end, in a long run, or in an empty slice."""
+def like_untested_holes(view: View, holes: np.ndarray, patterns: np.ndarray, folds: Trial) -> tuple[list[Hidden], int]:
+    """For the holes that too few cells of the folds resemble: at an end, in a long run, or in an empty slice.
+
+    Returns sets of readings to hide, and for how many of them the fit is worth repeating.
+    """
     owners, tested = np.divmod(folds.answers.groups, PATTERNS)
     counts = np.zeros((view.owners.max() + 1, PATTERNS))
     np.add.at(counts, (owners // 2, tested), folds.answers.weights)
@@ -78,8 +92,6 @@ def like_untested_holes(
     of_all = _with_alike(counts.sum(axis=0))[patterns]
     if np.mean(of_all < ENOUGH) > RARE or (cells < REFIT_CELLS and of_all.min() < ENOUGH / 4):
         refits = max(refits, 1)
-    for turn in range(max(min(TURN_CELLS // cells, MOST_TURNS), refits, 1) if is_untested.any() else 0):
-        hidden = like_holes(view.table, holes[is_untested], patterns[is_untested], turn)
-        if len(hidden.scored) and len(hidden.cells) < len(obs):
-            yield of_hidden(view, obs, hidden, refit if refits else None, turn)
-            refits = max(refits - 1, 0)
+    turns = max(min(TURN_CELLS // cells, MOST_TURNS), refits, 1) if is_untested.any() else 0
+    sets = (like_holes(view.table, holes[is_untested], patterns[is_untested], turn) for turn in range(turns))
+    return [hidden for hidden in sets if len(hidden.scored) and len(hidden.cells) < len(view.table.readings)], refits

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.core.statistics import TINY
-from tc.impute.plain.patterns import PATTERNS
+from tc.impute.baselines.patterns import PATTERNS
 from tc.impute.plain.trials import Trial
 from tc.impute.plain.view import Answers
 from tc.impute.plain.weights import Evidence, blend_weights

@@ -7,14 +7,14 @@ import numpy as np
 
 from tc.core.observations import as_array, coordinates_of
 from tc.core.statistics import quantiles, sample_of
-from tc.impute.plain.answers import Table, plain_answers
-from tc.impute.plain.patterns import PATTERNS, placement
+from tc.impute.baselines.answers import Table, plain_answers
+from tc.impute.baselines.patterns import PATTERNS, placement
 from tc.impute.prepared import Prepared
 from tc.impute.structure.layout import Layout
 
 WIDE = 30  # the ratio of a variable's large to its small values, from which relative errors count
 GROWTH = math.log(4)  # beyond the median answer and the series' record, an exponential has run away
-MOST_LOG_REGRESSORS = 30  # among more series, a second set of regressions takes too long
+MOST_LOG_CELLS = 20_000  # in a larger table, a second set of regressions takes too long
 SMALL = 0.1  # of such a variable's mean: below it errors are relative, and cells have weights of their own
 
 
@@ -79,7 +79,7 @@ class View:
         if is_wide.any():
             logs = table.values.copy()
             logs[is_wide] = np.log((logs[is_wide] + self.offsets[is_wide, None]).clip(1e-300))
-            of_logs = plain_answers(table.with_values(logs), holes, MOST_LOG_REGRESSORS)
+            of_logs = plain_answers(table.with_values(logs), holes, may_regress=logs.size <= MOST_LOG_CELLS)
             at = np.flatnonzero(is_wide[holes // self.length])
             series = holes[at] // self.length
             highest = np.fmax.reduce(logs, axis=1)[series]

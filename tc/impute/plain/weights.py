@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tc.core.statistics import TINY
+from tc.impute.baselines.patterns import PATTERNS, likeness
 from tc.impute.blend import on_simplex
-from tc.impute.plain.patterns import PATTERNS, likeness
 
 BORROWED = 10  # independent errors that a group takes from its variable's other patterns, and from other variables
 WORST_RATIO = 10  # of a candidate's mean square to the best one's, as other groups see it

@@ -31,8 +31,7 @@ class Context(NamedTuple):
     weights: Mapping[str, float]  # of the earlier layers; in the last fit, of all predictors
     fold: int | None = None  # None in the last fit, which is to all entries
     start: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by the earlier layers' blend
-    first_fits: Mapping[str, "Fitted"] = {}  # in the last fit: each predictor's fit to the first fold
-    first_fill: np.ndarray = np.empty(0)  # and that fold's series, filled by the blend of all predictors
+    first_fits: Mapping[str, "Fitted"] = {}  # each predictor's fit to the first fold, where it may go on from that
 
 
 class Fitted(ABC):
@@ -58,6 +57,7 @@ class Fitted(ABC):
 class Predictor(Protocol):
     name: str
     is_kept: bool = False  # even if it does not lower the error
+    resumes: bool = False  # whether its last fit goes on from the first fold's, and so need not wait for earlier layers
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return True

@@ -14,7 +14,8 @@ from tc.impute.predictors.gp.basis import LONGEST_LEARNT, mode_product
 from tc.impute.prepared import Prepared
 
 SIDE = 4  # of a patch. There are as many grids of patches, each shifted against the others
-STEPS, REDUCTION = 40, 1e-4  # of conjugate gradients: these precisions vary widely, so many steps are needed
+STEPS = 12, 48  # of conjugate gradients, with no cell missing and with all: these precisions vary widely
+REDUCTION = 1e-4
 TEXTURE, FLOOR = 0.3, 0.003  # a coefficient's variance includes this much of its patch's mean, and of the usual one
 SHARPENING = 1.5  # the power of that variance, since the earlier fill has blurred the edges
 _COSINES = np.kron(*2 * [fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)])
@@ -117,7 +118,8 @@ class PatchesFit(Fitted):
             return mode_product(total, self.rotation, _CHANNELS) * holes
 
         inverse = 1 / mode_product(diagonal, self.rotation**2, _CHANNELS)
-        change = conjugate_gradients(times_precision, inverse.__mul__, times_precision(patches), REDUCTION, STEPS)
+        steps = round(np.interp(holes.mean(), (0, 1), STEPS))
+        change = conjugate_gradients(times_precision, inverse.__mul__, times_precision(patches), REDUCTION, steps)
         return _as_image(patches - change, image.shape)
 
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:

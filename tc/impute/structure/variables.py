@@ -19,6 +19,7 @@ RESIDUAL_BOOST = 1.5  # residuals mix noise with misfit, which blurs their jumps
 CONSTANT = 2e-15  # a deviation below this share of the mean is rounding error
 TINY_TABLE = 100  # entries, up to which even two values of a slice have to count
 SAMPLE_PER_SLICE, LARGEST_SAMPLE = 20, 200_000  # enough for each slice's deviation, at a bounded cost
+SAMPLE_IF_WIDE = 2000  # besides those for each slice, where only a wide jump is sought
 
 
 class Variables(NamedTuple):
@@ -99,7 +100,8 @@ def unit_modes(obs: Observations, residuals: np.ndarray | None = None, jump: flo
     The slices of a low-rank tensor differ in size too, but their noise does not. So the first mode's jump in scale
     must also show in the `residuals` of a fit, if those are given.
     """
-    most = min(SAMPLE + SAMPLE_PER_SLICE * max(obs.shape), LARGEST_SAMPLE)
+    least_sample = SAMPLE if jump < WIDE_JUMP else SAMPLE_IF_WIDE
+    most = min(least_sample + SAMPLE_PER_SLICE * max(obs.shape), LARGEST_SAMPLE)
     values = sample_of(obs.values, most)
     columns = sample_of(coordinates_of(obs), most).astype(np.intp)
     modes: list[int] = []

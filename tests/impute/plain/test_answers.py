@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tc.impute.plain.answers import REACHES, Table, interpolation, local_trends, regressions
-from tc.impute.plain.patterns import like_holes, placement
+from tc.impute.baselines.answers import REACHES, Table, interpolation, local_trends, regressions
+from tc.impute.baselines.patterns import like_holes, placement
 
 
 def table_of(values):

@@ -49,7 +49,8 @@ def test_a_spectrum_of_two_terms_is_found_from_its_sums():
     np.testing.assert_allclose(spectrum.variances, variances, rtol=0.1)
 
 
-def test_a_learnt_process_comes_near_the_best_possible_error():
+def test_a_learnt_process_comes_near_the_best_possible_error(monkeypatch):
+    monkeypatch.setattr("tc.impute.predictors.gp.process.LEAST_ROUNDS", 8)  # it starts from zeros, and not from a fill
     rng, memory = np.random.default_rng(0), 0.9
     truth = drift(rng, (8, 1000), memory).astype(np.float32)
     holes = np.zeros(truth.shape, bool)

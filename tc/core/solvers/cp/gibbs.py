@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.core.kernels.cholesky import RowSystems
-from tc.core.kernels.khatri_rao import Factors, factorize
+from tc.core.kernels.khatri_rao import Factors
 from tc.core.observations import Observations, coordinates_of, other_modes, slice_counts
 from tc.core.observations.parts import longest_mode
 from tc.core.solvers.cp.problem import Problem, balance, columns_of, joined
+from tc.core.solvers.cp.sweepers import RowEquations, sweeper_for
 from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors, product_of
 from tc.core.switches import is_on
 
@@ -64,14 +65,18 @@ def overrelaxed(systems: RowSystems, right: np.ndarray, noise: np.ndarray, last:
 
 
 def _draw_factor(
-    sums: np.ndarray, factor: np.ndarray, variance: float, shrinkage: float, smooth: bool, rng: np.random.Generator
+    equations: RowEquations,
+    factor: np.ndarray,
+    variance: float,
+    shrinkage: float,
+    smooth: bool,
+    rng: np.random.Generator,
 ) -> None:
     """Draw the prior's parameters given the factor, and then the factor given all else, in place.
 
     `shrinkage` multiplies the prior's precision alone. If it scaled the noise too, each draw would raise the next.
     """
     n, rank = factor.shape
-    on_diagonal = np.arange(factor.shape[1])
     mean = factor.sum(axis=0) / (n + 1)
     centred = factor - mean
     rho = np.clip(_lag_correlation(factor), 0, MOST_CORRELATION) if smooth else np.zeros(rank)
@@ -80,9 +85,9 @@ def _draw_factor(
     own = np.tile(precision * (1 + rho**2), (n, 1))
     own[[0, -1]] = precision
 
-    sums[:, on_diagonal, on_diagonal] += own
-    systems = factorize(sums, rank)
-    right = sums[:, rank, :rank] + own * mean
+    equations.sums[:, equations.diagonal] += own
+    systems = RowSystems(equations.sums, equations.lower)
+    right = equations.right + own * mean
     noise = np.sqrt(variance) * rng.standard_normal((n, rank))
     for rows in np.s_[0::2, 1::2] if smooth else [np.s_[:]]:  # even rows are independent given the odd ones
         neighbours = np.zeros((n, rank))
@@ -91,14 +96,20 @@ def _draw_factor(
         factor[rows] = overrelaxed(systems, right + precision * rho * neighbours, noise, factor, OVERRELAXATION)[rows]
 
 
-def _noise_weights(problem: Problem, residuals: np.ndarray) -> np.ndarray:
-    """Weights of mean 1 that are low in noisy slices. The longest mode is left out: its busy days are informative."""
-    modes = other_modes(len(problem.shape), longest_mode(problem.shape))
-    columns = [coordinates_of(problem.obs)[mode] for mode in modes]
+def _noise_weights(problem: Problem, squares: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The weights of each mode's slices, and their products for the entries, which have mean 1.
+
+    They are low in noisy slices. The longest mode is left out: its busy days are informative.
+    """
+    longest = longest_mode(problem.shape)
+    modes = other_modes(len(problem.shape), longest)
+    columns = [coordinates_of(problem.obs)[mode].astype(np.intp) for mode in modes]
     sizes = [problem.shape[mode] for mode in modes]
-    noise = group_factors(residuals**2, np.ones(problem.count), columns, sizes, PRIOR_ERRORS)
-    weights = product_of([(each / each.max()) ** (-NOISE_EXPONENT * is_on("noise_weights")) for each in noise], columns)
-    return weights / weights.mean()
+    noise = group_factors(squares, None, columns, sizes, PRIOR_ERRORS)
+    of_slices = [(each / each.mean()) ** (-NOISE_EXPONENT * is_on("noise_weights")) for each in noise]
+    weights = product_of(of_slices, columns)
+    of_slices.insert(longest, np.full(problem.shape[longest], 1 / weights.mean()))
+    return of_slices, weights / weights.mean()
 
 
 def sample(
@@ -113,16 +124,18 @@ def sample(
     factors = start.with_table(start.table)
     burn_in, windows, length = schedule
     means = [Factors(factors.shape, factors.rank) for _ in range(windows)]
-    residuals = problem.residuals(factors)
+    sweeper = sweeper_for(problem, start)
+    squares = sweeper.residuals(factors) ** 2
     for sweep in range(-burn_in, windows * length):
         if (sweep + burn_in) % WINDOW == 0:
-            weights = _noise_weights(problem, residuals)
-        variance = (residuals**2 @ weights) / rng.chisquare(problem.count)
-        for mode, factor in enumerate(factors.matrices):
-            _draw_factor(problem.sums(factors, mode, weights), factor, variance, shrinkage, mode in smooth, rng)
+            of_slices, weights = _noise_weights(problem, squares)
+            sweeper.reweigh(of_slices)
+        variance = (squares @ weights) / rng.chisquare(problem.count)
+        for mode, equations in sweeper.equations(factors):
+            _draw_factor(equations, factors[mode], variance, shrinkage, mode in smooth, rng)
         balance(factors, per_entry=True)
-        residuals = problem.residuals(factors)
+        squares = sweeper.residuals(factors) ** 2
         if sweep >= 0:
             means[sweep // length].table += factors.table / length
-        problem.report(factors, residuals @ residuals)
+        problem.report(factors, squares.sum())
     return means

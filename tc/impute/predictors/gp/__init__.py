@@ -23,7 +23,7 @@ from tc.impute.predictors.gp.resize import Covariance
 from tc.impute.predictors.table import suits_mixtures
 from tc.impute.prepared import DEPTHS, SHARES, Prepared
 
-ROUNDS, FINAL_ROUNDS = 5, 1  # of learning: from a fresh start, and when the held-out entries are added
+ROUNDS, FINAL_ROUNDS = 5, 1  # the most of learning: from a fresh start, and when the held-out entries are added
 STEPS_PER_DEPTH, MOST_STEPS = 4, 100  # of conjugate gradients on other data: longer gaps need more
 SIMULATION_STEPS = 30  # the most of conjugate gradients, for one draw of the errors
 FAR = 2  # standard deviations, beyond which a change of level is not left to the process
@@ -143,6 +143,8 @@ class ProcessParameters(Fitted):
 
 
 class GaussianProcess(Predictor):
+    resumes = True
+
     @abstractmethod
     def design(self, data: Prepared) -> tuple[Encoding, Basis]: ...
 
@@ -150,7 +152,7 @@ class GaussianProcess(Predictor):
         """The last fit goes on from the first fold's, and keeps the sizes of error that were calibrated there."""
         encoding, basis = self.design(data)
         before = context.first_fits.get(self.name)
-        array, holes = encoding.encode(data.series, context.first_fill if before else context.start)
+        array, holes = encoding.encode(data.series, context.start)
         if isinstance(before, ProcessFit):
             filled, _ = (process := copy.deepcopy(before.process)).learn(array, holes, FINAL_ROUNDS, rng)
             return ProcessFit(encoding, process, filled, before.error_factors)
@@ -159,7 +161,7 @@ class GaussianProcess(Predictor):
         missing = np.isnan(data.series)
         errors = encoding.unpadded(errors, missing)[missing]
         groupings = [groups[missing] for groups in groupings]
-        factors = group_factors(errors, np.ones(len(errors)), groupings, sizes, PRIOR_ERRORS)
+        factors = group_factors(errors, None, groupings, sizes, PRIOR_ERRORS)
         return ProcessFit(encoding, process, filled, factors)
 
     def parameters(self, fit: ProcessFit, data: Prepared) -> Fitted:

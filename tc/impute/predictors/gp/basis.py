@@ -35,7 +35,7 @@ def mode_product(array: np.ndarray, matrix: np.ndarray, axis: int) -> np.ndarray
     if math.prod(shape[axis:]) == shape[axis]:
         product = array.reshape(-1, shape[axis]) @ matrix.T
     else:
-        product = matrix @ array.reshape(math.prod(shape[:axis]), shape[axis], -1)
+        product = np.ascontiguousarray(matrix) @ array.reshape(math.prod(shape[:axis]), shape[axis], -1)
     return product.reshape(*shape[:axis], len(matrix), *shape[axis:][1:])
 
 

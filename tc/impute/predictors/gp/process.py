@@ -1,6 +1,7 @@
 """A Gaussian process whose covariance is diagonal in a Kronecker basis, learnt from an array with holes."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from functools import reduce
 
@@ -17,6 +18,8 @@ SMALL = 0.1  # of the expected errors: a step is small if as many again would mo
 FITTING, FIRST_FITTING = 8, 32  # multiplicative steps for the spectrum: each round, and from its rough start
 LOW_QUANTILE = 0.02  # no variance is below half of this quantile, or it would stall the conjugate gradients
 LEAST_REVEALED, LEAST_KEPT = 1e-3, 0.1  # bound how much longer than EM's a step can be
+LEAST_ROUNDS = 3
+SETTLED = 0.08  # the fall of the coefficients' log deviation in a round, below which learning ends
 SIMULATIONS = 2  # the last rounds, whose parameters have settled enough to show the size of the errors
 
 
@@ -137,15 +140,25 @@ class Learner(Process):
         sums = basis.pool(basis.rotated(frequencies[0]) ** 2) + kept * self.spectrum.variances
         self._fit(sums, revealed * self.counts + kept, FITTING)
 
+    def _log_deviation(self) -> float:
+        """The mean over all coefficients."""
+        return float(np.average(np.log(self.variances), weights=self.counts)) / 2
+
     def learn(self, start: np.ndarray, holes: np.ndarray, rounds: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """Condition and update in turn. Returns the last fill, and the mean size of the errors on simulated data."""
+        """Condition and update in turn. Returns the last fill, and the mean size of the errors on simulated data.
+
+        It stops before `rounds` once the variances have settled. On clean data they go on falling.
+        """
         arrays = np.ascontiguousarray(np.stack([start, start]))
-        sizes = np.zeros_like(start)
-        for left in reversed(range(rounds)):
+        sizes: deque[np.ndarray] = deque(maxlen=SIMULATIONS)
+        for done in range(1, rounds + 1):
             prior = self.prior(rng)
             arrays[1] = draw = self.basis.synthesize(prior)
             arrays[1].reshape(-1)[holes] = 0
             self.condition(arrays, holes)
-            sizes += np.abs(draw - arrays[1]) * (left < SIMULATIONS) / SIMULATIONS
+            sizes.append(np.abs(draw - arrays[1]))
+            before = self._log_deviation()
             self._update(arrays[0], prior, draw - arrays[1], 1 - len(holes) / start.size)
-        return [arrays[0].copy(), sizes]
+            if done >= LEAST_ROUNDS and before - self._log_deviation() < SETTLED:
+                break
+        return [arrays[0].copy(), np.mean(sizes, axis=0)]

@@ -53,7 +53,7 @@ class RankSearch:
     """`goal` is the relative residual that counts as exact.
 
     Where the gains shrink with the rank, the search gives up if `is_series` holds for the factors, or at FADED_RANK.
-    Without `is_series` it never does.
+    Without `is_series` it never does. It may go `spare` components past `max_rank`, and come back.
     """
 
     def __init__(
@@ -64,14 +64,16 @@ class RankSearch:
         goal: float,
         rng: np.random.Generator,
         is_series: Callable[[Factors], bool] | None = None,
+        spare: int = PATIENCE,
     ) -> None:
         self.fold = fold
         self.goal = goal
         self.rng = rng
         self.is_series = is_series
+        self.spare = spare
         self.problem, shape = thinned(problem, rng), problem.shape
         # Going past the bound and back escapes local minima. With as many parameters as entries, anything would fit.
-        ranks = range(1, min(max_rank + PATIENCE, math.prod(shape) // max(shape)) + 1)
+        ranks = range(1, min(max_rank + spare, math.prod(shape) // max(shape)) + 1)
         self.ceiling = max([1, *(rank for rank in ranks if cp_parameters(shape, rank) < problem.count)])
         self.max_rank = min(max_rank, self.ceiling)
 
@@ -125,7 +127,7 @@ class RankSearch:
         """What the search finds on a part of the entries, refitted to all. On exact data that leaves nothing to do."""
         if (part := self.problem.pilot(self.rng)) is None or not is_on("pilot"):
             return None
-        found = RankSearch(part, self.fold, self.max_rank, self.goal / 4, self.rng, self.is_series).run()
+        found = RankSearch(part, self.fold, self.max_rank, self.goal / 4, self.rng, self.is_series, self.spare).run()
         del part  # before all entries are sorted
         if not self._improves(found.errors, self.fold.values):
             return None

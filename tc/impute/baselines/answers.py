@@ -161,10 +161,10 @@ def regressions(table: Table, cells: np.ndarray) -> list[np.ndarray]:
     return list(table.means[series] + table.deviations[series] * np.array(answers))
 
 
-def plain_answers(table: Table, cells: np.ndarray, most_regressors: int = MOST_REGRESSORS) -> np.ndarray:
+def plain_answers(table: Table, cells: np.ndarray, may_regress: bool = True) -> np.ndarray:
     """(answers, k). Tables of one shape and kind get the same answers."""
     answers = [slice_means]
-    if len(table.values) <= most_regressors:
+    if may_regress:
         answers.append(regressions)
     if table.is_ordered:
         answers += [interpolation, local_trends]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.core.holdout.folds import CORRELATED_ERRORS
-from tc.impute.plain.answers import Table
+from tc.core.statistics import bins_of
+from tc.impute.baselines.answers import Table
 
 LENGTHS = (3, 9, 33, 129, 513)  # of a gap, or of the way past a series' end, at which the classes begin
 # A pattern is a side, a class of length, and whether no other series is observed at that step.
@@ -42,7 +43,7 @@ def placement(table: Table, cells: np.ndarray) -> Placement:
         back, on = _gaps(table, cells)
         sides[has_readings & ((back == 0) | (on == 0))] = PAST_END
         lengths = np.where(sides == INSIDE, back + on - 1, back + on).clip(1)
-    patterns = np.ravel_multi_index((sides, np.digitize(lengths, LENGTHS), is_alone.astype(int)), SHAPE)
+    patterns = np.ravel_multi_index((sides, bins_of(lengths, LENGTHS), is_alone.astype(int)), SHAPE)
     widths = np.where(is_alone, np.bincount(table.variables)[table.variables[cells // length]], 1)
     weights = (np.where(sides == NO_READING, length, lengths) * widths) ** -CORRELATED_ERRORS
     return Placement(patterns, weights)

@@ -1,0 +1,37 @@
+"""The commit that makes a table. As a script, it exits with 0 if this checkout has made the tables in a folder."""
+
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+ROOT = Path(__file__).resolve().parents[2]
+INPUTS = ("tc", "experiments", "conf")  # on which results depend. A run itself changes the tables and the docs
+
+
+def checkout(root: Path = ROOT) -> dict[str, Any]:
+    """The commit, and whether the code and the configs are as it has them. Both are None outside a checkout."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.run(["git", *arguments], cwd=root, capture_output=True, text=True, check=True).stdout.strip()
+
+    try:
+        if Path(git("rev-parse", "--show-toplevel")) == root:  # and not a copy inside another project
+            return {"commit": git("rev-parse", "HEAD"), "clean": not git("status", "--porcelain", "--", *INPUTS)}
+    except (OSError, subprocess.CalledProcessError):
+        pass
+    return {"commit": None, "clean": None}
+
+
+def has_made(folder: Path, root: Path = ROOT) -> bool:
+    if not (folder / "config.yaml").is_file():
+        return False
+    config: Any = OmegaConf.load(folder / "config.yaml")
+    now = checkout(root)
+    return bool(now["clean"]) and all(config.get(key) == value for key, value in now.items())
+
+
+if __name__ == "__main__":
+    sys.exit(not has_made(Path(sys.argv[1])))
