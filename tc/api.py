@@ -53,7 +53,7 @@ def complete(
         callback: `callback(iteration, model)` after each sweep, off the clock. True stops the fit.
         n_threads: None uses every core. The result does not depend on it.
         progress: show a progress line on standard error, if that is a terminal or a notebook.
-        **options: the method's own, listed in docs/reference.md.
+        **options: the method's own, listed in docs/reference/api.md.
 
     Bad input raises ValueError. A fit that should not be trusted warns with CompletionWarning.
     """

@@ -233,7 +233,7 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
             array = arrow.array(cells)
             array[:1].to_pandas()  # raises for a time zone under a name that no reader knows
             return array
-        except (arrow.ArrowException, OverflowError):  # labels of several types
+        except (arrow.ArrowException, OverflowError, KeyError):  # that, or labels of several types
             return arrow.array(texts(cells), mask=cells.isna().to_numpy())
 
     parquet.write_table(arrow.table([column(cells) for _, cells in frame.items()], [*map(str, frame.columns)]), path)

@@ -1,4 +1,4 @@
-"""Every step of `auto`, in order. docs/algorithms.md describes each, under the same number."""
+"""Every step of `auto`, in order. docs/reference/auto.md describes each, under the same number."""
 
 import math
 from collections.abc import Mapping

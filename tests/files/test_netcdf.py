@@ -22,8 +22,8 @@ def save(netcdf, stored, attributes, form="NETCDF4", **options):
         variable.setncatts(attributes)
 
 
-def raw(netcdf):
-    with netcdf.Dataset("out.nc") as file:
+def raw(netcdf, path="out.nc"):
+    with netcdf.Dataset(path) as file:
         file.set_auto_maskandscale(False)
         return file["v"][...], file["v"].ncattrs()
 
@@ -129,6 +129,8 @@ def test_a_quantized_variable_takes_fills_at_its_own_precision(netcdf, mode):
     truth = np.random.default_rng(0).uniform(1, 900, (30, 30))
     given = np.where(np.eye(30), np.nan, truth).astype("f4")
     save(netcdf, given, {}, significant_digits=10 if mode == "BitRound" else 3, quantize_mode=mode, fill_value=np.nan)
+    if not np.isnan(raw(netcdf, "in.nc")[0]).any():
+        pytest.skip("in this mode, older versions of the library save NaN as zero")
     fill_file("in.nc", "out.nc", truth)
     np.testing.assert_allclose(raw(netcdf)[0], truth, rtol=0.01)
 

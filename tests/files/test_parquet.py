@@ -45,7 +45,10 @@ def test_wide_integers_are_filled_in_a_frame_and_refused_in_a_file(tmp_path, cap
     filled = tc.fill(frame, **QUICK)
     assert filled.schema == frame.schema
     assert filled["b"].to_list() == TRUTH[:, 1].tolist()
-    frame.write_parquet(tmp_path / "in.parquet")
+    try:
+        frame.write_parquet(tmp_path / "in.parquet")
+    except pl.exceptions.ComputeError:
+        pytest.skip("older versions cannot save such a file")
     assert main(["fill", str(tmp_path / "in.parquet"), "-o", str(tmp_path / "out.parquet")]) == 1
     assert "cannot be read" in capsys.readouterr().err
 

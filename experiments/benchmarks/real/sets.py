@@ -1,4 +1,4 @@
-"""The benchmark's tensors, with NaN where the source has no value. docs/real-data.md credits each."""
+"""The benchmark's tensors, with NaN where the source has no value. docs/benchmarks/data.md credits each."""
 
 from collections.abc import Callable
 from importlib.util import find_spec

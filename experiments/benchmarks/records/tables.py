@@ -1,4 +1,4 @@
-"""The benchmark's tables, their holes, and the scores of a fill. docs/records.md credits each table."""
+"""The benchmark's tables, their holes, and the scores of a fill. docs/benchmarks/data.md credits each table."""
 
 from collections.abc import Callable
 from functools import partial

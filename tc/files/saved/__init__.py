@@ -1,1 +1,1 @@
-"""Saved models and pickles, of this release and of every earlier one. docs/reference.md has the layout."""
+"""Saved models and pickles of every release. docs/reference/saved-models.md has the layout."""

@@ -66,7 +66,7 @@ class ErrorSizes(NamedTuple):
     """For each group of a verdict."""
 
     factors: np.ndarray  # on the sizes that the fit expects
-    floors: np.ndarray  # in a long gap: the plain blend's mean error there, times its share
+    floors: np.ndarray  # in a long gap: the plain blend's mean error there, as far as the fit has not shown less
 
     @classmethod
     def of(cls, verdict: Verdict, trial: Trial, usual: float) -> "ErrorSizes":
@@ -77,7 +77,8 @@ class ErrorSizes(NamedTuple):
 
         answers = trial.answers
         misses = np.abs(trial.truth - verdict.plain(answers)) / answers.sizes
-        floors = verdict.shares * sums(misses, answers) / (sums(1, answers) + TINY) / usual
+        shares = np.maximum(verdict.shares, THIN / (THIN + verdict.counts))
+        floors = shares * sums(misses, answers) / (sums(1, answers) + TINY) / usual
 
         trial = trial.take(~np.isnan(trial.fitted + trial.scales))
         values, scales = verdict.blended(trial.answers, trial.fitted, trial.scales)

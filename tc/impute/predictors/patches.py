@@ -8,17 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from tc.core.kernels.patches import CHUNK, SIDE, add_product
 from tc.core.solvers.conjugate_gradients import conjugate_gradients
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp.basis import LONGEST_LEARNT, mode_product
 from tc.impute.prepared import Prepared
 
-SIDE = 4  # of a patch. There are as many grids of patches, each shifted against the others
 STEPS = 12, 48  # of conjugate gradients, with no cell missing and with all: these precisions vary widely
 REDUCTION = 1e-4
 TEXTURE, FLOOR = 0.3, 0.003  # a coefficient's variance includes this much of its patch's mean, and of the usual one
 SHARPENING = 1.5  # the power of that variance, since the earlier fill has blurred the edges
-_COSINES = np.kron(*2 * [fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)])
+_DCT = fft.dct(np.eye(SIDE, dtype=np.float32), norm="ortho", axis=0)
+_BASES = tuple(_DCT.flat), tuple(_DCT.T.flat)
+_COSINES = np.kron(_DCT, _DCT)
 _BLUR = np.kron(*2 * [ndimage.uniform_filter1d(np.eye(SIDE, dtype=np.float32), 3, axis=0, mode="nearest")])
 _CHANNELS = -2
 
@@ -35,13 +37,17 @@ def _as_image(patches: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class _Grid:
-    """The patches that begin some cells further down and across. The ends of the image are joined."""
+    """The patches that begin some cells further down and across. The ends of the image are joined.
+
+    There are SIDE grids, each shifted against the others.
+    """
 
     def __init__(self, down: int, across: int, width: int) -> None:
         """`width` counts the patches in a row."""
         cells = np.roll(np.arange(SIDE**2).reshape(SIDE, SIDE), (down, across), (0, 1))
-        self.cosines = np.ascontiguousarray(_COSINES[:, cells.ravel()])
-        self.offsets = [width * (row < down) + (column < across) for row, column in np.ndindex(SIDE, SIDE)]
+        self.places = cells.ravel()
+        self.cosines = np.ascontiguousarray(_COSINES[:, self.places])
+        self.offsets = np.array([width * (row < down) + (column < across) for row, column in np.ndindex(SIDE, SIDE)])
 
     def analyse(self, patches: np.ndarray) -> np.ndarray:
         moved = np.empty_like(patches)
@@ -109,12 +115,12 @@ class PatchesFit(Fitted):
         for grid, own in zip(grids, precisions, strict=True):
             grid.add(mode_product(own, grid.cosines.T**2, -3), diagonal)
 
+        scratch = np.zeros((SIDE**2, CHUNK), np.float32)
+
         def times_precision(array: np.ndarray) -> np.ndarray:
-            array, total = mode_product(array, self.rotation.T, _CHANNELS), np.zeros_like(array)
+            array, total = mode_product(array, self.rotation.T, _CHANNELS), np.zeros(array.shape, np.float32)
             for grid, own in zip(grids, precisions, strict=True):
-                coefficients = grid.analyse(array)
-                coefficients *= own
-                grid.add(mode_product(coefficients, grid.cosines.T, -3), total)
+                add_product(array, own, (grid.places, grid.offsets), _BASES, scratch, total)
             return mode_product(total, self.rotation, _CHANNELS) * holes
 
         inverse = 1 / mode_product(diagonal, self.rotation**2, _CHANNELS)

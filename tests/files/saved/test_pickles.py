@@ -40,6 +40,7 @@ def test_an_imputer_transforms_as_it_did_and_pickles_again(name):
         pd.testing.assert_frame_equal(filled, table["filled"], rtol=1e-4)
 
 
+@pytest.mark.skipif(pd.__version__.startswith("2."), reason="pandas 2 cannot read the labels that pandas 3 pickled")
 @pytest.mark.parametrize("release", ["d861035", "64e7959", "format5"])
 def test_a_fit_answers_as_it_did(release):
     fit = pickle.loads(gzip.decompress((FIXTURES / f"fit_{release}.pickle.gz").read_bytes()))

@@ -8,8 +8,9 @@ import pytest
 from scipy import ndimage
 
 import tc
+from tc.core.kernels.patches import CHUNK, add_product
 from tc.impute import stacking
-from tc.impute.predictors import PREDICTORS
+from tc.impute.predictors import PREDICTORS, patches
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp import FoldedProcess, SeriesProcess
 from tc.impute.predictors.patches import Patches
@@ -80,3 +81,14 @@ def test_patches_follow_an_edge_that_a_first_fill_blurs():
     )
     assert error(again, image[holes]) < 0.7 * error(first[holes], image[holes])
     assert not Patches().applies(*state_of(array, Layout(image.shape, (2,), (2,))))
+
+
+@pytest.mark.parametrize(("count", "width"), [(12, 4), (700, 35)])
+def test_the_patches_kernel_is_the_product_with_its_dense_factors(count, width):
+    rng = np.random.default_rng(0)
+    array, precisions = rng.random((2, 16, 3, count), np.float32)
+    grid = patches._Grid(1, 3, width)
+    found, expected = np.ones((2, *array.shape), np.float32)
+    add_product(array, precisions, (grid.places, grid.offsets), patches._BASES, np.zeros((16, CHUNK), "f4"), found)
+    grid.add(np.einsum("kc,kip->cip", grid.cosines, precisions * grid.analyse(array)), expected)
+    np.testing.assert_allclose(found, expected, atol=1e-5)

@@ -40,7 +40,7 @@ class Exact(Solver):
         tau: float = TAU,
         box: float = BOX,
     ) -> None:
-        """p1, p2 and p3 are shares of the sampling rate p. docs/algorithms.md has the paper's values."""
+        """p1, p2 and p3 are shares of the sampling rate p. docs/reproduction/algorithms.md has the paper's."""
         obs, self.task, self.rank = task.obs, task, task.required_rank()
         if obs.order != 3:
             raise ValueError(
