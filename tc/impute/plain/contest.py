@@ -119,7 +119,7 @@ def compete(estimate: Estimate, contest: Contest) -> Estimate:
     assert held.scales is not None
     trial = Trial.joined([in_folds._replace(scales=held.scales), *further])
     sizes = ErrorSizes.of(verdict, trial, usual_ratio(estimate))
-    sizes = sizes._replace(factors=np.where(is_changed, sizes.factors, 1))
+    sizes = ErrorSizes(np.where(is_changed, sizes.factors, 1), np.where(is_changed, sizes.floors, 0))
     if_large, if_small = is_changed[verdict.at(groups)]
     only_if_small = np.flatnonzero(if_small & ~if_large)
     if_small[only_if_small] = _may_be_small(estimate, view, holes[only_if_small])
