@@ -30,7 +30,7 @@ def loader(folder: Path) -> Load:
 def pages(load: Load) -> dict[Path, str]:
     """The README and each page of the docs, as the tables have them."""
     return {
-        page: filled(page.read_text("utf-8"), load) for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+        page: filled(page.read_text("utf-8"), load) for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     }
 
 

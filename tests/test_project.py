@@ -12,28 +12,22 @@ from tc.cli import main
 from tc.fitting import METHODS, options_of
 from tests.helpers.dense import ROOT
 
+GUIDE = [f"docs/guide/{page.name}" for page in sorted(ROOT.glob("docs/guide/*.md")) if page.stem != "cluster"]
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/own-data.md",
-        "docs/trains.md",
-        "docs/long-data.md",
-        "docs/records.md",
-        "docs/draws.md",
-        "docs/factors.md",
-    ],
-)
+
+@pytest.mark.parametrize("page", ["README.md", *GUIDE])
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    """But for those that start a cluster, which has tests of its own."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    if page.endswith("long-data.md"):
+        pytest.importorskip("dask.dataframe")
     names, ran = {}, 0
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8")):
         if language == "python":
             exec(block, names)
             ran += 1
-        for line in re.findall(r"(?m)^tensor-completion (.*)", block):
+        for line in re.findall(r"(?m)^tensor-completion (?!fill parts/)(.*)", block):
             assert main(shlex.split(line, comments=True)) == 0
             ran += 1
     assert ran
@@ -53,7 +47,7 @@ def test_every_link_in_the_docs_leads_somewhere():
         return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
     broken = []
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]:
         for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
             target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
@@ -62,5 +56,5 @@ def test_every_link_in_the_docs_leads_somewhere():
 
 
 def test_the_reference_lists_every_option():
-    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/api.md").read_text("utf-8")
     assert [name for method in METHODS for name in options_of(method) if f"`{name}`" not in page] == []

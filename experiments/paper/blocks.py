@@ -11,6 +11,7 @@ from experiments.runner.blocks import Load, block, error_text, listed, paragraph
 from experiments.runner.style import name_of
 
 COMPARED = ("kronecker", "standard")
+UNCAPPED = "sample_complexity_uncapped"
 EXPLAINED = {"reproduced": "explains", "partly": "largely explains", "not reproduced": "does not explain"}
 
 
@@ -23,7 +24,7 @@ def _explanation(claims: pd.DataFrame) -> str:
         for ordinal, verdict in zip(ordinals, failed.authors_verdict, strict=False)
         if verdict in EXPLAINED
     ]
-    script = "[The authors' script](docs/reproduction.md#the-authors-conventions), which scores 1,000 random cells,"
+    script = "[The authors' way of scoring](docs/reproduction/claims.md#the-authors-conventions)"
     return f"{script} {', and '.join(parts)}." if parts else ""
 
 
@@ -37,7 +38,7 @@ def verdict(load: Load) -> str:
     partly = f", and {counts['partly']} partly" if "partly" in counts else ""
     failed = listed(f'"{text}"' for text in claims.claim[claims.verdict == "not reproduced"])
     return paragraph(
-        f"""**Of the paper's {len(claims)} [claims](docs/reproduction.md#claims), {counts.get("reproduced", 0)}
+        f"""**Of the paper's {len(claims)} [claims](docs/reproduction/claims.md#claims), {counts.get("reproduced", 0)}
         reproduce{partly}.** From {ours.m:,} entries, Kronecker reaches an error of
         {error_text(results.settings["target"])} in a median of {ours.sweeps_to_target:g} sweeps, while standard is at
         {error_text(theirs.error, 1)} after {theirs.iterations:,.0f}. Not reproduced: {failed}.
@@ -63,7 +64,7 @@ def claims(load: Load) -> str:
 
 def _sweeps_near_threshold(load: Load, method: str, n: int, m: float) -> float:
     """The median over the control's successes at the first m from the threshold up."""
-    results = load("sample_complexity_uncapped")
+    results = load(UNCAPPED)
     trials = results.trials
     solved = trials[(trials.method == method) & (trials.n == n) & (trials.error < results.settings["target"])]
     return solved.iterations[solved.m == solved.m[solved.m >= 0.999 * m].min()].median()
@@ -72,29 +73,38 @@ def _sweeps_near_threshold(load: Load, method: str, n: int, m: float) -> float:
 @block
 def samples_or_speed(load: Load) -> str:
     """Claim 12 under the paper's caps and without them."""
-    capped, free = load("sample_complexity"), load("sample_complexity_uncapped")
-    lines, needs = [], {}
-    for results, label in ((capped, "at most {} sweeps"), (free, "until it converges or stalls")):
+    lines = []
+    for exp, label in (("sample_complexity", "at most {} sweeps"), (UNCAPPED, "until it converges or stalls")):
+        results = load(exp)
         for method in COMPARED:
-            rows = results.summary[results.summary.method == method].set_index("n")
-            needs[method, results is free] = rows.m_50
-            protocol = label.format(results.settings["sweeps"][method])
-            lines.append(
-                [f"{name_of(method)}, {protocol}", *(rounded(m, 3) for m in rows.m_50), interval(rows.iloc[0])]
-            )
-    ours, theirs = (needs[method, True] for method in COMPARED)
-    n = ours.index.max()
-    slow = [_sweeps_near_threshold(load, method, n, needs[method, True][n]) for method in COMPARED]
-    smaller = [exponent(m.index.to_numpy()[:-1], m.to_numpy()[:-1]) for m in (ours, theirs)]
-    large = capped.trials[(capped.trials.method == "standard") & (capped.trials.n >= 400)]
-    failures = large[~(large.error < capped.settings["target"])]
-    text = f"""The cap cut off {(failures.stop_reason == "max_iter").sum()} of standard's {len(failures)} failures at
-        n ≥ 400, and {(free.trials.stop_reason == "max_iter").sum()} of the control's {len(free.trials):,} trials. In
-        the control, a success near the threshold at n = {n:,} takes standard a median of {slow[1]:,.0f} sweeps, and
-        Kronecker {slow[0]:,.0f}. Without that size, the exponents are {smaller[1]:.2f} for standard and
-        {smaller[0]:.2f} for Kronecker."""
-    header = ["entries for 1% error in half of the trials", *(f"n = {size:,}" for size in ours.index), "exponent"]
-    return f"{table(header, lines)}\n\n{paragraph(text)}"
+            rows = results.summary[results.summary.method == method]
+            title = f"{name_of(method)}, {label.format(results.settings['sweeps'][method])}"
+            lines.append([title, *(rounded(m, 3) for m in rows.m_50), interval(rows.iloc[0])])
+    sizes = (f"n = {size:,}" for size in load(UNCAPPED).summary.n.unique())
+    return table(["entries for 1% error in half of the trials", *sizes, "exponent"], lines)
+
+
+@block
+def caps(load: Load) -> str:
+    capped = load("sample_complexity")
+    free = load(UNCAPPED)
+    columns = []
+    for method in COMPARED:
+        large = capped.trials[(capped.trials.method == method) & (capped.trials.n >= 400)]
+        failures = large[~(large.error < capped.settings["target"])]
+        trials = free.trials[free.trials.method == method]
+        needs = free.summary[free.summary.method == method].set_index("n").m_50
+        cut_off = (f"{(rows.stop_reason == 'max_iter').sum()}/{len(rows)}" for rows in (failures, trials))
+        sweeps = _sweeps_near_threshold(load, method, needs.index[-1], needs.iloc[-1])
+        smaller = exponent(needs.index.to_numpy()[:-1], needs.to_numpy()[:-1])
+        columns.append([*cut_off, f"{sweeps:,.0f}", f"{smaller:.2f}"])
+    headings = (
+        "with the paper's caps: failures at n ≥ 400 that the cap cut off",
+        "in the control: trials that a cap cut off",
+        "in the control: median sweeps of a success near the threshold, at the largest n",
+        "in the control: the exponent without the largest n",
+    )
+    return table(["", *map(name_of, COMPARED)], zip(headings, *columns, strict=True))
 
 
 def _error_or_failure(error: float) -> str:

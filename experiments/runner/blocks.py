@@ -41,10 +41,7 @@ def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def paragraph(text: str) -> str:
-    """Wrapped, with a hanging indent if it is an item of a list."""
-    indent = "  " * text.startswith("- ")
-    words = " ".join(text.split())
-    return textwrap.fill(words, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(" ".join(text.split()), WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def rounded(value: float, digits: int = 2) -> str:

@@ -22,7 +22,7 @@ from tc.impute.low_rank.cp_fit import CPFit
 from tc.impute.low_rank.search import Search
 from tc.impute.options import Settings
 from tc.impute.predictors import PREDICTORS
-from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
+from tc.impute.predictors.base import SETTLING_ENTRIES, Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.low_rank import LowRank, LowRankFit
 from tc.impute.predictors.rows import RowModel
 from tc.impute.predictors.train import Train, TrainFit
@@ -35,7 +35,6 @@ LEAST_IMPROVEMENT = 0.01  # a blend is stored as a dense array, so it must gain 
 LEAST_GAIN = 0.002  # of the blend's error: less would not repay a predictor's last fit
 LEAST_GAIN_IF_LONG = 0.01  # on a sample, since the predictor then runs on every window of the whole
 CHANCE_GAIN = 2.0  # over the held-out entries: one more weight gains a quarter of this by chance
-RESUMED_ENTRIES = 20_000  # from which a few cells hardly move the parameters that the first fold has learnt
 
 Outcome = tuple[Fitted, Prediction]
 Pending = Callable[[], Outcome]
@@ -210,7 +209,7 @@ def predict_afresh(
     data = data.training(train) if stack.has_blend else data.training(train).with_sampling(Scattered())
     run = _Run(data, np.vstack([cells, data.holes]) if stack.has_blend else cells, {}, {})
     settings = settings._replace(rng=settings.stream("afresh", turn), report=ignore)
-    resumed = stack.fits if len(train) > RESUMED_ENTRIES else {}
+    resumed = stack.fits if len(train) > SETTLING_ENTRIES else {}
     context = Context(settings, search, stack.weights, fold=stack.folds + turn, first_fits=resumed)
     blend = None
     for layer, next_blend in stack.layers:

@@ -48,7 +48,7 @@ def test_oscillations_are_counted_on_known_curves():
 
 
 def test_the_worked_example_leads_to_a_figure_and_a_table(tmp_path, monkeypatch, request):
-    section = (ROOT / "docs/experiments.md").read_text("utf-8").split("\n## ")[1]
+    section = (ROOT / "docs/reproduction/experiments.md").read_text("utf-8").split("\n## ")[1]
     blocks = dict(re.findall(r"(?s)```(\w+)\n(.*?)```", section))
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (tmp_path / "mine.py").write_text(blocks["python"])

@@ -38,15 +38,15 @@ def test_claims_docs_and_readme_follow_from_the_tables():
     assert sorted(name for text in pages.values() for name in blocks.MARKED.findall(text)) == sorted(blocks.BLOCKS)
 
 
-def test_the_docs_say_so_when_a_table_changes_who_wins():
+def test_the_docs_mark_another_winner_when_a_table_changes():
     load = claims.loader(PAPER)
-    summary, page = load("rivals").summary, "before\n<!-- rivals -->\nstale\n<!-- end -->\nafter"
-    summary[["success", "seconds_to_target", "m_50", "error"]] = 1.0, 3.0, 8000.0, 1e-8
-    level = blocks.filled(page, load)
-    assert (level.count("Neither rival leads"), "stale" in level, level[-5:]) == (2, False, "after")
-    summary.loc[(summary.method == "scaled_gd") & (summary.problem == "noisy"), ["seconds_to_target", "m_50"]] = 1, 6000
-    said = " ".join(blocks.filled(page, load).split())
-    assert said.count("On noisy tensors, ScaledGD is 3.0 times as fast and needs 25% fewer entries.") == 2
+    summary = load("rivals").summary
+    page = "before\n<!-- rivals -->\nstale\n<!-- end -->\nafter"
+    summary[["success", "seconds_to_target"]] = 1.0, 3.0
+    summary.loc[summary.method == "scaled_gd", "seconds_to_target"] = 1.0
+    first, _, _, _, *rows, _, last = blocks.filled(page, load).splitlines()
+    assert (first, last) == ("before", "after")
+    assert ["**1.0**" in row for row in rows] == (summary.method == "scaled_gd").tolist()
     with pytest.raises(ValueError, match="'rivls'"):
         blocks.filled(page.replace("rivals", "rivls"), load)
 

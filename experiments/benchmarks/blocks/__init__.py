@@ -1,1 +1,1 @@
-"""The docs' passages about the benchmarks. `experiments/claims.py` imports every module of this folder."""
+"""The tables of docs/benchmarks/ and of the README. `experiments/claims.py` imports every module of this folder."""

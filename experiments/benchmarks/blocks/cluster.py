@@ -1,87 +1,85 @@
 """One fit across a cluster: what was measured, and what follows for a larger one."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, table
+import pandas as pd
+
+from experiments.benchmarks.blocks.races import name
+from experiments.runner.blocks import Load, block, error_text, rounded, table
 from tc.core.shards.sizes import bytes_an_entry, shard_count
 
 ENTRIES, MACHINES, CORES, BYTES_A_SECOND = 5 * 10**9, 32, 16, 1.25e9  # of the estimate: 10 Gbit/s
 
 
-def _ratio(value: float) -> str:
-    return f"{value:.2f}"
+def _trials(load: Load, problem: str) -> pd.DataFrame:
+    trials = load("sharded").trials
+    return trials[trials.problem == problem]
 
 
-def _span(values: Any, write: Any = rounded) -> str:
-    return "–".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+def _span(values: pd.Series, write: Callable[[float], str] = rounded) -> str:
+    return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+
+
+def _row_bytes(rank: int) -> int:
+    """Of one factor row's sums, without the kernels' padding, which follows the processor."""
+    return 8 * (math.comb(rank + 1, 2) ** 2 + rank**2)
 
 
 @block
-def sharded(load: Load) -> str:
-    trials = load("sharded").trials
-    of = dict(list(trials.groupby("problem")))
-    agreed, timed, big = of["agreement"], of["overhead"], of["scale"]
-
-    def same(rows: Any) -> str:
+def sharded_checks(load: Load) -> str:
+    def same(problem: str) -> str:
+        rows = _trials(load, problem)
         return f"{(rows.identical.astype(str) == 'True').sum()}/{len(rows)}"
 
-    def refused(rows: Any) -> str:
-        return f"an error in {(rows.stop_reason == 'refused').sum()}/{len(rows)}, after {_span(rows.seconds)} seconds"
+    def refused(problem: str) -> str:
+        rows = _trials(load, problem)
+        return f"{(rows.stop_reason == 'refused').sum()}/{len(rows)}, after {_span(rows.seconds)} seconds"
 
+    differences = _trials(load, "agreement").query("method != 'auto'").difference
     lines = [
-        [
-            f"agreement, {agreed.m.max():,} noisy entries",
-            f"Kronecker and standard differ from one machine by at most "
-            f"{error_text(agreed[agreed.method != 'auto'].difference.max(), 1)}. With 1, 2 and 3 workers, these and "
-            f"`auto` give identical results in {same(agreed)}.",
-        ],
-        *(
-            [
-                f"{'`auto`, no rank given' if method == 'auto' else 'Kronecker'}, n = {big.n.max():,}, "
-                f"{big.m.max():,} entries",
-                f"errors of {listed(error_text(error, 1) for error in rows.error)} in {_span(rows.seconds)} seconds, "
-                f"loading included. The client, with the scheduler, grows by at most {rows.client_mib.max():.0f} MiB, "
-                f"and a worker peaks at {rows.worker_mib.max() / 1024:.1f} GiB.",
-            ]
-            for method, rows in big.groupby("method", sort=False)
-        ),
-        [
-            f"a Kronecker sweep, {timed.m.max():,} entries",
-            f"Without Dask, one thread takes {_span(timed.one_machine)} seconds, and two are "
-            f"{_span(timed.one_machine / timed.two_threads, _ratio)} times as fast. One worker takes "
-            f"{_span(timed.one_worker / timed.one_machine, _ratio)} times as long as one thread, and two workers are "
-            f"{_span(timed.one_worker / timed.two_workers, _ratio)} times as fast as one.",
-        ],
-        ["a worker killed in mid-fit", f"an identical result in {same(of['killed'])}"],
-        [f"{of['too_small'].m.max():,} entries on two workers of 1 GiB", refused(of["too_small"])],
-        ["the scheduler killed in mid-fit", refused(of["gone"])],
+        ["the largest difference of Kronecker and standard from one machine", error_text(differences.max(), 1)],
+        ["identical results on 1, 2 and 3 workers, `auto` included", same("agreement")],
+        ["an identical result after a worker is killed", same("killed")],
+        ["an error when the workers have too little memory", refused("too_small")],
+        ["an error when the scheduler is killed", refused("gone")],
     ]
-    return table(["check", f"result, from {trials.trial.nunique()} seeds"], lines)
+    return table(["check", "result"], lines)
+
+
+@block
+def sharded_scale(load: Load) -> str:
+    lines = []
+    for method, rows in _trials(load, "scale").groupby("method", sort=False):
+        memory = f"{rows.client_mib.max():.0f}", f"{rows.worker_mib.max() / 1024:.1f}"
+        lines.append([name(method), _span(rows.error, partial(error_text, digits=1)), _span(rows.seconds), *memory])
+    return table(["method", "error", "seconds", "the client's growth, MiB", "a worker's peak, GiB"], lines)
+
+
+@block
+def sharded_overhead(load: Load) -> str:
+    timed = _trials(load, "overhead")
+    least_mib = 3 * timed.n * _row_bytes(int(timed["rank"].max())) * 2 / 2**20
+    figures = {
+        "seconds on one thread, without Dask": timed.one_machine,
+        "speed-up on two threads, without Dask": timed.one_machine / timed.two_threads,
+        "one worker's time over one thread's": timed.one_worker / timed.one_machine,
+        "speed-up on two workers": timed.one_worker / timed.two_workers,
+        "MiB that two workers send": timed.sweep_mib,
+        "MiB if each sent its sums once": least_mib,
+    }
+    return table(["", "a sweep"], ([heading, _span(values)] for heading, values in figures.items()))
 
 
 @block
 def cluster_estimate(load: Load) -> str:
-    trials = load("sharded").trials
-    timed = trials[trials.problem == "overhead"].median(numeric_only=True)
-    per_entry, shards, rank = timed.one_worker / timed.m, shard_count(ENTRIES), int(timed["rank"])
-    row = 8 * (math.comb(rank + 1, 2) ** 2 + rank**2)  # without the kernels' padding, which follows the processor
+    timed = _trials(load, "overhead").median(numeric_only=True)
+    compute = timed.one_worker / timed.m * ENTRIES / min(shard_count(ENTRIES), MACHINES * CORES)
     lines = []
     for n in (10**4, 10**5, 10**6):
-        sent = 3 * n * row  # by each shard
-        lines.append(
-            [
-                f"{n:,}",
-                f"{bytes_an_entry((n,) * 3) * ENTRIES / MACHINES / 2**30:.0f}",
-                rounded(per_entry * ENTRIES / min(shards, MACHINES * CORES)),
-                rounded(sent * MACHINES / 1e9),
-                rounded(sent * (math.log2(MACHINES) + 1) / BYTES_A_SECOND),
-            ]
-        )
-    note = f"""A sweep at rank {rank} took {rounded(1e9 * per_entry)} ns per entry on one worker. Two workers sent
-        {timed.sweep_mib:.0f} MiB per sweep, against {3 * timed.n * row * 2 / 2**20:.0f} MiB if each sent its sums once.
-        The table estimates one sweep over {shards} shards, on {MACHINES} machines of {CORES} cores with
-        {8 * BYTES_A_SECOND / 1e9:.0f} Gbit/s links. It assumes that each machine adds its own shards' sums, and that
-        machines then add theirs in pairs, one round after another."""
-    header = ["n", "GiB per machine", "compute, seconds", "GB sent", "network, seconds"]
-    return f"{paragraph(note)}\n\n{table(header, lines)}"
+        sent = 3 * n * _row_bytes(int(timed["rank"]))  # by each shard
+        network = sent * (math.log2(MACHINES) + 1) / BYTES_A_SECOND
+        memory = bytes_an_entry((n,) * 3) * ENTRIES / MACHINES / 2**30
+        lines.append([f"{n:,}", f"{memory:.0f}", *map(rounded, (compute, sent * MACHINES / 1e9, network))])
+    return table(["n", "GiB per machine", "compute, seconds", "GB sent", "network, seconds"], lines)

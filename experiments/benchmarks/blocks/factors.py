@@ -1,12 +1,10 @@
 """Decompositions beside TensorLy and pyttb."""
 
-from statistics import geometric_mean
-
 import pandas as pd
 
 from experiments.benchmarks.factors import MATCHED
 from experiments.benchmarks.factors.figure import TITLES
-from experiments.runner.blocks import Load, block, paragraph, rounded, successes, table
+from experiments.runner.blocks import Load, block, rounded, successes, table
 from experiments.runner.style import name_of
 
 PEER_STARTS = 10  # whose time is compared with that of our call
@@ -17,8 +15,10 @@ def _part(load: Load, part: str) -> pd.DataFrame:
     return summary[summary.part == part].set_index(["problem", "method", "threads"]).sort_index()
 
 
-def _speedup(real: pd.DataFrame, name: str) -> float:
-    return PEER_STARTS * real.mean_seconds[name, "tensorly", 1] / real.mean_seconds[name, "cp", 1]
+def times_faster(load: Load) -> dict[str, float]:
+    """Than TensorLy's starts, for each real tensor."""
+    seconds = _part(load, "real").mean_seconds
+    return {name: PEER_STARTS * seconds[name, "tensorly", 1] / seconds[name, "cp", 1] for name in TITLES}
 
 
 @block
@@ -36,7 +36,7 @@ def factors_real(load: Load) -> str:
             "TensorLy's starts within 0.1% of the best": successes(peer),
             "our call, seconds": rounded(ours.mean_seconds),
             f"{PEER_STARTS} starts of TensorLy, seconds": rounded(PEER_STARTS * peer.mean_seconds),
-            "times faster": rounded(_speedup(real, name)),
+            "times faster": rounded(times_faster(load)[name]),
             "two threads over one": rounded(ours.mean_seconds / real.mean_seconds[name, "cp", 2]),
             "suggested rank, by seed": ", ".join(f"{rank:.0f}" for rank in suggested),
             "lowest correlation of scores and concentrations": rounded(ours.score_correlation, 3),
@@ -72,17 +72,3 @@ def factors_planted(load: Load) -> str:
         lines.append([f"{name}: two threads over one", rounded(one.seconds / two.seconds)])
         lines.append([f"{name}: the process's peak, MiB", rounded(two.peak_mib)])
     return table(["check", "result"], lines)
-
-
-@block
-def factors_headline(load: Load) -> str:
-    real = _part(load, "real")
-    ours = real.xs(("cp", 1), level=["method", "threads"])
-    speedups = [_speedup(real, name) for name in TITLES]
-    return paragraph(
-        f"""- **Factors.** On {len(ours)} real tensors with holes, `tc.decompose` finds the best known fit for
-        {(ours.success * ours.trials).sum():.0f} of {ours.trials.sum()} seeds. On one thread it is
-        {rounded(geometric_mean(speedups))} times as fast as {PEER_STARTS} starts of TensorLy (geometric mean; at worst
-        {rounded(min(speedups))}). It was developed on these tensors
-        ([`factors`](results/paper/factors/summary.csv))."""
-    )

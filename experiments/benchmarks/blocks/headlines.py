@@ -1,70 +1,92 @@
-"""The README's results. Each line states its problem, what was given and how often it succeeded."""
+"""The README's table of results. Each row has one figure, its condition and its worst case."""
 
-from typing import Any
+from statistics import geometric_mean
 
-from experiments.benchmarks.blocks.races import RIVALS, fastest, name, rival_leads
-from experiments.benchmarks.blocks.real_data import geometric_mean
-from experiments.runner.blocks import Load, block, error_text, listed, paragraph, rounded, successes
-from tc.fitting import METHODS
+from experiments.benchmarks.blocks import factors, races, real_data, records, trains
+from experiments.runner.blocks import Load, block, rounded, successes, table
 
 
-def _source(exp: str) -> str:
-    return f"([`{exp}`](results/paper/{exp}/summary.csv))"
+def _link(title: str, page: str) -> str:
+    return f"[{title}](docs/benchmarks/{page})"
 
 
-def _real(load: Load) -> str:
-    ours = load("real").summary.query("group == 'benchmark' and method == 'auto'")
-    return f"""- **Real data.** On {len(ours)} cases from {ours.data.nunique()} public data sets, with default settings,
-        `auto` has {geometric_mean(ours.over_best_peer):.2f} times the error of the best of four common imputers
-        (geometric mean), and leads in {(ours.over_best_peer < 1).sum()}. Against gradient-boosted trees the ratio is
-        {geometric_mean(ours.over_boosted):.2f} ({ours.over_boosted.median():.2f} in the median case), and it leads in
-        {(ours.over_boosted < 1).sum()}. This is not a blind
-        test: it was developed on these sets.
-        A case takes {rounded(ours.seconds.min())} to {rounded(ours.seconds.max())} seconds on one thread
-        {_source("real")}."""
+def _speed(load: Load) -> list[str]:
+    ratios = races.times_faster(load, "correlated", "auto", "teneva")
+    return [
+        _link("Speed", "low-rank.md#beside-other-libraries"),
+        f"**{rounded(ratios.median())} times** as fast as teneva",
+        "to an error of 1e-6 on the paper's correlated tensors, with the rank given; teneva is built for tensor trains",
+        f"{rounded(ratios.min())} times",
+    ]
 
 
-def _samples(load: Load) -> str:
-    results = load("rivals")
-    settings, needed = results.settings, results.summary.set_index(["problem", "method"]).m_50
-
-    count = results.trials[results.trials.stage == "search"].trial.nunique()
-
-    def entries(*methods: str) -> str:
-        correlated, other = (rounded(needed[kind][list(methods)].min()) for kind in ("correlated", "uncorrelated"))
-        return f"{correlated} ({other})"
-
-    return f"""- **Entries needed.** To recover a correlated (or uncorrelated) {settings["n"]}³ tensor to
-        {error_text(settings["target"])} in half of {count} trials, with rank {settings["rank"]} given and no noise,
-        `auto` needs {entries("auto")} entries. Kronecker needs {entries("kronecker")}, and the better of ScaledGD and
-        Riemannian Gauss-Newton {entries(*RIVALS)} {_source("rivals")}."""
+def _entries(load: Load) -> list[str]:
+    needed = load("rivals").summary.set_index(["problem", "method"]).m_50
+    others = needed.drop("auto", level="method").groupby("problem").min()
+    gains = others / needed.xs("auto", level="method")
+    return [
+        _link("Few entries", "low-rank.md#beside-later-algorithms"),
+        f"**{rounded(gains['correlated'])} times** fewer entries than Kronecker and two later algorithms",
+        "to recover those tensors in half of the trials, with the rank given",
+        f"{rounded(gains.min())} times, on {gains.idxmin()} tensors",
+    ]
 
 
-def _speed(load: Load) -> str:
-    results = load("peers")
-    settings, rows = results.settings, results.summary[results.summary.problem == "correlated"]
-
-    def took(row: Any) -> str:
-        return f"{name(row.method)} {rounded(row.seconds_to_target)} s ({successes(row)} trials)"
-
-    ours = map(took, rows[rows.method.isin(["kronecker", "auto"])].itertuples())
-    peer = fastest(rows[~rows.method.isin(list(METHODS))])
-    library = f"The fastest of three other libraries: {took(peer)}" if peer else "No other library mostly succeeds"
-    faster = [problem for problem, leads in rival_leads(load, "auto").items() if any("fast" in x for x in leads)]
-    rivals = f"A later algorithm is faster than `auto` on {listed(faster)} tensors {_source('rivals')}." * bool(faster)
-    target = error_text(settings["target"])
-    return f"""- **Speed.** Median time to an error of {target} on the paper's correlated tensors, from
-        {settings["m"]:,} entries, with the rank given, on one thread: {", ".join(ours)}. {library}. These are CP
-        tensors (sums of rank-one terms), while teneva is built for tensor trains {_source("peers")}. {rivals}"""
+def _size(load: Load) -> list[str]:
+    rows = list(load("trillion").summary.itertuples())
+    best = max(rows, key=lambda row: (row.success, -row.m))
+    worst = min(rows, key=lambda row: (row.success, -row.seconds))
+    return [
+        _link("Size", "low-rank.md#size"),
+        f"{best.n:,}³ cells in **{rounded(best.seconds)} seconds**",
+        f"correlated and without noise, from {best.m:,} entries, with the rank given, on two cores",
+        f"{successes(worst)} trials succeed from {worst.m:,} entries",
+    ]
 
 
-def _size(load: Load) -> str:
-    row = max(load("trillion").summary.itertuples(), key=lambda row: (row.success, -row.m))
-    return f"""- **Size.** `auto` recovers a {row.tensor} tensor of {row.n:,}³ cells, with rank {row.rank} given and no
-        noise, from {row.m:,} entries in {successes(row)} trials, in {rounded(row.seconds)} seconds on two cores
-        {_source("trillion")}."""
+def _real(load: Load) -> list[str]:
+    ours = real_data.ours(load, "benchmark")
+    return [
+        _link("Real arrays", "real-data.md"),
+        f"**{geometric_mean(ours.over_best_peer):.2f}** of the best common imputer's error",
+        f"mean of {len(ours)} cases of public data, with default settings",
+        f"{ours.over_best_peer.max():.2f}",
+    ]
+
+
+def _records(load: Load) -> list[str]:
+    ours = records.ours(load, "benchmark")
+    return [
+        _link("Records", "records.md"),
+        f"**{geometric_mean(ours.over_best_peer):.2f}** of the best peer's error",
+        f"mean of {len(ours)} public tables, on their numbers; MissForest is among the peers",
+        f"{ours.over_best_peer.max():.2f}",
+    ]
+
+
+def _factors(load: Load) -> list[str]:
+    ratios = factors.times_faster(load)
+    return [
+        _link("Factors", "factors.md"),
+        f"**{rounded(geometric_mean(ratios.values()))} times** as fast as TensorLy",
+        f"mean of {len(ratios)} real tensors with holes; `tc.decompose` against {factors.PEER_STARTS} starts",
+        f"{rounded(min(ratios.values()))} times",
+    ]
+
+
+def _trains(load: Load) -> list[str]:
+    ratios = trains.times_faster(load, "auto")
+    settings = load("trains").settings
+    rank = max(max(each["ranks"]) for choices in settings["teneva"].values() for each in choices)
+    return [
+        _link("Many modes", "trains.md"),
+        f"**{rounded(geometric_mean(ratios))} times** as fast as teneva",
+        f"mean of {len(ratios)} problems; teneva is capped at rank {rank} and {settings['teneva_sweeps']} sweeps",
+        f"{rounded(ratios.min())} times",
+    ]
 
 
 @block
 def headlines(load: Load) -> str:
-    return "\n".join(paragraph(line(load)) for line in (_real, _speed, _samples, _size))
+    rows = (_speed, _entries, _size, _real, _records, _factors, _trains)
+    return table(["", "result", "condition", "worst case"], (row(load) for row in rows))

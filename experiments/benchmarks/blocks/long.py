@@ -1,7 +1,9 @@
-"""The tables of docs/long-data.md."""
+"""Long data, later data and two threads."""
+
+from statistics import geometric_mean
 
 from experiments.benchmarks.real.figure import holes_text
-from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
+from experiments.runner.blocks import Load, block, rounded, table
 from experiments.runner.isolation import MIB
 
 
@@ -31,17 +33,14 @@ def long_sizes(load: Load) -> str:
 
 @block
 def long_later(load: Load) -> str:
-    rows = load("long").summary.query("part == 'later'")
-    errors, times, worst = rows.error_ratio, rows.time_ratio, rows.loc[rows.error_ratio.idxmax()]
-    return paragraph(
-        f"""In {len(rows)} real cases, a model of all but the last 90 days fills those with {errors.min():.2f} to
-        {errors.max():.2f} times a fresh fit's error, in {times.min():.2f} to {times.max():.2f} of its time. The worst
-        is {worst.problem}, {_holes(worst.holes)}."""
-    )
+    rows = load("long").summary.query("part == 'later'").itertuples()
+    lines = ([f"{x.problem}, {_holes(x.holes)}", f"{x.error_ratio:.2f}", f"{x.time_ratio:.2f}"] for x in rows)
+    return table(["case", "error over a fresh fit's", "time over a fresh fit's"], lines)
 
 
 @block
 def long_threads(load: Load) -> str:
-    rows = load("long").summary.query("part == 'threads'").itertuples()
-    speeds = listed(f"{1 / row.time_ratio:.2f} on {row.problem}" for row in rows)
-    return paragraph(f"On data that is fitted whole, two threads are faster than one by a factor of {speeds}.")
+    speedups = 1 / load("long").summary.query("part == 'threads'").set_index("problem").time_ratio
+    lines = [[name, f"{speedup:.2f}"] for name, speedup in speedups.items()]
+    lines += [["**mean**", f"**{geometric_mean(speedups):.2f}**"], ["**worst**", f"{speedups.min():.2f}"]]
+    return table(["set", "speed-up on two threads"], lines)

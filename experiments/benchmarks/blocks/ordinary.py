@@ -2,6 +2,8 @@
 
 from statistics import geometric_mean
 
+import pandas as pd
+
 from experiments.benchmarks.ordinary import ratios
 from experiments.benchmarks.ordinary.gaps import GAPS
 from experiments.runner.blocks import Load, block, table
@@ -24,13 +26,14 @@ def ordinary_families(load: Load) -> str:
 
 @block
 def ordinary_series(load: Load) -> str:
-    summary = load("ordinary").summary
-    cases = summary[summary.part == "series"]
-    by_case = cases.set_index(["data", "holes"])
-    lines = [
-        [name, *(f"{by_case.ratio[name, holes]:.2f}; {by_case.coverage[name, holes]:.0%}" for holes in GAPS)]
-        for name in cases.data.unique()
-    ]
-    means = [f"**{geometric_mean(cases.ratio[cases.holes == holes]):.2f}**" for holes in GAPS]
-    lines.append([f"geometric mean, **{geometric_mean(cases.ratio):.2f}** in all", *means])
-    return table(["set", *GAPS], lines)
+    cases = load("ordinary").summary.query("part == 'series'")
+    ratio, coverage = (cases.pivot(index="data", columns="holes", values=key)[[*GAPS]] for key in ("ratio", "coverage"))
+
+    def line(title: str, errors: pd.Series, shares: pd.Series) -> list[str]:
+        return [title, *(f"{error:.2f}" for error in errors), *(f"{share:.0%}" for share in shares)]
+
+    lines = [line(name, ratio.loc[name], coverage.loc[name]) for name in ratio.index]
+    mean = f"**mean**, {geometric_mean(cases.ratio):.2f} over all gaps"
+    lines.append(line(mean, ratio.apply(geometric_mean), coverage.mean()))
+    lines.append(line("**worst**", ratio.max(), coverage.min()))
+    return table(["set", *(f"{what}, {gaps}" for what in ("error", "90% intervals cover") for gaps in GAPS)], lines)

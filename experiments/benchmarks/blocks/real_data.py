@@ -1,22 +1,24 @@
-"""The tables of docs/real-data.md."""
+"""Real arrays: beside common imputers, beside published figures, and with dirty values."""
 
 import math
+from statistics import geometric_mean
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from experiments.benchmarks.real.figure import holes_text
-from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
+from experiments.runner.blocks import Load, block, rounded, table
 from experiments.runner.style import name_of
 
-# Mean absolute errors that others report: docs/real-data.md says where from.
+# Mean absolute errors that others report: docs/benchmarks/real-data.md says where from.
 PUBLISHED_MAE = {
     ("aqi36", "official"): "BRITS 14.50, GRIN 12.08 (10.51), PriSTI 9.03",
     ("etth1", "0.1"): "SAITS 0.144",
     ("etth1", "0.5"): "SAITS 0.223",
     ("etth1", "0.9"): "SAITS 0.507",
 }
+RATIOS = {"over_best_peer": "ratio", "over_boosted": "ratio to boosted trees", "over_lrtc_tnn": "time over LRTC-TNN's"}
+PATTERNS = {"random": "", "days": " of days", "blackouts": " in blackouts"}
 
 
 def _group(load: Load, name: str) -> pd.DataFrame:
@@ -24,113 +26,123 @@ def _group(load: Load, name: str) -> pd.DataFrame:
     return summary[summary.group == name]
 
 
-def _ours(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows.method == "auto"]
+def ours(load: Load, group: str) -> pd.DataFrame:
+    return _group(load, group).query("method == 'auto'")
 
 
 def _case(row: Any) -> str:
     return f"{row.data}, {holes_text(row.holes)}"
 
 
-def _figure(value: float) -> str:
-    return "diverges" if value > 1e4 else rounded(value, 4)
-
-
-def geometric_mean(values: pd.Series) -> float:
-    return math.exp(np.log(values).mean())
+def _cases(load: Load, group: str) -> str:
+    own = ours(load, group)
+    peers = _group(load, group).query("method not in ('auto', 'boosted')")
+    ratios = [key for key in RATIOS if own[key].notna().all()]
+    lines = []
+    for row in own.itertuples():
+        best = peers[(peers.data == row.data) & (peers.holes == row.holes)].nsmallest(1, "error").iloc[0]
+        errors = rounded(row.error, 3), f"{name_of(best.method)} {rounded(best.error, 3)}"
+        lines.append([_case(row), *errors, *(f"{getattr(row, key):.2f}" for key in ratios), f"{row.coverage:.0%}"])
+    lines.append(["**mean**", "", "", *(f"**{geometric_mean(own[key]):.2f}**" for key in ratios), ""])
+    lines.append(["**worst**", "", "", *(f"{own[key].max():.2f}" for key in ratios), f"{own.coverage.min():.0%}"])
+    return table(["case", "`auto`", "best common imputer", *map(RATIOS.get, ratios), "90% intervals cover"], lines)
 
 
 @block
 def real_cases(load: Load) -> str:
-    rows, lines = _group(load, "benchmark"), []
-    for row in (ours := _ours(rows)).itertuples():
-        peers = rows[(rows.data == row.data) & (rows.holes == row.holes) & ~rows.method.isin(["auto", "boosted"])]
-        best = peers.loc[peers.error.idxmin()]
-        errors = rounded(row.error, 3), f"{name_of(best.method)} {rounded(best.error, 3)}", f"{row.over_best_peer:.2f}"
-        lines.append([_case(row), *errors, f"{row.over_boosted:.2f}", f"{row.over_lrtc_tnn:.1f}"])
-    means = (
-        f"**{geometric_mean(ours.over_best_peer):.2f}**",
-        f"**{geometric_mean(ours.over_boosted):.2f}**",
-        f"**{geometric_mean(ours.over_lrtc_tnn):.1f}**",
-    )
-    header = ["case", "`auto`", "best common imputer", "ratio", "ratio to boosted trees", "time / LRTC-TNN's"]
-    coverage = f"90% intervals cover {ours.coverage.min():.1%} to {ours.coverage.max():.1%} of the hidden cells."
-    return f"{table(header, [*lines, ['geometric mean', '', '', *means]])}\n\n{coverage}"
+    return _cases(load, "benchmark")
+
+
+@block
+def real_order4(load: Load) -> str:
+    return _cases(load, "order4")
 
 
 @block
 def real_variables(load: Load) -> str:
-    rows = _ours(_group(load, "benchmark")).dropna(subset="variables").itertuples()
+    rows = ours(load, "benchmark").dropna(subset="variables").itertuples()
     lines = ([_case(x), *(f"{n:.0f}" for n in (x.variables, x.covered_variables, x.scored_variables))] for x in rows)
     return table(["case", "variables", "with coverage of 80–97%", "with estimate / true error of 0.6–1.6"], lines)
 
 
 @block
-def real_published(load: Load) -> str:
-    rows = _ours(pd.concat([_group(load, "benchmark"), _group(load, "published")])).itertuples()
-    known = ((row, PUBLISHED_MAE.get((row.data, row.holes))) for row in rows)
-    return table(
-        ["case", "`auto`", "published"], ([_case(row), rounded(row.mae, 3), text] for row, text in known if text)
+def real_variants(load: Load) -> str:
+    bare = ours(load, "benchmark").set_index(["data", "holes"]).error
+    lines = (
+        [_case(row), f"`{row.variant}`", f"{row.error / bare[row.data, row.holes]:.2f}", rounded(row.over_bare)]
+        for row in ours(load, "variants").itertuples()
     )
+    return table(["case", "variant", "error over the plain case's", "time over the plain case's"], lines)
 
 
 @block
-def real_variants(load: Load) -> str:
-    bare, rows = _ours(_group(load, "benchmark")).set_index(["data", "holes"]), _group(load, "variants")
-    (large,), rows = rows[rows.variant == "tenfold"].itertuples(), rows[rows.variant != "tenfold"]
-    ratios = rows.error.to_numpy() / bare.error[list(zip(rows.data, rows.holes, strict=True))].to_numpy()
-    psnr = _group(load, "photographs").pivot(index=["data", "holes"], columns="method", values="psnr")
-    gains = psnr.auto - psnr.interpolation
-    return paragraph(
-        f"""In other units, or as a time × series matrix, {len(rows)} cases have {ratios.min():.2f} to
-        {ratios.max():.2f}
-        times their error. Ten copies of aqi36 take {large.over_bare:.1f} times as long as one. On three photographs
-        with 80%
-        and 90% hidden, the PSNR is {gains.min():.1f} to {gains.max():.1f} dB above biharmonic inpainting's."""
-    )
+def real_photographs(load: Load) -> str:
+    psnr = _group(load, "photographs").pivot(index=["data", "holes"], columns="method", values="psnr").reset_index()
+    lines = ([_case(row), f"{row.auto:.1f}", f"{row.interpolation:.1f}"] for row in psnr.itertuples())
+    return table(["case", "`auto`", "biharmonic inpainting"], lines)
+
+
+@block
+def real_published(load: Load) -> str:
+    rows = pd.concat([ours(load, "benchmark"), ours(load, "published")]).itertuples()
+    known = ((row, PUBLISHED_MAE.get((row.data, row.holes))) for row in rows)
+    lines = ([_case(row), rounded(row.mae, 3), text] for row, text in known if text)
+    return table(["case", "`auto`", "published"], lines)
+
+
+def _traffic_case(row: Any) -> str:
+    return f"{row.data}, {row.rate:.0%}{PATTERNS[row.pattern]}"
+
+
+def _scores(row: Any, beside: Any = None) -> str:
+    """MAPE / RMSE. One that is lower than that `beside` it is bold."""
+    texts = []
+    for key in ("mape", "rmse"):
+        value = getattr(row, key)
+        text = "diverges" if value > 1e4 else rounded(value, 4)
+        texts.append(f"**{text}**" if beside is not None and value < beside[key] else text)
+    return " / ".join(texts)
 
 
 @block
 def traffic(load: Load) -> str:
-    lines, patterns = [], {"random": "", "days": " of days", "blackouts": " in blackouts"}
-    for (data, pattern, rate), rows in load("traffic").summary.groupby(["data", "pattern", "rate"], sort=False):
-        ours, kronecker = (rows[rows.method == method].iloc[0] for method in ("auto", "kronecker"))
-
-        def pair(row: Any, beside: Any = None) -> str:
-            texts = ((_figure(getattr(row, key)), key) for key in ("mape", "rmse"))
-            return " / ".join(
-                f"**{x}**" if beside is not None and getattr(row, key) < beside[key] else x for x, key in texts
-            )
-
-        published = "; ".join(
-            f"{row.method} {pair(row, ours)}" for row in rows[rows.source == "published"].itertuples()
-        )
-        lines.append([f"{data}, {rate:.0%}{patterns[pattern]}", pair(ours), published, pair(kronecker)])
-    own = load("traffic").summary.query("method == 'auto'")
-    text = f"""Seeds differ by up to {own.worst_over_best.max() - 1:.0%} in RMSE. 90% intervals cover
-        {own.coverage.min():.0%} to {own.coverage.max():.0%}, and `holdout_error` is {own.holdout_ratio.min():.2f} to
-        {own.holdout_ratio.max():.2f} times the true error."""
-    return f"{table(['data, hidden', '`auto`', 'published', 'Kronecker, rank 5'], lines)}\n\n{paragraph(text)}"
+    lines = []
+    for _, rows in load("traffic").summary.groupby(["data", "pattern", "rate"], sort=False):
+        auto, kronecker = (rows[rows.method == method].iloc[0] for method in ("auto", "kronecker"))
+        published = (f"{row.method} {_scores(row, auto)}" for row in rows[rows.source == "published"].itertuples())
+        lines.append([_traffic_case(auto), _scores(auto), "; ".join(published), _scores(kronecker)])
+    return table(["data, hidden", "`auto`", "published", "Kronecker, rank 5"], lines)
 
 
 @block
-def dirty(load: Load) -> str:
-    results = load("dirty")
-    summary, trials = results.summary, results.trials
-    errors = summary[summary.study == "gross"].pivot(index="method", columns="share", values="error")
-    ours = summary[(summary.study == "gross") & (summary.method == "auto")]
-    gross = table(
-        ["share of gross errors", *(f"{share:.1%}" for share in errors)],
-        [
-            *([f"`{name}`", *(rounded(x, 3) for x in errors.loc[name])] for name in ("auto", "robust=False", "pyttb")),
-            ["gross errors that `auto` lists", *("–" if math.isnan(x) else f"{x:.1%}" for x in ours.found)],
-            ["good readings listed by mistake", *(f"{x:.0f}" for x in ours["false"])],
-        ],
+def traffic_estimates(load: Load) -> str:
+    lines = (
+        [_traffic_case(row), f"{row.worst_over_best:.2f}", f"{row.coverage:.0%}", f"{row.holdout_ratio:.2f}"]
+        for row in load("traffic").summary.query("method == 'auto'").itertuples()
     )
+    header = ["worst seed's RMSE over the best's", "90% intervals cover", "`holdout_error` over the true error"]
+    return table(["data, hidden", *header], lines)
+
+
+@block
+def dirty_gross(load: Load) -> str:
+    gross = load("dirty").summary.query("study == 'gross'")
+    errors = gross.pivot(index="method", columns="share", values="error")
+    auto = gross[gross.method == "auto"]
+    lines = [[f"`{name}`", *(rounded(x, 3) for x in errors.loc[name])] for name in ("auto", "robust=False", "pyttb")]
+    lines.append(["gross errors that `auto` lists", *("–" if math.isnan(x) else f"{x:.1%}" for x in auto.found)])
+    lines.append(["good readings listed by mistake", *(f"{x:.0f}" for x in auto["false"])])
+    return table(["share of gross errors", *(f"{share:.1%}" for share in errors)], lines)
+
+
+@block
+def dirty_studies(load: Load) -> str:
+    results = load("dirty")
+    trials = results.trials
     lines = []
-    for row in summary[summary.study != "gross"].itertuples():
+    for row in results.summary.query("study != 'gross'").itertuples():
         own = trials[(trials.study == row.study) & (trials.method == row.method)]
         found = f"{(own.found_rank == own['rank']).sum()}/{len(own)}" if own.found_rank.notna().any() else "given"
-        times = listed(rounded(x) for x in (row.seconds, own.seconds_to_stop.median()) if math.isfinite(x))
-        lines.append([row.study, f"`{row.method}`", rounded(row.error, 3), found, times, f"{row.time_over_auto:.1f}"])
-    return f"{gross}\n\n{table(['study', 'method', 'error', 'rank found', 'seconds', 'time ratio'], lines)}"
+        times = map(rounded, (row.seconds, own.seconds_to_stop.median(), row.time_over_auto))
+        lines.append([row.study, f"`{row.method}`", rounded(row.error, 3), found, *times])
+    return table(["study", "method", "error", "rank found", "seconds", "seconds to stop", "time over `auto`'s"], lines)

@@ -1,69 +1,57 @@
-"""The figures of docs/records.md and docs/kinds.md, and their headline."""
+"""Tables of records beside other imputers."""
+
+from statistics import geometric_mean
 
 import pandas as pd
 
-from experiments.benchmarks.blocks.real_data import geometric_mean
-from experiments.runner.blocks import Load, block, listed, paragraph, rounded, table
+from experiments.runner.blocks import Load, block, rounded, table
+
+HEADER = ["error ratio", "categories wrong", "the best peer's", "time over MissForest's"]
+PATTERNS = {"half": "50% hidden", "dependent": "holes that depend on a column"}
 
 
-def _ours(load: Load, part: str) -> pd.DataFrame:
+def ours(load: Load, part: str) -> pd.DataFrame:
     summary = load("records").summary
     return summary[(summary.part == part) & (summary.method == "auto")]
 
 
-def _wrong(rows: pd.DataFrame) -> str:
-    return (
-        f"{rows.wrong.mean():.1%} against {rows.least_wrong_of_peers.mean():.1%}" if rows.wrong.notna().any() else "–"
-    )
-
-
-def _line(name: str, rows: pd.DataFrame) -> list[str]:
-    return [
-        name,
-        f"{geometric_mean(rows.over_best_peer):.2f}",
-        _wrong(rows),
-        f"{geometric_mean(rows.over_missforest):.2f}",
-    ]
+def _means(rows: pd.DataFrame) -> list[str]:
+    wrong = (f"{each.mean():.1%}" if each.notna().any() else "–" for each in (rows.wrong, rows.least_wrong_of_peers))
+    return [f"{geometric_mean(rows.over_best_peer):.2f}", *wrong, f"{geometric_mean(rows.over_missforest):.2f}"]
 
 
 @block
 def records_tables(load: Load) -> str:
-    ours = _ours(load, "benchmark")
-    lines = [*(_line(str(name), rows) for name, rows in ours.groupby("data")), _line("**all**", ours)]
-    lines += [
-        _line("all, 50% hidden", _ours(load, "half")),
-        _line("all, holes that depend on a column", _ours(load, "dependent")),
-    ]
-    large = _ours(load, "sizes").itertuples()
-    sizes = "; ".join(f"{rounded(x.seconds)} s and {x.peak_mib / 1024:.1f} GiB for {x.data}" for x in large)
-    text = f"""The last two rows have one mask. Of {ours["columns"].sum():.0f} columns with 100 hidden cells, the 90%
-        intervals
-        of {ours.badly_covered.sum():.0f} cover under 84% or over 96%; by chance, {ours.by_chance.sum():.0f} would.
-        Simulated
-        tables take {sizes}."""
-    return f"{table(['table', 'error ratio', 'categories wrong', 'time over MissForest'], lines)}\n\n{paragraph(text)}"
+    own = ours(load, "benchmark")
+    lines = [[name, *_means(rows)] for name, rows in own.groupby("data")]
+    lines.append(["**mean**", *_means(own)])
+    lines.append(["**worst**", f"{own.over_best_peer.max():.2f}", "", "", f"{own.over_missforest.max():.2f}"])
+    return table(["table", *HEADER], lines)
 
 
 @block
-def kinds_found(load: Load) -> str:
+def records_patterns(load: Load) -> str:
+    parts = {title: ours(load, part) for part, title in PATTERNS.items()}
+    lines = ([title, *_means(rows), f"{rows.over_best_peer.max():.2f}"] for title, rows in parts.items())
+    return table(["mean of all tables", *HEADER, "worst error ratio"], lines)
+
+
+@block
+def records_checks(load: Load) -> str:
+    own = ours(load, "benchmark")
     real, records = (load(name).trials.query("method == 'auto'") for name in ("real", "records"))
-    names = listed(sorted({*real.data[real.kinds.notna()], *records.data[records.kinds.notna()]}))
-    found = sum(x.count("≤") + x.count("=") for x in real.relations.dropna()) + records.relations.sum()
-    broken = real.broken_relations.sum() + records.broken_relations.sum()
-    return paragraph(
-        f"""Over all masks of `+exp=real` and `+exp=records`, {found:.0f} relations are found, and hidden cells break
-        {broken:.0f}. Kinds other than categories are found in {names}; `trials.csv` lists them."""
-    )
+    in_real = sum(text.count("≤") + text.count("=") for text in real.relations.dropna())
+    counts = {
+        "columns whose intervals count": own["columns"].sum(),
+        "of those, with 90% intervals that cover under 84% or over 96%": own.badly_covered.sum(),
+        "as many as chance would give": own.by_chance.sum(),
+        "relations found": in_real + records.relations.sum(),
+        "of those, broken by a hidden cell": real.broken_relations.sum() + records.broken_relations.sum(),
+    }
+    return table(["", "count"], ([heading, f"{count:.0f}"] for heading, count in counts.items()))
 
 
 @block
-def records_headline(load: Load) -> str:
-    ours = _ours(load, "benchmark")
-    return paragraph(
-        f"""- **Records.** On {len(ours)} public tables with 20% hidden, `auto`'s numbers have
-        {geometric_mean(ours.over_best_peer):.2f} times the error of the best of MissForest, miceforest and two of
-        scikit-learn's imputers, and lead on {(ours.over_best_peer < 1).sum()}. Its categories are wrong in
-        {_wrong(ours)} for each table's best peer. It takes {geometric_mean(ours.over_missforest):.2f} of
-        MissForest's time. It was
-        developed on these tables ([`records`](results/paper/records/summary.csv))."""
-    )
+def records_sizes(load: Load) -> str:
+    rows = ours(load, "sizes").itertuples()
+    return table(["table", "seconds", "GiB"], ([x.data, rounded(x.seconds), f"{x.peak_mib / 1024:.1f}"] for x in rows))

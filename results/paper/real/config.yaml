@@ -7,13 +7,16 @@ kind: real
 figure: real
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -29,25 +32,6 @@ methods:
 - iterative
 - lrtc_tnn
 - boosted
-max_iter: null
-sweeps:
-  kronecker: 1000
-  standard: 1000
-  unfolding: 100
-  exact: null
-  auto: null
-  tt: null
-patience: {}
-tol: 1.0e-14
-target: 1.0e-12
-curves: false
-subspaces: false
-trial_counts:
-  quick: 1
-  paper: 3
-trials: 3
-seed: 0
-only: null
 options:
   knn:
   - n_neighbors: 10
@@ -55,6 +39,27 @@ options:
   iterative:
   - n_nearest_features: 30
     max_iter: 6
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  cp: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-12
+curves: false
+fresh_cells: null
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 3
+trials: 3
+seed: 0
+only: null
 cases:
   benchmark:
   - data: aqi36
@@ -89,6 +94,37 @@ cases:
     holes: 0.3
   - data: sugar
     holes: 0.7
+  order4:
+  - data: weather
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: weather
+    holes: outages
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: etth1_weeks
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: electricity_weeks
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: birmingham_weeks
+    holes: outages
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
   published:
   - data: etth1
     holes: 0.1
@@ -166,6 +202,8 @@ cases:
     methods:
     - auto
     most_trials: 1
+commit: 40f1d38ed549a6b8b7ed43fa0810314be941f74d
+clean: true
 versions:
   python: 3.11.7
   tc: 0.1.0

@@ -95,13 +95,17 @@ def with_refits(contest: Contest | None, obs: Observations, refit: Refit) -> Con
     return contest._replace(further=further, awaiting_fit=[])
 
 
-def _may_be_small(estimate: Estimate, view: View, holes: np.ndarray) -> np.ndarray:
-    """By the fit or by the nearest readings. That spares most holes of a wide variable their plain answers."""
+def holes_to_answer(estimate: Estimate, view: View, holes: np.ndarray, is_changed: np.ndarray) -> np.ndarray:
+    """`is_changed` has the shape of `hole_groups`. The fit and the nearest readings show that most holes are large."""
     assert estimate.values is not None
     table = view.table
-    fitted = estimate.values[tuple(view.cells_at(holes).T)] / estimate.data.unit
-    least = np.fmin(fitted, np.fmin(*table.values.take(table.neighbours(holes))))
-    return least < NEARLY_SMALL * table.variable_means[holes // view.length]
+    if_large, if_small = is_changed
+    doubtful = holes[if_small & ~if_large]
+    fitted = estimate.values[tuple(view.cells_at(doubtful).T)] / estimate.data.unit
+    least = np.fmin(fitted, np.fmin(*table.values.take(table.neighbours(doubtful))))
+    is_needed = if_large.copy()
+    is_needed[if_small & ~if_large] = least < NEARLY_SMALL * table.variable_means[doubtful // view.length]
+    return holes[is_needed]
 
 
 def compete(estimate: Estimate, contest: Contest) -> Estimate:
@@ -120,10 +124,8 @@ def compete(estimate: Estimate, contest: Contest) -> Estimate:
     trial = Trial.joined([in_folds._replace(scales=held.scales), *further])
     sizes = ErrorSizes.of(verdict, trial, usual_ratio(estimate))
     sizes = ErrorSizes(np.where(is_changed, sizes.factors, 1), np.where(is_changed, sizes.floors, 0))
-    if_large, if_small = is_changed[verdict.at(groups)]
-    only_if_small = np.flatnonzero(if_small & ~if_large)
-    if_small[only_if_small] = _may_be_small(estimate, view, holes[only_if_small])
-    estimate = with_verdict(estimate, view, holes[if_large | if_small], verdict, sizes)
+    holes = holes_to_answer(estimate, view, holes, is_changed[verdict.at(groups)])
+    estimate = with_verdict(estimate, view, holes, verdict, sizes)
     keep_monotone(estimate, view)
     values, scales = verdict.blended(in_folds.answers, held.predictions, held.scales)
     scales = sizes.applied(verdict.at(in_folds.answers.groups), in_folds.answers, scales)

@@ -10,6 +10,8 @@ from tc.impute.low_rank.search import Search
 from tc.impute.options import Settings
 from tc.impute.prepared import Prepared
 
+SETTLING_ENTRIES = 20_000  # from which a fold's held-out entries would hardly move what it has learnt
+
 
 class Prediction(NamedTuple):
     values: np.ndarray  # in the units of `data.obs`

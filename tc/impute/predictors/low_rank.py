@@ -14,7 +14,7 @@ from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepared import Prepared
 
 MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 4  # beyond these, an average gains under 1%
-CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 4)  # in a blend: at weight 1, chains over this many entries in all
+CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 3)  # in a blend: at weight 1, chains over this many entries in all
 BLENDED_RANK = 31  # to which the last fit grows in a blend. Time goes as its square
 
 

@@ -78,7 +78,8 @@ def _draw_factor(
     """
     n, rank = factor.shape
     mean = factor.sum(axis=0) / (n + 1)
-    centred = factor - mean
+    padded = np.zeros((n + 2, rank))
+    centred = np.subtract(factor, mean, out=padded[1:-1])
     rho = np.clip(_lag_correlation(factor), 0, MOST_CORRELATION) if smooth else np.zeros(rank)
     innovations = np.square(centred[1:] - rho * centred[:-1]).sum(axis=0) + (1 - rho**2) * centred[0] ** 2
     precision = shrinkage * variance * rng.chisquare(n + 1, rank) / (innovations + mean**2 * (1 - rho) ** 2 + 1e-12)
@@ -86,14 +87,13 @@ def _draw_factor(
     own[[0, -1]] = precision
 
     equations.sums[:, equations.diagonal] += own
-    systems = RowSystems(equations.sums, equations.lower)
     right = equations.right + own * mean
     noise = np.sqrt(variance) * rng.standard_normal((n, rank))
     for rows in np.s_[0::2, 1::2] if smooth else [np.s_[:]]:  # even rows are independent given the odd ones
-        neighbours = np.zeros((n, rank))
-        neighbours[1:] += factor[:-1] - mean
-        neighbours[:-1] += factor[1:] - mean
-        factor[rows] = overrelaxed(systems, right + precision * rho * neighbours, noise, factor, OVERRELAXATION)[rows]
+        systems = RowSystems(np.ascontiguousarray(equations.sums[rows]), equations.lower)
+        pull = precision * rho * (padded[:-2][rows] + padded[2:][rows])
+        factor[rows] = overrelaxed(systems, right[rows] + pull, noise[rows], factor[rows], OVERRELAXATION)
+        padded[1:-1][rows] = factor[rows] - mean
 
 
 def _noise_weights(problem: Problem, squares: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:

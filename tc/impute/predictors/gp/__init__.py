@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from tc.core.statistics import PRIOR_ERRORS, group_factors, product_of
-from tc.impute.predictors.base import Context, Errors, Fitted, Prediction, Predictor
+from tc.impute.predictors.base import SETTLING_ENTRIES, Context, Errors, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp.basis import LONGEST_LEARNT, Basis, BasisKind, kind_of
 from tc.impute.predictors.gp.encoding import Encoding, Warp, series_moments
 from tc.impute.predictors.gp.process import Learner, Process
@@ -153,6 +153,10 @@ class GaussianProcess(Predictor):
         encoding, basis = self.design(data)
         before = context.first_fits.get(self.name)
         array, holes = encoding.encode(data.series, context.start)
+        if isinstance(before, ProcessFit) and len(data.obs) > SETTLING_ENTRIES:
+            if context.fold is not None:  # its start is further off than the last fit's, which is a fold's fill
+                before.process.condition(array[None], holes)
+            return ProcessFit(encoding, before.process, array, before.error_factors)
         if isinstance(before, ProcessFit):
             filled, _ = (process := copy.deepcopy(before.process)).learn(array, holes, FINAL_ROUNDS, rng)
             return ProcessFit(encoding, process, filled, before.error_factors)
