@@ -11,6 +11,7 @@ from omegaconf import OmegaConf
 
 import tc
 from experiments.runner.checkout import checkout
+from tc.core.kernels.simd import LANES
 from tc.files.atomic import replacing
 
 FORMAT_VERSION = 1
@@ -60,7 +61,8 @@ def read_table(path: Path) -> pd.DataFrame:
 def _versions() -> dict[str, str]:
     installed = {found.name.lower(): found.version for found in metadata.distributions()}
     libraries = {name: installed[name] for name in LIBRARIES if name in installed}
-    return {"python": platform.python_version(), "tc": tc.__version__, **libraries}
+    processor = f"{platform.machine()}, {64 * LANES}-bit vectors"
+    return {"processor": processor, "python": platform.python_version(), "tc": tc.__version__, **libraries}
 
 
 def save(results: Results, folder: Path) -> None:

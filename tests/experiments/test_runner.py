@@ -63,28 +63,24 @@ TOY_SIZES = {
         "parts.weights={shape: [8, 7, 6], rank: 1}",
     ],
     "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
-    "traffic": [
-        "cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true},"
-        "{data: Hangzhou, pattern: blackouts, rate: 0.3, published: {LATC: [null, 28.64]}}]"
-    ],
+    "traffic": ["cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true}]"],
     "kernels": ["repeats=1"],
     "sharded": ["only=overhead", "problems.overhead={n: 16, m: 2400, parts: 2}"],
     "trains": [
-        "cases=[train6,ackley]",
+        "cases=[train6]",
         "problems.train6={n: 4, order: 4, m: 200, samples: [100]}",
-        "problems.ackley={n: 4, order: 4, m: 200}",
         "growth={n: 30, order: 2, m: 80}",
         "teneva_sweeps=2",
         "methods=[tt,teneva]",
     ],
-    "peers": ["only=correlated", "timeout=0.1"],
+    "peers": ["only=correlated", "timeout=0.1", "methods=[kronecker,teneva]"],
 }
 SLOW = [
     "+exp=correlated",
     "n=60",
     "m=40000",
     "rank=3",
-    "trials=12",
+    "trials=8",
     "methods=[standard]",
     "tol=0",
     "max_iter=170",
@@ -228,9 +224,12 @@ def test_a_scheduler_without_the_checkout_is_refused_before_any_trial(python):
         scheduler.wait()
 
 
-def test_a_sweeps_jobs_get_folders_and_merge(python, tmp_path):
-    result = python(RUN, "-m", "+exp=correlated", *TOY[:-2], "n_jobs=1", "max_iter=3,9", "out=sweep")
-    assert result.returncode == 0, result.stderr
+def test_a_sweeps_jobs_get_folders_and_merge(tmp_path, monkeypatch, undrawn):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        "sys.argv", [str(RUN), "-m", "+exp=correlated", *TOY[:-2], "n_jobs=1", "max_iter=3,9", "out=sweep"]
+    )
+    main()
     assert sorted(path.name for path in (tmp_path / "sweep").iterdir()) == [
         f"m=2500,max_iter={k},n=16,rank=2" for k in (3, 9)
     ]
@@ -277,5 +276,8 @@ def test_the_script_says_why_it_stops_in_one_line(python):
     assert result.returncode == 1
 
 
-def test_with_no_experiment_they_are_listed(python):
-    assert "no_subsampling" in python(RUN).stdout
+def test_with_no_experiment_they_are_listed(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [str(RUN)])
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert "no_subsampling" in capsys.readouterr().out

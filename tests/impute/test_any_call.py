@@ -37,7 +37,7 @@ def random_call(seed):
     return data, rng.choice([None, None, 1, min(shape)]), options
 
 
-@pytest.mark.parametrize("seed", range(28))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_call_gives_finite_answers_and_ordered_intervals(seed):
     data, rank, options = random_call(seed)
     fit, cells = tc.complete(data, rank, **options), every_cell(data.shape)

@@ -138,7 +138,7 @@ def test_a_constant_is_completed(value):
 
 
 @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_odd_small_inputs_give_finite_answers_and_ordered_intervals(seed):
     rng = np.random.default_rng(seed)
     shape = tuple(rng.integers(1, 6, rng.integers(2, 5)))

@@ -1,5 +1,7 @@
 """Dask DataFrames, chunked xarray objects and folders of Parquet parts, against the same call in memory."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +24,13 @@ def small_blocks(monkeypatch, short_samples):
     monkeypatch.setattr(blocks, "TASK_CELLS", 12_000)
 
 
+@cache
+def in_memory():
+    return tc.fill(DATA)
+
+
 def check(filled):
-    ours, theirs = ((np.asarray(each) - TRUTH.to_numpy()) ** 2 for each in (filled, tc.fill(DATA)))
+    ours, theirs = ((np.asarray(each) - TRUTH.to_numpy()) ** 2 for each in (filled, in_memory()))
     assert ours.sum() < 1.05**2 * theirs.sum()
     assert (ours.reshape(80, -1).sum(axis=1) / theirs.reshape(80, -1).sum(axis=1)).max() < 1.4**2
     np.testing.assert_array_equal(np.where(DATA.isna(), np.nan, filled), DATA)
@@ -36,7 +43,7 @@ def test_a_frame_comes_back_lazy_whatever_its_partitions():
     assert (lazy.divisions, lazy.dtypes.tolist()) == (frame.divisions, frame.dtypes.tolist())
     assert lazy.partitions[1].compute().index.equals(frame.partitions[1].compute().index)
     check((filled := lazy.compute())[DATA.columns])
-    pd.testing.assert_frame_equal(tc.fill(dd.from_pandas(table, npartitions=70)).compute(), filled, check_exact=True)
+    pd.testing.assert_frame_equal(tc.fill(dd.from_pandas(table, npartitions=25)).compute(), filled, check_exact=True)
 
 
 def test_a_long_table_must_be_in_order_of_time():

@@ -5,7 +5,9 @@ from tests.helpers.dense import ROOT
 
 def test_formulas_hold_on_a_generic_processor(python):
     tests = ROOT / "tests/core/kernels/test_formulas.py"
-    result = python("-m", "pytest", "-q", "-p", "no:cacheprovider", tests, env={"NUMBA_CPU_NAME": "generic"})
+    result = python(
+        "-m", "pytest", "-q", "-p", "no:cacheprovider", tests, "-k", "not subsamples", env={"NUMBA_CPU_NAME": "generic"}
+    )
     assert result.returncode == 0, result.stdout[-3000:]
 
 

@@ -66,7 +66,7 @@ class TestTwoWorkers:
 
     def test_auto_finds_the_rank_and_its_fit_lives_without_entries(self, tmp_path):
         with pytest.warns(tc.CompletionWarning, match="leaves out averaging, the Gaussian processes"):
-            tc.complete(parted(TABLE)).save(tmp_path / "model.npz")
+            tc.complete(parted(TABLE), 3).save(tmp_path / "model.npz")
         fit, fresh = tc.load(tmp_path / "model.npz"), tc.synthetic.observe(TRUTH, 4000, seed=5, noise=0.05)
         assert (fit.rank, fit.holdout_error) == (2, pytest.approx(0.05, rel=0.2))
         assert relative_error(fit.model, TRUTH) < 0.012  # the floor is 0.008

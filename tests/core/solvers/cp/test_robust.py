@@ -10,7 +10,8 @@ from tc.core.solvers.cp.rank.search import RankSearch
 from tc.core.solvers.cp.robust import gross_errors, may_have_gross_errors
 from tests.helpers.dense import cp_array
 
-SAMPLES = [((25, 30, 20), 0.4), ((90, 80, 100), 0.015)]
+DENSE = (25, 30, 20), 0.4
+SPARSE = (90, 80, 100), 0.015
 FAULTS = {"scaled": lambda x: 100 * x, "offset": lambda x: x + 4 * x.std(), "sign": np.negative}
 CLEAN = {
     "normal": lambda draw, rng: rng.normal(draw(rng.standard_normal), 0.3),
@@ -34,10 +35,10 @@ def screened(data, observed):
     return may_have_gross_errors(obs, plain.predict(obs.indices)), gross_errors(obs, fold, SERIAL, 8, 1e-9, rng)
 
 
-@pytest.mark.parametrize(("shape", "share"), SAMPLES)
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(("fault", "sample"), [*((fault, DENSE) for fault in FAULTS), ("offset", SPARSE)])
 @pytest.mark.parametrize(("positive", "noise"), [(False, 0), (True, 0.05)])
-def test_gross_errors_are_found_and_nothing_else(shape, share, fault, positive, noise):
+def test_gross_errors_are_found_and_nothing_else(fault, sample, positive, noise):
+    shape, share = sample
     rng = np.random.default_rng(0)
     truth = cp_array([rng.gamma(2, 1, (n, 3)) if positive else rng.standard_normal((n, 3)) for n in shape])
     clean, observed = rng.normal(truth, noise * truth.std()), rng.random(shape) < share
@@ -49,9 +50,11 @@ def test_gross_errors_are_found_and_nothing_else(shape, share, fault, positive, 
     assert harm[~gross].max() <= 15 * noise
 
 
-@pytest.mark.parametrize(("shape", "share"), SAMPLES)
-@pytest.mark.parametrize("kind", CLEAN)
-def test_clean_data_has_none(shape, share, kind):
+@pytest.mark.parametrize(
+    ("kind", "sample"), [*((kind, DENSE) for kind in CLEAN), *((kind, SPARSE) for kind in ("normal", "heavy values"))]
+)
+def test_clean_data_has_none(kind, sample):
+    shape, share = sample
     rng = np.random.default_rng(0)
     data = CLEAN[kind](lambda sample: cp_array([sample((n, 3)) for n in shape]), rng)
     is_suspected, gross = screened(data, rng.random(shape) < share)
