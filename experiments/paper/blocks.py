@@ -11,6 +11,7 @@ from experiments.runner.blocks import Load, block, error_text, listed, paragraph
 from experiments.runner.style import name_of
 
 COMPARED = ("kronecker", "standard")
+CLAIMS = "docs/reproduction/claims.md"
 UNCAPPED = "sample_complexity_uncapped"
 EXPLAINED = {"reproduced": "explains", "partly": "largely explains", "not reproduced": "does not explain"}
 
@@ -24,7 +25,7 @@ def _explanation(claims: pd.DataFrame) -> str:
         for ordinal, verdict in zip(ordinals, failed.authors_verdict, strict=False)
         if verdict in EXPLAINED
     ]
-    script = "[The authors' way of scoring](docs/reproduction/claims.md#the-authors-conventions)"
+    script = f"[The authors' script]({CLAIMS}#the-authors-conventions), which scores 1,000 random cells,"
     return f"{script} {', and '.join(parts)}." if parts else ""
 
 
@@ -38,7 +39,7 @@ def verdict(load: Load) -> str:
     partly = f", and {counts['partly']} partly" if "partly" in counts else ""
     failed = listed(f'"{text}"' for text in claims.claim[claims.verdict == "not reproduced"])
     return paragraph(
-        f"""**Of the paper's {len(claims)} [claims](docs/reproduction/claims.md#claims), {counts.get("reproduced", 0)}
+        f"""**Of the paper's {len(claims)} [claims]({CLAIMS}#claims), {counts.get("reproduced", 0)}
         reproduce{partly}.** From {ours.m:,} entries, Kronecker reaches an error of
         {error_text(results.settings["target"])} in a median of {ours.sweeps_to_target:g} sweeps, while standard is at
         {error_text(theirs.error, 1)} after {theirs.iterations:,.0f}. Not reproduced: {failed}.

@@ -27,7 +27,7 @@ def _entries(load: Load) -> list[str]:
     return [
         _link("Few entries", "low-rank.md#beside-later-algorithms"),
         f"**{rounded(gains['correlated'])} times** fewer entries than Kronecker and two later algorithms",
-        "to recover those tensors in half of the trials, with the rank given",
+        "to recover those tensors in half of the trials, with the rank given; all are our implementations",
         f"{rounded(gains.min())} times, on {gains.idxmin()} tensors",
     ]
 

@@ -2,13 +2,16 @@
 
 import math
 
+import pandas as pd
+
 from experiments.runner.blocks import Load, block, rounded, successes, table
 
 
 @block
 def kernels(load: Load) -> str:
     lines = []
-    for row in load("kernels").summary.query("method.str.contains('sweep|product|auto')").itertuples():
+    rows = load("kernels").summary.query("method.str.contains('sweep|product|auto')")
+    for row in pd.concat(own for _, own in rows.groupby("method", sort=False)).itertuples():
         title = "a whole call of `auto`" if row.method == "auto" else row.method
         share = "–" if math.isnan(row.share) else f"{row.share:.0%}"
         lines.append([title, row.rank, rounded(row.seconds), share, rounded(row.two_threads), row.trials])

@@ -67,7 +67,10 @@ series:
 - motion
 - stock-exchange
 - traffic
+commit: da6d63a4501fc19771688382a43acc64c7809cb7
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
