@@ -8,18 +8,28 @@ from typing import Any
 from omegaconf import OmegaConf
 
 ROOT = Path(__file__).resolve().parents[2]
-INPUTS = ("tc", "experiments", "conf")  # on which results depend. A run itself changes the tables and the docs
+PRESENTATION = ("figure", "figures", "style", "blocks")  # modules and packages that only show a table
+INPUTS = (  # on which results depend
+    "tc",
+    "experiments",
+    "conf",
+    *(f":(exclude,glob)experiments/**/{name}{end}" for name in PRESENTATION for end in (".py", "/**")),
+)
 
 
 def checkout(root: Path = ROOT) -> dict[str, Any]:
-    """The commit, and whether the code and the configs are as it has them. Both are None outside a checkout."""
+    """The last commit that changed the inputs, and whether they are as it has them. Both are None outside a checkout.
+
+    So a table can be committed while the next one is being made.
+    """
 
     def git(*arguments: str) -> str:
         return subprocess.run(["git", *arguments], cwd=root, capture_output=True, text=True, check=True).stdout.strip()
 
     try:
         if Path(git("rev-parse", "--show-toplevel")) == root:  # and not a copy inside another project
-            return {"commit": git("rev-parse", "HEAD"), "clean": not git("status", "--porcelain", "--", *INPUTS)}
+            commit = git("log", "-1", "--format=%H", "--", *INPUTS)
+            return {"commit": commit, "clean": not git("status", "--porcelain", "--", *INPUTS)}
     except (OSError, subprocess.CalledProcessError):
         pass
     return {"commit": None, "clean": None}

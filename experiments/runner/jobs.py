@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import tc
+from experiments.runner.checkout import PRESENTATION
 from experiments.runner.tables import Settings
 from tc.files.atomic import replacing
 
@@ -51,7 +52,7 @@ def code_digest() -> str:
     sources = [*sorted(Path(tc.__file__).parent.rglob("*.py")), *sorted(here.rglob("*.py"))]
     digest = hashlib.sha256(" ".join(metadata.version(name) for name in ("numpy", "scipy", "numba")).encode())
     for source in sources:
-        if not {"figure", "figures", "style", "blocks"} & {source.stem, source.parent.name}:
+        if {source.stem, source.parent.name}.isdisjoint(PRESENTATION):
             digest.update(source.read_bytes())
     return digest.hexdigest()
 

@@ -26,6 +26,13 @@ def test_tables_are_those_of_a_checkout_until_its_code_changes(tmp_path):
     assert checkout(tmp_path) == {"commit": git("rev-parse", "HEAD"), "clean": True}
     assert has_made(tmp_path, tmp_path)
 
+    for name in ("README.md", "experiments/real/figure.py", "experiments/blocks/real.py"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("")
+    git("add", ".")
+    git("commit", "-qm", "tables and their presentation")
+    assert has_made(tmp_path, tmp_path)
+
     source.write_text("edited = True")
     assert checkout(tmp_path)["clean"] is False
     assert not has_made(tmp_path, tmp_path)
