@@ -176,3 +176,16 @@ def test_a_negative_later_value_under_a_root_spoils_no_other_row(rng):
     assert np.isfinite(filled.loc[3]).all()
     filled = filled.drop(3)
     assert np.allclose(filled.a + filled.b, filled.total)
+
+
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+def test_intervals_cover_a_gap_that_is_a_third_of_its_series():
+    covered = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        truth = rng.standard_normal((200, 3)).cumsum(axis=0)
+        after_start = np.arange(200)[:, None] - [rng.integers(10, 130) for _ in range(3)]
+        holes = (after_start >= 0) & (after_start < 60)
+        low, high = tc.complete(np.where(holes, np.nan, truth)).interval(np.argwhere(holes))
+        covered.append((low <= truth[holes]) & (truth[holes] <= high))
+    assert 0.86 < np.mean(covered) < 0.98

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.holdout.folds import OutOfFold
+from tc.core.holdout.folds import CORRELATED_ERRORS, OutOfFold
 from tc.core.observations import Observations
 from tc.core.statistics import TINY
 from tc.core.switches import is_on
@@ -36,6 +36,17 @@ def usual_ratio(estimate: Estimate) -> float:
     return float(np.average(np.abs(held.errors) / held.scales, weights=held.weights)) + TINY
 
 
+def _widening(view: View, holes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For the doubt about the size of a long gap's errors: the readings hold few copies of such a gap.
+
+    With n copies, Student's 90% quantile is about 1 + 1/n times the normal one.
+    """
+    table = view.table
+    readings = np.bincount(table.variables, table.counts)[table.variables[holes // view.length]]
+    gaps = weights ** (-1 / CORRELATED_ERRORS)
+    return 1 + gaps / np.maximum(readings, gaps)
+
+
 def with_verdict(estimate: Estimate, view: View, holes: np.ndarray, verdict: Verdict, sizes: ErrorSizes) -> Estimate:
     """With these holes answered. The estimate has dense predictions, which are changed in place."""
     assert estimate.values is not None
@@ -46,7 +57,8 @@ def with_verdict(estimate: Estimate, view: View, holes: np.ndarray, verdict: Ver
         answers = view.answers(view.table, some)
         values, scales = verdict.blended(answers, estimate.values[at] / unit, estimate.scales[at])
         estimate.values[at] = values * unit
-        estimate.scales[at] = sizes.applied(verdict.at(answers.groups), answers, scales)
+        scales = sizes.applied(verdict.at(answers.groups), answers, scales)
+        estimate.scales[at] = scales * _widening(view, some, answers.weights)
     return estimate
 
 

@@ -10,12 +10,27 @@ from tc.impute.plain.trials import Trial
 from tc.impute.plain.view import Answers
 from tc.impute.plain.weights import Evidence, blend_weights
 
-PLAIN_PRIOR = 3 * np.array([[2, 1], [1, 1]])  # three cells' worth: the fit is the plain answer plus noise
-CHANCE = 4  # squared errors: two standard errors of a gain
+PLAIN_PRIOR = 8 * np.array([[2, 1], [1, 2]])  # eight cells' worth: the two are as good, and share half their errors
+CHANCE = 1  # squared errors: one standard error of a gain
 THIN = 6  # independent errors, with which a group's gain has to beat half of that
 LEAST_GAIN = 0.02  # of the squared error. Less would not repay the time
 PRIOR_ERRORS = 6  # of the pattern's usual size, in a group's factor on its expected errors
+FARTHEST = 1.5  # mean departures from the candidates' median, at which a candidate is clipped
 LONG_GAP = 0.1  # a cell's share of one independent error, below which its gap's errors vary too much to be modelled
+
+
+def winsorized_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of each row. Both are (k, candidates), and a row's weights add up to 1.
+
+    Weights are learnt where the candidates nearly agree. At a hole where one of them runs away, it would still decide.
+    """
+    order = values.argsort(axis=1)
+    values = np.take_along_axis(values, order, axis=1)
+    weights = np.take_along_axis(weights, order, axis=1)
+    medians = np.take_along_axis(values, np.argmax(weights.cumsum(axis=1) >= 0.5, axis=1, keepdims=True), axis=1)
+    departures = values - medians
+    limits = FARTHEST * np.sum(weights * np.abs(departures), axis=1, keepdims=True)
+    return medians[:, 0] + np.sum(weights * departures.clip(-limits, limits), axis=1)
 
 
 class Verdict(NamedTuple):
@@ -36,8 +51,11 @@ class Verdict(NamedTuple):
 
     def blended(self, answers: Answers, fitted: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The predictions and the sizes of their errors, which shrink where a wide variable is small."""
-        shares = self.shares[self.at(answers.groups)]
-        return fitted + shares * (self.plain(answers) - fitted), scales * (1 + shares * (answers.sizes - 1))
+        at = self.at(answers.groups)
+        shares = self.shares[at]
+        weights = np.column_stack([1 - shares, shares[:, None] * self.weights[at]])
+        values = winsorized_mean(np.column_stack([fitted, answers.values.T]), weights)
+        return values, scales * (1 + shares * (answers.sizes - 1))
 
 
 def judge(trial: Trial, groups: np.ndarray) -> Verdict:
