@@ -93,7 +93,7 @@ def _als_sweep(problem: Problem, factors: Factors, prior: _Prior, weights: Weigh
     return _Point(factors, *problem.measure(factors), grams, prior.barrier)
 
 
-def _step(problem: Problem, point: _Point, prior: _Prior, damping: float) -> np.ndarray:
+def _step(problem: Problem, point: _Point, prior: _Prior, damping: float, goal: float) -> np.ndarray:
     """Solve the damped normal equations by conjugate gradients, preconditioned with the rows' Gram matrices."""
     table, rank, on_diagonal = point.factors.table, point.factors.rank, np.arange(point.factors.rank)
     jacobian = problem.jacobian(point.factors, point.weights)
@@ -112,7 +112,8 @@ def _step(problem: Problem, point: _Point, prior: _Prior, damping: float) -> np.
     if not problem.nonnegative:
         precondition = with_coarse_level(precondition, point.factors, diagonal, shift[:, :rank], problem.count)
     point.grams[:, on_diagonal, on_diagonal] = diagonal
-    reduction = float(np.clip(CG_FORCING * problem.relative(point.error) ** 0.5, *CG_REDUCTIONS))
+    residual = problem.relative(point.error)
+    reduction = float(np.clip(max(CG_FORCING * residual**0.5, goal / residual / 2), *CG_REDUCTIONS))
     return conjugate_gradients(lambda v: jacobian.normal(v) + shift * v, precondition, descent, reduction, MOST_CG)
 
 
@@ -139,7 +140,7 @@ def descend(
             break
         prior = per_error.at(point.error)
         for _ in range(MOST_REJECTIONS):
-            step = 0 if is_als_enough else _step(problem, point, prior, damping)
+            step = 0 if is_als_enough else _step(problem, point, prior, damping, goal)
             lower = _als_sweep(problem, _feasible(problem, start, point.factors.table + step), prior, point.weights)
             if (fall := 1 - lower.objective(prior) / point.objective(prior)) > 0:
                 break
