@@ -94,12 +94,18 @@ class Candidates(NamedTuple):
         return Candidates(self.values[:, which], self.scales[which], self.groupings[:, which], *self[3:])
 
 
-def on_simplex(gram: np.ndarray) -> np.ndarray:
-    """The non-negative weights with sum 1 that minimize wᵀ·gram·w."""
-    gram = gram + np.diag(RIDGE * gram.diagonal() + 1e-12 * gram.trace() + TINY)
-    root = np.linalg.cholesky(gram / gram.trace()).T
-    weights = nnls(np.vstack([root, np.ones(len(gram))]), np.append(np.zeros(len(gram)), 1), maxiter=100 * len(gram))[0]
-    return weights / weights.sum()
+def on_simplex(grams: np.ndarray) -> np.ndarray:
+    """For each of any number of Gram matrices, the non-negative weights with sum 1 that minimize wᵀ·gram·w."""
+    size = grams.shape[-1]
+    squares = grams.diagonal(axis1=-2, axis2=-1)
+    ridges = RIDGE * squares + 1e-12 * squares.sum(axis=-1, keepdims=True) + TINY
+    traces = (squares + ridges).sum(axis=-1)
+    roots = np.linalg.cholesky((grams + ridges[..., None] * np.eye(size)) / traces[..., None, None]).mT
+    systems = np.ones((traces.size, size + 1, size))
+    systems[:, :size] = roots
+    right = np.append(np.zeros(size), 1)
+    weights = np.reshape([nnls(system, right, maxiter=100 * size)[0] for system in systems], squares.shape)
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def overall_error(values: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> float:
@@ -131,11 +137,13 @@ def _by_group(products: np.ndarray, weights: np.ndarray, groups: np.ndarray, siz
     counts = np.bincount(groups, weights, size)
     grams = np.apply_along_axis(lambda row: np.bincount(groups, row, size), -1, products).T
     table = np.tile(overall := on_simplex(whole), (size, 1))
-    for at in np.flatnonzero(counts > 1) if len(whole) > 1 and is_on("group_weights") else ():
-        share = counts[at] / (counts[at] + PRIOR_ERRORS)
+    if len(whole) > 1 and is_on("group_weights"):
+        at = np.flatnonzero(counts > 1)
+        shares = counts[at] / (counts[at] + PRIOR_ERRORS)
         # A predictor that is far off elsewhere may only have been lucky here, so some of all errors are added.
-        level = (overall @ grams[at] @ overall) / (overall @ whole @ overall + TINY)
-        table[at] += share * (on_simplex(grams[at] + (1 - share) * level * whole) - overall)
+        levels = (overall @ grams[at] @ overall) / (overall @ whole @ overall + TINY)
+        own = on_simplex(grams[at] + ((1 - shares) * levels)[:, None, None] * whole)
+        table[at] += shares[:, None] * (own - overall)
     return table
 
 

@@ -11,7 +11,7 @@ from tc.impute.baselines.patterns import INSIDE, PATTERNS, SHAPE, Hidden, like_h
 from tc.impute.calibration import with_dense_predictions
 from tc.impute.estimate import Estimate
 from tc.impute.options import Settings
-from tc.impute.plain.contest import hole_groups, holes_to_answer, may_compete, usual_ratio, with_verdict
+from tc.impute.plain.contest import hole_groups, holes_to_answer, in_chunks, may_compete, usual_ratio, with_verdict
 from tc.impute.plain.monotone import keep_monotone
 from tc.impute.plain.trials import Trial, of_hidden, refitted
 from tc.impute.plain.verdict import ErrorSizes, Verdict, judge
@@ -115,7 +115,7 @@ def with_fallback(estimate: Estimate, settings: Settings, is_later: bool) -> tup
     estimate = with_dense_predictions(estimate)
     if not has_drifted:  # after a drift, all intervals have to be widened
         holes = holes_to_answer(estimate, view, holes, verdict.shares[verdict.at(groups)] > 0)
-    estimate = with_verdict(estimate, view, holes, verdict, ErrorSizes.of(verdict, trial, usual))
+    estimate = with_verdict(estimate, view, in_chunks(view, holes), verdict, ErrorSizes.of(verdict, trial, usual))
     keep_monotone(estimate, view)
     return estimate, np.unique(view.owners[holes // view.length]).tolist() if has_drifted else []
 

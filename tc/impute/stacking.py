@@ -128,11 +128,12 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
             blend = Blend.fit(_held_out(runs, held), truth, held.weights) if data.layout else None
             weights = dict(zip(runs[0].fits, blend.overall, strict=True)) if blend else {}
             stack = Stack([*stack.layers, (layer, blend)], weights, runs[0].fits, held, len(runs))
-    stack = _blend_or_model(stack, runs, search, settings)
     mode = free_mode(data)
-    if stack.has_blend and not search.train and mode is not None:
-        return stack._replace(for_other_data=_for_other_data(stack, runs, mode))
-    return stack
+    if not stack.has_blend or search.train or mode is None:
+        return _blend_or_model(stack, runs, search, settings)
+    for_other_data = settings.helpers(data.obs).start(partial(_for_other_data, stack, runs, mode))
+    stack = _blend_or_model(stack, runs, search, settings)
+    return stack._replace(for_other_data=for_other_data()) if stack.has_blend else stack
 
 
 def _held_out(runs: Sequence[_Run], held: OutOfFold) -> Candidates:

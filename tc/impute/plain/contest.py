@@ -4,7 +4,9 @@ The answers are first blended among themselves, and that blend then takes a shar
 """
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,7 @@ from tc.impute.options import Settings
 from tc.impute.plain.monotone import keep_monotone
 from tc.impute.plain.trials import Refit, Trial, like_untested_holes, of_folds, of_hidden, refitted
 from tc.impute.plain.verdict import ErrorSizes, Verdict, judge
-from tc.impute.plain.view import SMALL, View
+from tc.impute.plain.view import SMALL, Answers, View
 from tc.impute.prepared import Prepared
 
 SMALL_ARRAY = 1_000_000  # cells, up to which even data without a layout is laid out
@@ -47,18 +49,26 @@ def _widening(view: View, holes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return 1 + gaps / np.maximum(readings, gaps)
 
 
-def with_verdict(estimate: Estimate, view: View, holes: np.ndarray, verdict: Verdict, sizes: ErrorSizes) -> Estimate:
-    """With these holes answered. The estimate has dense predictions, which are changed in place."""
+Answered = Iterable[tuple[np.ndarray, Answers]]  # holes and their answers, in chunks
+
+
+def in_chunks(view: View, holes: np.ndarray) -> Answered:
+    for start in range(0, len(holes), CHUNK):
+        some = holes[start : start + CHUNK]
+        yield some, view.answers(view.table, some)
+
+
+def with_verdict(estimate: Estimate, view: View, chunks: Answered, verdict: Verdict, sizes: ErrorSizes) -> Estimate:
+    """The estimate has dense predictions, which are changed in place."""
     assert estimate.values is not None
     assert estimate.scales is not None
     unit = estimate.data.unit
-    for some in np.split(holes, range(CHUNK, len(holes), CHUNK)) if len(holes) else ():
-        at = tuple(view.cells_at(some).T)
-        answers = view.answers(view.table, some)
+    for holes, answers in chunks:
+        at = tuple(view.cells_at(holes).T)
         values, scales = verdict.blended(answers, estimate.values[at] / unit, estimate.scales[at])
         estimate.values[at] = values * unit
         scales = sizes.applied(verdict.at(answers.groups), answers, scales)
-        estimate.scales[at] = scales * _widening(view, some, answers.weights)
+        estimate.scales[at] = scales * _widening(view, holes, answers.weights)
     return estimate
 
 
@@ -82,6 +92,7 @@ class Contest(NamedTuple):
     in_folds: Trial
     further: list[Trial]
     awaiting_fit: list[Hidden]  # of the first few further trials
+    at_holes: Callable[[], Answered] | None  # if they are few, all holes are answered by a thread that is idle
 
 
 def answered(data: Prepared, held: OutOfFold, folds: int, settings: Settings) -> Contest | None:
@@ -95,7 +106,9 @@ def answered(data: Prepared, held: OutOfFold, folds: int, settings: Settings) ->
     in_folds = of_folds(view, held, folds)
     sets, refits = like_untested_holes(view, holes, patterns, in_folds) if len(holes) else ([], 0)
     further = [of_hidden(view, hidden) for hidden in sets]
-    return Contest(view, holes, hole_groups(view, holes, patterns), in_folds, further, sets[:refits])
+    begin = settings.helpers(data.obs).start
+    at_holes = begin(partial(list, in_chunks(view, holes))) if len(holes) <= CHUNK else None
+    return Contest(view, holes, hole_groups(view, holes, patterns), in_folds, further, sets[:refits], at_holes)
 
 
 def with_refits(contest: Contest | None, obs: Observations, refit: Refit) -> Contest | None:
@@ -121,7 +134,7 @@ def holes_to_answer(estimate: Estimate, view: View, holes: np.ndarray, is_change
 
 
 def compete(estimate: Estimate, contest: Contest) -> Estimate:
-    view, holes, groups, in_folds, further, _ = contest
+    view, holes, groups, in_folds, further, _, at_holes = contest
     in_folds = in_folds.with_fit(estimate.held.predictions, estimate.held.scales)
     verdict = judge(Trial.joined([in_folds, *further]), np.flatnonzero(np.bincount(groups.ravel())))
 
@@ -136,8 +149,11 @@ def compete(estimate: Estimate, contest: Contest) -> Estimate:
     trial = Trial.joined([in_folds._replace(scales=held.scales), *further])
     sizes = ErrorSizes.of(verdict, trial, usual_ratio(estimate))
     sizes = ErrorSizes(np.where(is_changed, sizes.factors, 1), np.where(is_changed, sizes.floors, 0))
-    holes = holes_to_answer(estimate, view, holes, is_changed[verdict.at(groups)])
-    estimate = with_verdict(estimate, view, holes, verdict, sizes)
+    if at_holes and is_changed[verdict.at(groups)].any():
+        chunks = at_holes()
+    else:
+        chunks = in_chunks(view, holes_to_answer(estimate, view, holes, is_changed[verdict.at(groups)]))
+    estimate = with_verdict(estimate, view, chunks, verdict, sizes)
     keep_monotone(estimate, view)
     values, scales = verdict.blended(in_folds.answers, held.predictions, held.scales)
     scales = sizes.applied(verdict.at(in_folds.answers.groups), in_folds.answers, scales)

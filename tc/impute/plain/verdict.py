@@ -53,8 +53,10 @@ class Verdict(NamedTuple):
         """The predictions and the sizes of their errors, which shrink where a wide variable is small."""
         at = self.at(answers.groups)
         shares = self.shares[at]
-        weights = np.column_stack([1 - shares, shares[:, None] * self.weights[at]])
-        values = winsorized_mean(np.column_stack([fitted, answers.values.T]), weights)
+        some = np.flatnonzero(shares)
+        weights = np.column_stack([1 - self.shares, self.shares[:, None] * self.weights])
+        values = fitted.copy()
+        values[some] = winsorized_mean(np.column_stack([fitted[some], answers.values.T[some]]), weights[at[some]])
         return values, scales * (1 + shares * (answers.sizes - 1))
 
 

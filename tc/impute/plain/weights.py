@@ -54,4 +54,4 @@ class Evidence(NamedTuple):
 
 def blend_weights(evidence: Evidence, groups: np.ndarray) -> np.ndarray:
     """(groups, candidates)."""
-    return np.array([on_simplex(gram) for gram in evidence.pooled(groups)[0]])
+    return on_simplex(evidence.pooled(groups)[0])

@@ -1,4 +1,4 @@
-"""Finding the layout of a bare array: its ordered axes, the two that make one time axis, and its periods."""
+"""Finding the layout of a bare array: its ordered axes, those that make one time axis, and its periods."""
 
 import itertools
 import math
@@ -19,6 +19,7 @@ BACKGROUND_WIDTH = 15  # frequencies whose median is the level that a peak has t
 HARMONICS, LEAST_CYCLES = 8, 3  # a period is judged by this many harmonics, and must occur this often
 SMOOTH = 0.8  # the correlation of neighbouring slices, from which they are steps of a series and no records
 WEEK = 7
+ALIKE = 1.5  # the ratio within which a day is as near to the next as to the same day a week later
 # Steps in a day, from hours down to seconds, and days and hours in a year.
 CALENDAR = np.array([24, 48, 72, 96, 144, 240, 288, 480, 720, 1440, 2880, 5760, 8640, 17280, 86400, 365, 8766])
 
@@ -70,6 +71,19 @@ def _has_weeks(days: np.ndarray) -> bool:
         return False
     between = [_distances(days[lag:], days[:-lag]) for lag in range(2, WEEK - 1)]
     return _ratio(_distances(days[WEEK:], days[:-WEEK]), np.concatenate(between)) < 1
+
+
+def _are_weekdays(array: np.ndarray, axis: int) -> bool:
+    """Whether this axis may count the days of the weeks that the one before it counts."""
+    if array.shape[axis] != WEEK:
+        return False
+    weeks = np.moveaxis(array, (axis - 1, axis), (0, 1))
+    days = weeks.reshape(len(weeks) * WEEK, -1)
+    near = [_distances(days[lag:], days[:-lag]) for lag in (1, WEEK)]
+    if any(np.isnan(each).all() for each in near):
+        return False
+    less, more = sorted(map(np.nanmedian, near))
+    return bool(more < ALIKE * less)
 
 
 def _peaks(series: np.ndarray) -> np.ndarray:
@@ -135,9 +149,12 @@ def find_layout(array: np.ndarray, rng: np.random.Generator) -> Layout:
         weekly = [pair for pair in pairs if _has_weeks(np.moveaxis(array, pair[0], 0))]
         # If the days are smoother than the other axis, that axis is not the time of day.
         main = min((pair for pair in weekly if rough[pair[1]] < rough[pair[0]]), key=lambda p: rough[p[1]], default=())
+    if not main:  # or their weeks have an axis of their own
+        triples = ((axis - 2, axis - 1, axis) for axis in ordered if axis - 2 in ordered)
+        main = next((triple for triple in triples if _are_weekdays(array, triple[1])), ())
     if main:
         layout = Layout(array.shape, tuple(sorted({*ordered, *main})), main)
-        return layout._replace(periods=find_periods(layout.series(array), array.shape[main[1]]))
+        return layout._replace(periods=find_periods(layout.series(array), array.shape[main[-1]]))
     periods = {axis: find_periods(np.moveaxis(array, axis, -1), None) for axis in ordered}
     axis = min(ordered, key=lambda axis: (not periods[axis], rough[axis]))
     return Layout(array.shape, ordered, (axis,), periods[axis])

@@ -10,7 +10,7 @@ from tc.core.observations.coordinates import group_numbers
 class Layout(NamedTuple):
     shape: tuple[int, ...]
     ordered: tuple[int, ...]  # the axes along which neighbours are alike
-    main: tuple[int, ...]  # the axis along which series run, or two such as (day, hour); or none
+    main: tuple[int, ...]  # the axis along which series run, or several such as (day, hour); or none
     periods: tuple[int, ...] = ()  # in steps of the series, such as (24, 168)
 
     @property

@@ -37,3 +37,11 @@ def test_no_order_or_period_is_seen_where_there_is_none(seed):
 def test_interpolation_matches_pandas():
     data = scattered(sensors(days=3).reshape(6, -1), 0.6)
     np.testing.assert_allclose(interpolated(data), pd.DataFrame(data.T).interpolate(limit_direction="both").T)
+
+
+@pytest.mark.parametrize(("day_effect", "main"), [(0.02, (1, 2, 3)), (3, (3,))])
+def test_weeks_of_opening_hours_are_one_axis_and_seven_channels_are_not(day_effect, main):
+    rng = np.random.default_rng(0)
+    levels = drift(rng, (10, 20), 0.9)[:, :, None, None] + day_effect * rng.standard_normal((10, 1, 7, 1))
+    hours = np.sin(np.linspace(0, np.pi, 16)) + 0.3 * drift(rng, (10, 20, 7, 16), 0.99)
+    assert layout_of(scattered(0.5 * levels + hours, 0.2)).main == main
