@@ -14,7 +14,7 @@ from omegaconf import DictConfig
 
 from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.ablation.figure import ablation
-from experiments.benchmarks.dirty_figure import dirty
+from experiments.benchmarks.dirty.figure import dirty
 from experiments.benchmarks.draws.figure import draws
 from experiments.benchmarks.factors.figure import factors
 from experiments.benchmarks.long.figure import long

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 ROOT = Path(__file__).resolve().parents[2]
-PRESENTATION = ("figure", "figures", "style", "blocks")  # modules and packages that only show a table
+PRESENTATION = ("figure", "figures", "style", "blocks", "claims", "rules")  # modules that only show or judge a table
 INPUTS = (  # on which results depend
     "tc",
     "experiments",

@@ -6,7 +6,6 @@ The answers are first blended among themselves, and that blend then takes a shar
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +106,7 @@ def answered(data: Prepared, held: OutOfFold, folds: int, settings: Settings) ->
     sets, refits = like_untested_holes(view, holes, patterns, in_folds) if len(holes) else ([], 0)
     further = [of_hidden(view, hidden) for hidden in sets]
     begin = settings.helpers(data.obs).start
-    at_holes = begin(partial(list, in_chunks(view, holes))) if len(holes) <= CHUNK else None
+    at_holes = begin(lambda: list(in_chunks(view, holes))) if len(holes) <= CHUNK else None
     return Contest(view, holes, hole_groups(view, holes, patterns), in_folds, further, sets[:refits], at_holes)
 
 

@@ -27,7 +27,8 @@ CALENDAR = np.array([24, 48, 72, 96, 144, 240, 288, 480, 720, 1440, 2880, 5760, 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The distance between matching rows, over the cells that both have. Roots keep wild values from deciding."""
     gaps = np.sqrt(np.abs(first - second)).reshape(len(first), -1 if len(first) else 0)
-    return np.nansum(gaps, axis=1) / np.where((count := np.isfinite(gaps).sum(axis=1)) > 0, count, np.nan)
+    counts = np.count_nonzero(gaps >= 0, axis=1)
+    return np.fmax(gaps, 0, out=gaps).sum(axis=1) / np.where(counts > 0, counts, np.nan)
 
 
 def _ratio(near: np.ndarray, far: np.ndarray) -> float:

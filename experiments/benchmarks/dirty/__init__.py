@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import tc
-from experiments.benchmarks.dirty_peers import Trace, gcp, nonnegative_parafac
+from experiments.benchmarks.dirty.peers import Trace, gcp, nonnegative_parafac
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import complete_quietly
 from experiments.runner.tables import Settings
