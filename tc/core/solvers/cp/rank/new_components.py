@@ -26,7 +26,8 @@ from tc.core.statistics import TINY
 from tc.core.switches import is_on
 
 STARTS = 8  # fill one vector register, so they cost about as much as one
-ROUNDS, SPECTRAL_ROUNDS, BELIEF_ROUNDS = 12, 36, 96  # the fewer the entries, the slower a search converges
+ROUNDS, SPECTRAL_ROUNDS, BELIEF_ROUNDS = 20, 36, 96  # the fewer the entries, the slower a search converges
+POSITIVE_ROUNDS = 6  # a positive start is near the component already
 SIGNIFICANT = 4.0  # standard errors, from which a correlation or a mean is worth a component
 CONVERGED = 1.2  # a search ends when its squared z-scores grow by less than this factor
 OVERLAP = 0.2  # the cosine above which two candidates are the same component
@@ -141,7 +142,7 @@ def _searches(
     """Each search yields its candidates as they improve. Once most is explained, a spectrum shows what is left."""
     shape, longest = problem.shape, longest_mode(problem.shape)
     if problem.nonnegative:  # no positive vector is orthogonal to the one sought, so any start will do
-        yield _power_method(parts, joined(rng.exponential(size=sum(shape)), shape=shape), ROUNDS // 2, low=0)
+        yield _power_method(parts, joined(rng.exponential(size=sum(shape)), shape=shape), POSITIVE_ROUNDS, low=0)
         return
     per_fibre = problem.count * max(shape) / math.prod(shape)
     if per_fibre > RANDOM_STARTS_FROM or not is_on("spectral_start"):
