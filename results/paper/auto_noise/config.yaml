@@ -6,6 +6,7 @@ kind: trials
 figure: noise_vs_samples
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
@@ -13,7 +14,9 @@ m:
 - 20000
 - 50000
 - 200000
+sampling: uniform
 noise: 0.1
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: find
@@ -24,6 +27,7 @@ split: true
 k: null
 methods:
 - auto
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -31,17 +35,23 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 0.1
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 5
   paper: 40
 trials: 40
 seed: 0
+commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
