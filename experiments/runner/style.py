@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from experiments.runner.methods import NO_OPTIONS
 from experiments.runner.problems import AS_IN_THE_PAPER, GRID_KEYS
@@ -208,6 +208,9 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if high < 10 * low:
         axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+    elif high < 200 * low and low > 0.01:  # powers of ten alone may leave a single number
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

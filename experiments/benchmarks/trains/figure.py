@@ -26,7 +26,7 @@ def _race(ax: Axes, runs: pd.DataFrame) -> None:
     for method, rows in runs.groupby("method", sort=False):
         ax.plot(rows.seconds, rows.error, linestyle="", **_style(method))
     first = runs.iloc[0]
-    ax.set(xscale="log", yscale="log", xlabel="seconds on one thread; a point a seed", ylabel=ERROR)
+    ax.set(xscale="log", yscale="log", xlabel="seconds on one thread; a point for each seed", ylabel=ERROR)
     ax.set_title(f"{first.tensor}, {first.m:,} of {first.n}^{first.order} cells", fontsize="medium")
 
 
@@ -54,7 +54,7 @@ def _growth(ax: Axes, runs: pd.DataFrame) -> None:
         names = [f"{measure},\n{SIZES[size]}" for size in SIZES for measure in ("time", "memory")]
         ax.plot(names, ratios.to_numpy().ravel(), linestyle="", **_style(method))
     ax.axhline(GROWTH, **GUIDE)
-    ax.set(ylabel="over that of the base problem", ylim=(0, None), xmargin=0.12)
+    ax.set(ylabel="ratio to the base problem", ylim=(0, None), xmargin=0.12)
     ax.set_title("growth; the line is linear growth", fontsize="medium")
 
 
