@@ -202,9 +202,10 @@ cases:
     methods:
     - auto
     most_trials: 1
-commit: 40f1d38ed549a6b8b7ed43fa0810314be941f74d
+commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
 clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
