@@ -67,7 +67,7 @@ series:
 - motion
 - stock-exchange
 - traffic
-commit: da6d63a4501fc19771688382a43acc64c7809cb7
+commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
 clean: true
 versions:
   processor: x86_64, 256-bit vectors
