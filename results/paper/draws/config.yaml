@@ -7,13 +7,16 @@ kind: draws
 figure: draws
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -27,6 +30,7 @@ methods:
 - iterative
 - miceforest
 - regression
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -34,11 +38,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
   tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
@@ -85,7 +91,10 @@ parts:
     holes:
     - outages
     count: 10
+commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
