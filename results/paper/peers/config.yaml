@@ -7,11 +7,14 @@ kind: peers
 figure: peers
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m: 50000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -27,6 +30,14 @@ methods:
 - teneva
 - tensorly
 - pyttb
+options:
+  teneva:
+  - first_lamb: 1.0
+    first_sweeps: 15
+    lamb: 1.0e-09
+  tensorly:
+  - init: random
+    linesearch: true
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -34,10 +45,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-06
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 2
@@ -51,14 +65,6 @@ most_trials:
   tensorly: 2
   pyttb: 2
 only: null
-options:
-  teneva:
-  - first_lamb: 1.0
-    first_sweeps: 15
-    lamb: 1.0e-09
-  tensorly:
-  - init: random
-    linesearch: true
 problems:
   correlated: {}
   uncorrelated:
@@ -117,7 +123,10 @@ problems:
         linesearch: true
       pyttb:
       - rank: 20
+commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
