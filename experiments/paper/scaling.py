@@ -1,5 +1,6 @@
 """The time an observation of a Kronecker sweep and of each phase of `exact`, as the problem grows."""
 
+import gc
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,6 +65,7 @@ def trial(row: Row, curve: list[Row], *, steps: int) -> None:
     truth, given, seed = make_problem(row)
     scale, rng, p = root_mean_square(given.values), np.random.default_rng(seed), density(given)
     obs = with_values(given, given.values / scale)
+    gc.collect()  # or it may fall into a short phase
     row["kronecker sweep"] = sweep_seconds(obs, row["rank"], threads=1)
 
     @contextmanager

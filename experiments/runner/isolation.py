@@ -1,6 +1,7 @@
 """Trials in a process of their own, for a peak of memory that is theirs and a time limit that holds."""
 
 import contextlib
+import gc
 import json
 import math
 import multiprocessing
@@ -31,7 +32,11 @@ def peak_bytes() -> float:
 
 
 def reset_peak() -> float:
-    """Start measuring, and return what is held already. Only Linux can forget an earlier peak."""
+    """Start measuring, and return what is held already. Only Linux can forget an earlier peak.
+
+    A new process is soon due for a full garbage collection, which takes longer than a fast trial. So that runs now.
+    """
+    gc.collect()
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
     return peak_bytes()

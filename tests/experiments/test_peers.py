@@ -1,8 +1,11 @@
+import gc
 import math
+import weakref
 
 from hydra import compose, initialize_config_dir
 
 from experiments.benchmarks import peers
+from experiments.runner.isolation import reset_peak
 from experiments.runner.jobs import Runner
 from experiments.runner.settings import CONF, plain_settings
 
@@ -35,3 +38,15 @@ isolation.Path = lambda name: real("absent" + name)
 print(isolation.reset_peak())
 """
     assert math.isnan(float(python("-c", script).stdout))
+
+
+def test_garbage_is_collected_before_a_measurement_starts():
+    def cycle():
+        pass
+
+    cycle.itself, watcher = cycle, weakref.ref(cycle)
+    gc.collect()  # moves it to the oldest generation, which only a full collection frees
+    del cycle
+    assert watcher() is not None
+    reset_peak()
+    assert watcher() is None
