@@ -210,7 +210,7 @@ def plain_log_ticks(axis: Axis) -> None:
         axis.set_major_locator(MaxNLocator(5))
         axis.set_major_formatter("{x:g}")
     elif high < 200 * low and low > 0.01:  # powers of ten alone may leave a single number
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

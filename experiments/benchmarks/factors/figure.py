@@ -62,7 +62,7 @@ def _with_and_without(ax: Axes, runs: pd.DataFrame) -> None:
     names = {"weights": "weights", "side": "side data"}
     ours = runs[runs.method == "cp"]
     ax.plot(ours.error, ours.problem + " " + ours.part.map(names), linestyle="", alpha=0.6, **_style("cp"))
-    ax.set(xscale="log", xlabel="error; a point a trial", title="what else is known", ymargin=0.15)
+    ax.set(xscale="log", xlabel="error; a point for each trial", title="what else is known", ymargin=0.15)
     plain_log_ticks(ax.xaxis)
 
 
