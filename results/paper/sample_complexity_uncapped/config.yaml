@@ -6,6 +6,7 @@ kind: threshold
 figure: sample_complexity
 x: m
 tensor: correlated
+shape: null
 'n':
 - 50
 - 100
@@ -15,7 +16,9 @@ tensor: correlated
 order: 3
 rank: 4
 m: null
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -27,6 +30,7 @@ k: null
 methods:
 - kronecker
 - standard
+options: {}
 max_iter: null
 sweeps:
   kronecker: 100000
@@ -34,12 +38,15 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience:
   kronecker: 500
   standard: 2000
 tol: 0.001
 target: 0.01
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 2
@@ -48,7 +55,10 @@ trials: 10
 seed: 0
 largest_n:
   unfolding: 200
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
@@ -57,4 +67,8 @@ versions:
   pandas: 3.1.2
   joblib: 1.6.0
   hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
   scikit-learn: 1.9.1
+  scikit-image: 0.26.0
