@@ -58,7 +58,7 @@ trial_counts:
   paper: 10
 trials: 10
 seed: 0
-timeout: 10
+timeout: 25
 memory_gib: 12
 most_trials:
   teneva: 3
@@ -79,12 +79,10 @@ problems:
   n1000:
     'n': 1000
     m: 500000
-    timeout: 25
   rank10:
     tensor: uncorrelated
     rank: 10
     m: 300000
-    timeout: 25
     options:
       teneva:
       - first_lamb: 1.0
@@ -102,7 +100,7 @@ problems:
     mask_seed: 1000
     target: 0.13766
     timeout: 120
-    peer_timeout: 10
+    peer_timeout: 25
     options:
       kronecker:
       - rank: 10
@@ -123,10 +121,10 @@ problems:
         linesearch: true
       pyttb:
       - rank: 20
-commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
 clean: true
 versions:
-  processor: x86_64, 256-bit vectors
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
