@@ -202,10 +202,10 @@ cases:
     methods:
     - auto
     most_trials: 1
-commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
 clean: true
 versions:
-  processor: x86_64, 256-bit vectors
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
