@@ -41,6 +41,7 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
   tt: null
 patience: {}
 tol: 1.0e-14
@@ -53,7 +54,10 @@ trial_counts:
   paper: 20
 trials: 20
 seed: 0
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
