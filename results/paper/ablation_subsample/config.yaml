@@ -6,11 +6,14 @@ kind: trials
 figure: versus
 x: subsample
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m: 50000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -29,6 +32,7 @@ k: null
 methods:
 - kronecker
 - standard
+options: {}
 max_iter: null
 sweeps:
   kronecker: 100
@@ -36,17 +40,23 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 5
   paper: 20
 trials: 20
 seed: 0
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
@@ -55,4 +65,8 @@ versions:
   pandas: 3.1.2
   joblib: 1.6.0
   hydra-core: 1.3.8
+  teneva: 0.14.11
+  tensorly: 0.10.0
+  pyttb: 1.8.6
   scikit-learn: 1.9.1
+  scikit-image: 0.26.0
