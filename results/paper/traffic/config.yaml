@@ -6,13 +6,16 @@ kind: traffic
 figure: traffic
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 5
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -24,6 +27,7 @@ k: null
 methods:
 - auto
 - kronecker
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -31,11 +35,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
   tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
@@ -126,7 +132,10 @@ cases:
     BTMF:
     - 13.38
     - 69.53
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+clean: true
 versions:
+  processor: x86_64, 256-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
