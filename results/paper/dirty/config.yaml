@@ -7,13 +7,16 @@ kind: dirty
 figure: dirty
 x: m
 tensor: correlated
+shape: null
 'n': 40
 order: 3
 rank: 4
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.1
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -25,6 +28,7 @@ k: null
 methods:
 - kronecker
 - standard
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -32,11 +36,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
   tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 2
@@ -63,7 +69,10 @@ studies:
     'n': 40
     observed: 0.2
     width: 0.12
+commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
