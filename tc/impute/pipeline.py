@@ -177,8 +177,9 @@ def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Es
         )
         return dense(coarse.low_rank.model) * coarse.data.unit if coarse.values is None else coarse.values
 
-    mend_long_gaps(estimate, complete)
-    return with_fallback(estimate, settings, is_later=False)[0]
+    estimate = with_fallback(estimate, settings, is_later=False)[0]
+    mend_long_gaps(estimate, complete)  # last, since the fallback tests one window and cannot judge longer gaps
+    return estimate
 
 
 def apply(

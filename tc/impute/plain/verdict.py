@@ -8,7 +8,7 @@ from tc.core.statistics import TINY
 from tc.impute.baselines.patterns import PATTERNS
 from tc.impute.plain.trials import Trial
 from tc.impute.plain.view import Answers
-from tc.impute.plain.weights import Evidence, blend_weights
+from tc.impute.plain.weights import BORROWED, Evidence, blend_weights
 
 PLAIN_PRIOR = 8 * np.array([[2, 1], [1, 2]])  # eight cells' worth: the two are as good, and share half their errors
 CHANCE = 1  # squared errors: one standard error of a gain
@@ -71,12 +71,15 @@ def judge(trial: Trial, groups: np.ndarray) -> Verdict:
     trial = trial.take(~np.isnan(trial.fitted))
     answers = trial.answers
     errors = (trial.truth - np.array([trial.fitted, verdict.plain(answers)])) / answers.sizes
-    grams, counts = Evidence.of(errors, answers.groups, answers.weights).pooled(groups)
-    (of_fit, shared), (_, of_plain) = (grams + PLAIN_PRIOR).transpose(1, 2, 0)
+    evidence = Evidence.of(errors, answers.groups, answers.weights)
+    grams, counts = evidence.pooled(groups)
+    alike = evidence.alike(groups)
+    doubts = BORROWED / (BORROWED + alike - counts)  # the prior gives way to what the other groups show
+    (of_fit, shared), (_, of_plain) = (grams + np.multiply.outer(doubts, PLAIN_PRIOR)).transpose(1, 2, 0)
     distances = of_fit - 2 * shared + of_plain
     shares = np.clip((of_fit - shared) / distances, 0, 1)
     gains = shares * (2 * (of_fit - shared) - shares * distances)
-    chance = CHANCE * counts / (counts + THIN)
+    chance = CHANCE * alike / (alike + THIN)
     shares *= np.clip(1 - chance / (gains + TINY), 0, 1) * (gains - chance > LEAST_GAIN * of_fit)
     ratios = of_fit / np.maximum(of_fit - gains, TINY)
     return verdict._replace(shares=shares, counts=counts, gains=gains, ratios=ratios)

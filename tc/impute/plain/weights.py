@@ -11,7 +11,25 @@ from tc.impute.blend import on_simplex
 
 BORROWED = 10  # independent errors that a group takes from its variable's other patterns, and from other variables
 WORST_RATIO = 10  # of a candidate's mean square to the best one's, as other groups see it
-WILD = 30  # typical squared errors, from which one cell's errors are scaled down
+WILD = 30  # typical squared errors, from which one cell's errors are scaled down in a small group
+
+
+def _without_wild(errors: np.ndarray, averaging: csr_array, at: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """A cell that every candidate misses by far should not decide.
+
+    On skewed data, scaling such cells down favours low predictions. So the limit grows with the root of the count.
+    """
+    least = np.min(errors**2, axis=0)
+    limits = WILD * np.sqrt(1 + counts / WILD) * (averaging @ least)
+    return errors / np.sqrt(1 + least / (limits[at] + TINY))
+
+
+def _units(squares: np.ndarray, groups: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The least of each group's mean squares. A few errors may be small by luck, so their variable's set a floor."""
+    owners = groups // PATTERNS
+    sums = np.min([np.bincount(owners, counts * each) for each in squares.T], axis=0)
+    floors = sums[owners] / np.bincount(owners, counts)[owners] * BORROWED / (BORROWED + counts)
+    return np.max([squares.min(axis=1), floors, 1e-12 * squares.max(axis=1)], axis=0) + TINY
 
 
 class Evidence(NamedTuple):
@@ -27,12 +45,13 @@ class Evidence(NamedTuple):
         found, at = np.unique(groups, return_inverse=True)
         counts = np.bincount(at, weights)
         averaging = csr_array((weights / counts[at], (at, np.arange(len(at)))))
-        least = np.min(errors**2, axis=0)  # a cell that every candidate misses by far should not decide
-        errors = errors / np.sqrt(1 + least / (WILD * (averaging @ least)[at] + TINY))
+        errors = _without_wild(errors, averaging, at, counts)
         grams = np.stack([averaging @ (errors * row).T for row in errors], axis=1)
-        squares = grams.diagonal(axis1=1, axis2=2)
-        best = np.maximum(squares.min(axis=1), 1e-12 * squares.max(axis=1)) + TINY
-        return cls(found, counts, grams / best[:, None, None])
+        return cls(found, counts, grams / _units(grams.diagonal(axis1=1, axis2=2), found, counts)[:, None, None])
+
+    def alike(self, groups: np.ndarray) -> np.ndarray:
+        """For these groups: the independent errors of all variables in their pattern, with a part of similar ones'."""
+        return (np.bincount(self.groups % PATTERNS, self.counts, PATTERNS) @ likeness())[groups % PATTERNS]
 
     def pooled(self, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For these groups: the sums of products with what they borrow, and their own counts."""
