@@ -6,6 +6,7 @@ kind: trials
 figure: versus
 x: m
 tensor: uncorrelated
+shape: null
 'n': 200
 order: 3
 rank: 4
@@ -15,7 +16,9 @@ m:
 - 8000
 - 10000
 - 12000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: find
@@ -26,6 +29,7 @@ split: true
 k: null
 methods:
 - auto
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -33,17 +37,23 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-13
 target: 1.0e-06
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 5
   paper: 40
 trials: 40
 seed: 0
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
