@@ -6,6 +6,7 @@ kind: trials
 figure: versus
 x: rank
 tensor: uncorrelated
+shape: null
 'n': 100
 order: 3
 rank:
@@ -18,9 +19,11 @@ rank:
 - 7
 - 8
 m: 40000
+sampling: uniform
 noise:
 - 0.0
 - 0.1
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: find
@@ -31,6 +34,7 @@ split: true
 k: null
 methods:
 - auto
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -38,17 +42,23 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-13
 target: 0.05
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 3
   paper: 20
 trials: 20
 seed: 0
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
