@@ -89,10 +89,10 @@ sizes:
   numbers: 6
   levels:
   - 1000
-commit: 0aa49cdb74fa50db13cb175997844dc54b7d49b9
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
 clean: true
 versions:
-  processor: x86_64, 256-bit vectors
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
