@@ -6,13 +6,16 @@ kind: trains
 figure: trains
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 3
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.1
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -25,6 +28,7 @@ methods:
 - auto
 - tt
 - teneva
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -32,11 +36,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
   tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
@@ -114,7 +120,10 @@ growth:
   order: 10
   m: 20000
   deviation: 0.03
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
