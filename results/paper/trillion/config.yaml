@@ -6,6 +6,7 @@ kind: capacity
 figure: versus
 x: m
 tensor: correlated
+shape: null
 'n': 10000
 order: 3
 rank: 4
@@ -14,7 +15,9 @@ m:
 - 1400000
 - 1600000
 - 1750000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -25,6 +28,7 @@ split: true
 k: null
 methods:
 - auto
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -32,17 +36,23 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-06
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
   paper: 4
 trials: 4
 seed: 0
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
