@@ -6,6 +6,7 @@ kind: kernels
 figure: kernels
 x: m
 tensor: correlated
+shape: null
 'n': 1000
 order: 3
 rank:
@@ -20,7 +21,9 @@ rank:
 - 12
 - 16
 m: 2000000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -31,6 +34,7 @@ split: true
 k: null
 methods:
 - kronecker
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -38,10 +42,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
@@ -49,7 +56,10 @@ trial_counts:
 trials: 3
 seed: 0
 repeats: 7
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
