@@ -7,11 +7,14 @@ kind: rivals
 figure: rivals
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m: 50000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -25,6 +28,7 @@ methods:
 - auto
 - scaled_gd
 - riemannian_gn
+options: {}
 max_iter: null
 sweeps:
   kronecker: 5000
@@ -32,6 +36,8 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
   scaled_gd: 5000
   riemannian_gn: 1000
 patience:
@@ -41,6 +47,7 @@ patience:
 tol: 1.0e-07
 target: 1.0e-06
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 2
@@ -56,7 +63,10 @@ problems:
   noisy:
     noise: 0.1
     target: 0.05
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
