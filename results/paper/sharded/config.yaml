@@ -6,11 +6,14 @@ kind: sharded
 figure: sharded
 x: m
 tensor: correlated
+shape: null
 'n': 200
 order: 3
 rank: 4
 m: 400000
+sampling: uniform
 noise: 0.0
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -23,6 +26,7 @@ methods:
 - kronecker
 - standard
 - auto
+options: {}
 max_iter: null
 sweeps:
   kronecker: 1000
@@ -30,10 +34,13 @@ sweeps:
   unfolding: 100
   exact: null
   auto: null
+  cp: null
+  tt: null
 patience: {}
 tol: 1.0e-14
 target: 1.0e-12
 curves: false
+fresh_cells: null
 subspaces: false
 trial_counts:
   quick: 1
@@ -74,7 +81,10 @@ problems:
   gone:
     methods:
     - kronecker
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
