@@ -7,13 +7,16 @@ kind: ablation
 figure: ablation
 x: m
 tensor: correlated
+shape: null
 'n': 40
 order: 3
 rank: 4
 m:
 - 50000
 - 200000
+sampling: uniform
 noise: 0.1
+noise_kind: gaussian
 correlation: 0.88
 decay: 0.5
 fit_rank: null
@@ -24,25 +27,6 @@ split: true
 k: null
 methods:
 - auto
-max_iter: null
-sweeps:
-  kronecker: 1000
-  standard: 1000
-  unfolding: 100
-  exact: null
-  auto: null
-  tt: null
-patience: {}
-tol: 1.0e-14
-target: 1.0e-06
-curves: false
-subspaces: false
-trial_counts:
-  quick: 1
-  paper: 1
-trials: 1
-seed: 0
-only: null
 options:
   knn:
   - n_neighbors: 10
@@ -50,6 +34,27 @@ options:
   iterative:
   - n_nearest_features: 30
     max_iter: 6
+max_iter: null
+sweeps:
+  kronecker: 1000
+  standard: 1000
+  unfolding: 100
+  exact: null
+  auto: null
+  cp: null
+  tt: null
+patience: {}
+tol: 1.0e-14
+target: 1.0e-06
+curves: false
+fresh_cells: null
+subspaces: false
+trial_counts:
+  quick: 1
+  paper: 1
+trials: 1
+seed: 0
+only: null
 cases:
   benchmark:
   - data: aqi36
@@ -84,6 +89,37 @@ cases:
     holes: 0.3
   - data: sugar
     holes: 0.7
+  order4:
+  - data: weather
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: weather
+    holes: outages
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: etth1_weeks
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: electricity_weeks
+    holes: 0.3
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
+  - data: birmingham_weeks
+    holes: outages
+    methods:
+    - auto
+    - interpolation
+    - lrtc_tnn
   published:
   - data: etth1
     holes: 0.1
@@ -222,8 +258,12 @@ parts:
   folded_gp: the folded process
   patches: patches
   group_weights: weights by group
+  plain_answers: plain answers
   bounds: bounds
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
