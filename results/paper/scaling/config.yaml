@@ -50,7 +50,7 @@ trial_counts:
   paper: 7
 trials: 7
 seed: 0
-commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
 clean: true
 versions:
   processor: x86_64, 512-bit vectors
