@@ -54,10 +54,10 @@ trial_counts:
   paper: 20
 trials: 20
 seed: 0
-commit: d6af27f27b65191da42cae6fc01323308cdc0e10
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
 clean: true
 versions:
-  processor: x86_64, 256-bit vectors
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
