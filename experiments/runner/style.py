@@ -82,7 +82,7 @@ KEYS = {
     "fit_rank": "fitted rank",
     "init": "start",
     "mode_order": "order of the updates",
-    "subsample": "share of the entries in each update",
+    "subsample": "share of entries per update",
     "decay": "ratio of successive weights",
     "noise": "noise level",
     "noise_kind": "kind of noise",

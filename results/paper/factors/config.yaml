@@ -133,7 +133,10 @@ parts:
     trials:
       quick: 1
       paper: 2
+commit: 70df1930466a5afd1934eee68c2e1dc2131df267
+clean: true
 versions:
+  processor: x86_64, 512-bit vectors
   python: 3.11.7
   tc: 0.1.0
   numpy: 2.4.6
