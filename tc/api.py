@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tc.core.errors import whole_number
+from tc.core.limits import MAX_DRAWS
 from tc.core.observations import Observations
 from tc.core.options import Callback, SolverOptions
 from tc.core.shards import is_dask_frame
 from tc.fit import Fit
-from tc.fitting import check_options, check_sums, new_fit
+from tc.fitting import ANNOTATED, check_options, check_sums, new_fit
+from tc.inputs import check_absent, in_memory, with_side
 
 
 def complete(
@@ -25,6 +27,9 @@ def complete(
     duplicates: str = "error",
     dates: str | None = None,
     categories: Any = False,
+    weights: Any = None,
+    side: Mapping[Any, Any] | None = None,
+    absent: str | None = None,
     shape: Sequence[int] | None = None,
     seed: int = 0,
     max_iter: int | None = None,
@@ -46,6 +51,7 @@ def complete(
         missing: numbers or words that mean a value is missing.
         index, value: a table's label and value columns. None works them out.
         duplicates, dates, categories: as for `fill`.
+        weights, side, absent: as for `decompose`. They are for "auto" and "cp".
         shape: of a Dask DataFrame's tensor. None takes the least that holds its coordinates.
         seed: the same seed gives the same result.
         max_iter: the most sweeps. None is the method's own limit.
@@ -59,27 +65,31 @@ def complete(
     """
     check_options(method, options)
     solver = SolverOptions.of(method, rank, seed, max_iter, tol, callback, n_threads, progress, **options)
-    said = {"index": index, "value": value, "missing": missing, "dates": dates}
+    said = {"index": index, "value": value, "missing": missing, "dates": dates, "weights": weights, "absent": absent}
     said = {name: given for name, given in said.items() if given is not None}
     if duplicates != "error" or categories is not False:
         said |= {"duplicates": duplicates, "categories": categories}
-    return new_fit(_observations(data, shape, method, said), solver)
+    obs = _observations(data, shape, method, said, side)
+    if method in ANNOTATED:
+        check_absent(obs, options.get("loss"))
+    return new_fit(obs, solver)
 
 
-def _observations(data: Any, shape: Any, method: str, said: dict[str, Any]) -> Observations:
+def _observations(data: Any, shape: Any, method: str, said: dict[str, Any], side: Any) -> Observations:
     """`said` has the arguments about reading the data that differ from their defaults."""
     if shape is not None and not is_dask_frame(data):
         raise ValueError(
             "shape is for a Dask DataFrame. For a list of entries, use tc.Observations(indices, values, shape)."
         )
     if isinstance(data, Observations) and not said:
-        return data
+        return with_side(data, side, may_grow=True)
     from tc.tables.options import ReadOptions
-    from tc.tables.tensors import observations_of
 
     options = ReadOptions.of(**said, every_cell=True, high_order=method == "tt")
     if not is_dask_frame(data):
-        return observations_of(data, options)
+        return in_memory(data, options, side)
+    if options.weights is not None or side is not None or options.absent == "zero":
+        raise ValueError("Weights, side data and absent zeros need the entries in memory. Pass data.compute().")
     from tc.tables.dask.coordinates import distributed_frame
 
     check_sums(method)
@@ -120,7 +130,7 @@ def fill(
         relations: keep the orders and sums that all observed rows obey.
         max_gap: leave longer gaps whole: a count of steps, or a duration such as "3h".
         limit_area: "inside" fills only between each series' first and last reading.
-        **arguments: those of `complete`, such as rank and seed.
+        **arguments: those of `complete`, such as rank, weights, side and seed.
 
     An integer column is filled with whole numbers. Bad input raises ValueError, and a result that should not be
     trusted warns with CompletionWarning.
@@ -152,9 +162,9 @@ def draw(data: Any, count: int = 5, **arguments: Any) -> list[Any]:
 
     Args:
         data: as for `fill`, but in memory.
-        count: of the copies.
+        count: of the copies, at most 1,000.
         **arguments: those of `fill`. The same seed gives the same draws.
     """
     from tc.fills import drawn, request_of
 
-    return drawn(data, request_of(**arguments), whole_number("count", count, 1))
+    return drawn(data, request_of(**arguments), whole_number("count", count, 1, MAX_DRAWS))

@@ -3,15 +3,18 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tc.core.errors import whole_number
+from tc.core.errors import argument, warn, whole_number
 from tc.core.kernels.threads import thread_pool
+from tc.core.limits import MAX_RANK
 from tc.core.observations import Observations
-from tc.core.observations.parts import at_unit_scale
+from tc.core.observations.parts import at_unit_scale, under_loss
 from tc.core.options import TOL, Callback, SolverOptions
-from tc.core.solvers.cp.decomposition.data import Data
+from tc.core.solvers.cp.decomposition.options import Terms
 from tc.core.solvers.cp.decomposition.ranks import Comparison, supported
+from tc.core.solvers.cp.decomposition.solver import checked_starts
 from tc.fit import Fit
 from tc.fitting import check_rank, new_fit
+from tc.inputs import check_absent, in_memory, read_options
 from tc.modes import one_mode, with_mode_numbers
 
 if TYPE_CHECKING:
@@ -29,6 +32,8 @@ def decompose(
     weights: Any = None,
     side: Mapping[Any, Any] | None = None,
     loss: str = "squared",
+    shrinkage: float | None = None,
+    absent: str | None = None,
     starts: int = 10,
     init: Any = None,
     seed: int = 0,
@@ -50,8 +55,10 @@ def decompose(
         smooth: the modes whose factors vary smoothly from slice to slice. How smoothly is estimated.
         weights: of the squared errors, as 1 / variance. An array that broadcasts to the data, one weight for each
             entry, or the name of a table's column. The entries of Observations count in the order of their `values`.
-        side: {mode: a matrix or frame with a row for each slice}. It shares that mode's factor, and may have holes.
-        loss: "squared", or "poisson" for counts, which makes all factors non-negative.
+        side: {mode: a matrix or frame with a row for each slice}. It predicts that mode's factor, and may have holes.
+        loss: "squared"; "poisson" for counts, which makes all factors non-negative; or "bernoulli" for zeros and ones.
+        shrinkage: a multiple of the learnt ridge on the factors. 0 is plain least squares.
+        absent: "zero" or "missing": what a cell is that a list of entries lacks.
         starts: of which the best is kept.
         init: a tc.CP, or a fit of one, as the first start.
         seed, max_iter, tol, callback, n_threads, progress: as for `complete`. They see the sweeps of the best start.
@@ -60,8 +67,10 @@ def decompose(
     Bad input raises ValueError. Components that should not be interpreted warn with CompletionWarning.
     """
     rank = whole_number("rank", rank, 1)
-    obs, terms = _read(data, reading, nonnegative, smooth, weights, side, loss)
-    terms |= {"starts": starts, "init": init.model if isinstance(init, Fit) else init}
+    obs = in_memory(data, read_options(reading, weights=weights, absent=absent), side)
+    terms = _with_mode_numbers(obs, nonnegative, smooth) | {"loss": loss, "shrinkage": shrinkage, "starts": starts}
+    terms["init"] = init.model if isinstance(init, Fit) else init
+    check_absent(obs, loss)
     return new_fit(obs, SolverOptions.of("cp", rank, seed, max_iter, tol, callback, n_threads, progress, **terms))
 
 
@@ -75,6 +84,8 @@ def compare_ranks(
     weights: Any = None,
     side: Mapping[Any, Any] | None = None,
     loss: str = "squared",
+    shrinkage: float | None = None,
+    absent: str | None = None,
     starts: int = 10,
     seed: int = 0,
     n_threads: int | None = None,
@@ -90,42 +101,37 @@ def compare_ranks(
         split_half: the congruence of the least alike component, in fits of two halves of the samples. 1 is the best.
         agreement: the share of the starts that found the best fit.
         congruence: the lowest of two components. Near -1 they cancel each other.
-        suggested: True for one rank.
+        suggested: True for one rank. If held-out error alone speaks for it, a CompletionWarning says so.
     """
     import pandas as pd
 
     if isinstance(ranks, str) or not isinstance(ranks, Iterable):
         raise ValueError(f"ranks must list the ranks to compare, such as range(1, 7), not {ranks!r}.")
-    ranks = sorted({whole_number("Each rank", rank, 1) for rank in ranks})
+    ranks = sorted({whole_number("Each rank", rank, 1, MAX_RANK) for rank in ranks})
     if not ranks:
         raise ValueError("ranks is empty. List the ranks to compare, such as range(1, 7).")
     options = SolverOptions.of(seed=seed, n_threads=n_threads)
-    obs, terms = _read(data, reading, nonnegative, smooth, weights, side, loss)
+    starts = checked_starts(starts)
+    obs = in_memory(data, read_options(reading, weights=weights, absent=absent), side)
     check_rank(ranks[-1], obs.shape)
-    checked = Data.of(at_unit_scale(obs)[0], **terms)
+    terms = Terms.of(obs.order, **_with_mode_numbers(obs, nonnegative, smooth), loss=loss, shrinkage=shrinkage)
+    check_absent(obs, loss)
     with thread_pool(options.n_threads) as pool:
-        comparison = Comparison(checked, one_mode(mode, obs), whole_number("starts", starts, 1), options.seed, pool)
+        problem = terms.problem(at_unit_scale(under_loss(obs, loss))[0], pool)
+        comparison = Comparison(problem, one_mode(mode, obs), starts, options.seed)
         evidence = [comparison.evidence(rank) for rank in ranks]
-    table = pd.DataFrame(evidence, pd.Index(ranks, name="rank"))[COLUMNS]
-    return table.assign(suggested=table.index == ranks[supported(evidence, obs.order)])
+    at, is_by_error = supported(evidence, obs.order)
+    if is_by_error:
+        warn(
+            f"Rank {ranks[at]} is suggested by its held-out error alone, since the diagnostics confirm no rank "
+            "above 1. Its components may not be unique: compare the ranks beside it, and fits with another "
+            f"{argument('seed').rstrip('=')}."
+        )
+    table = pd.DataFrame(evidence).set_index("rank")[COLUMNS]
+    return table.assign(suggested=table.index == ranks[at])
 
 
-def _read(
-    data: Any, reading: dict[str, Any], nonnegative: Any, smooth: Any, weights: Any, side: Any, loss: str
-) -> tuple[Observations, dict[str, Any]]:
-    """The observations, and the options of the method, in which numbers have taken the place of labels."""
-    obs = data
-    if reading or not isinstance(data, Observations):
-        from tc.tables.companions import weighted_observations
-
-        obs, weights = weighted_observations(data, weights, reading)
+def _with_mode_numbers(obs: Observations, nonnegative: Any, smooth: Any) -> dict[str, Any]:
     terms = {"nonnegative": nonnegative, "smooth": smooth}
     terms = {name: [modes] if isinstance(modes, str) else modes for name, modes in terms.items()}
-    if isinstance(side, Mapping):
-        from tc.tables.companions import side_matrix
-
-        modes = [one_mode(mode, obs, "side") for mode in side]
-        if len(set(modes)) < len(modes):
-            raise ValueError("side names a mode twice. Join that mode's matrices side by side.")
-        side = {mode: side_matrix(given, obs, mode) for mode, given in zip(modes, side.values(), strict=True)}
-    return obs, with_mode_numbers(terms, terms, obs) | {"weights": weights, "side": side, "loss": loss}
+    return with_mode_numbers(terms, terms, obs)

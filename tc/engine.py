@@ -20,6 +20,7 @@ from tc.impute.fallback import DRIFT_ADVICE
 from tc.impute.outliers import sentinel_warnings
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.stretches import sample_length
+from tc.inputs import with_side
 from tc.tables.blocks import LazySource, Rows, Source, are_long_records
 from tc.tables.grid import Grid
 from tc.tables.later import EarlierFit
@@ -77,7 +78,7 @@ def jobs_of(grids: Sequence[Grid], request: Request, needs_whole_fit: bool = Fal
         elif not needs_whole_fit and _allows_blocks(request) and are_long_records(grid):
             jobs.append(Job(aligned, rows=Rows(grid)))
         else:
-            jobs.append(Job(aligned, observed(aligned), phase))
+            jobs.append(Job(aligned, with_side(observed(aligned), request.side, False, request.rows), phase))
     return jobs
 
 
@@ -222,7 +223,7 @@ def _allows_blocks(request: Request) -> bool:
     names_one_fit = bool({"average", "scale"} & {*solver.of_method})
     is_along_rows = request.earlier is None or request.earlier.ensemble.mode == 0
     is_plain = request.max_gap is None and request.limit_area is None and not solver.is_watched and not names_one_fit
-    return solver.method == "auto" and is_along_rows and is_plain
+    return solver.method == "auto" and is_along_rows and is_plain and not request.is_annotated
 
 
 def _overlap(earlier: EarlierFit, max_gap: Any) -> int:

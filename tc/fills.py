@@ -15,8 +15,10 @@ from tc.core.shards import is_dask_frame
 from tc.engine import Block, check_tensors, fill_job, fill_lazily, jobs_of
 from tc.fit import Fit, imputation_of
 from tc.fitting import check_options
-from tc.tables.adapters import library_of, unpack
+from tc.inputs import rows_of
+from tc.tables.adapters import unpack
 from tc.tables.later import EarlierFit
+from tc.tables.libraries import library_of
 from tc.tables.max_gap import checked_gap
 from tc.tables.options import ReadOptions
 from tc.tables.request import FILLING_OPTIONS, Request
@@ -35,6 +37,8 @@ def request_of(
     relations: bool = True,
     max_gap: Any = None,
     limit_area: str | None = None,
+    weights: Any = None,
+    side: Any = None,
     **arguments: Any,
 ) -> Request:
     """The arguments of `tc.fill`, checked."""
@@ -42,7 +46,7 @@ def request_of(
         arguments["kinds"] = kinds
     if relations is not True:
         arguments["relations"] = relations
-    read = ReadOptions.of(index, value, missing, duplicates, dates, categories)
+    read = ReadOptions.of(index, value, missing, duplicates, dates, categories, weights=weights)
     solver = SolverOptions.of(**arguments)
     check_options(solver.method, solver.of_method)
     request = Request(
@@ -51,11 +55,12 @@ def request_of(
         keep_empty=one_of("keep_empty", keep_empty, (True, False)),
         max_gap=checked_gap(max_gap),
         limit_area=one_of("limit_area", limit_area, (None, "inside")),
+        side=side,
     )
     if model is None:
         return request
     earlier = _earlier_fit(model)
-    _refuse_new_fit(solver)
+    _refuse_new_fit(request)
     if read.all_categories or read.categories:
         earlier = earlier.with_evidence()
     return replace(request, read=earlier.read_options(read), earlier=earlier)
@@ -74,16 +79,20 @@ def _earlier_fit(model: Any) -> EarlierFit:
     return EarlierFit.of(imputation.parameters(), model.observations)
 
 
-def _refuse_new_fit(solver: SolverOptions) -> None:
+def _refuse_new_fit(request: Request) -> None:
+    solver = request.solver
     defaults = vars(SolverOptions())
     asked = [name for name in ("method", "rank", "max_iter", "tol", "callback") if vars(solver)[name] != defaults[name]]
     asked += [name for name in solver.of_method if name not in FILLING_OPTIONS]
+    asked += [name for name, given in (("weights", request.read.weights), ("side", request.side)) if given is not None]
     if asked:
         raise ValueError(f"{argument(asked[0])} is for a new fit, and {argument('model')} fits nothing. Drop one.")
 
 
 def filled(data: Any, request: Request) -> Any:
     _refuse_entries(data)
+    if request.is_annotated and (is_dask_frame(data) or _is_chunked(data)):
+        raise ValueError("Weights and side data need the data in memory. Pass data.compute().")
     if is_dask_frame(data):
         from tc.tables.dask.frames import LazyFrame
 
@@ -97,6 +106,7 @@ def filled(data: Any, request: Request) -> Any:
         check_tensors(len(groups), request)
         fills = [fill_lazily(arrays.LazyStack(data, group, request.read), request)[0] for group in groups]
         return arrays.refilled(data, groups, fills)
+    request = replace(request, rows=rows_of(data))
     grids, refilled = unpack(data, request.read)
     return refilled([fill_job(job, request)[0] for job in jobs_of(grids, request)])
 
@@ -108,6 +118,7 @@ def drawn(data: Any, request: Request, count: int) -> list[Any]:
             f"Draws are made in memory. Pass data.compute(), or draw from each part with {argument('model')}."
         )
     check_drawing(request)
+    request = replace(request, rows=rows_of(data))
     grids, refilled = unpack(data, request.read)
     copies = []
     for number, job in enumerate(jobs_of(grids, request)):

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from tc.core.errors import number
 from tc.core.limits import check_dense, shape_text
 from tc.core.models import Model
 from tc.core.models.uncertainty import Uncertainty
-from tc.core.observations import Observations, coordinates_of, locate
+from tc.core.observations import Observations, coordinates_of, locate, without_holes
 from tc.core.observations.coordinates import check_indices
 from tc.core.observations.parts import Tally
 from tc.core.shards import is_dask_frame
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from tc.core.solvers.cp.decomposition.options import Terms
     from tc.impute.imputation import Imputation
 
 _FILL_CHUNK = 1 << 18
@@ -66,7 +67,31 @@ class Fit:
         """Of a CP model: a frame of labels × components for each mode, under its name or else its number."""
         from tc.factors.frames import factor_frames, linear_cp
 
-        return factor_frames(linear_cp(self.model), self.observations)
+        return factor_frames(linear_cp(self.model).factors, self.observations)
+
+    def factor_intervals(self, level: float = 0.9) -> "dict[Hashable, tuple[pd.DataFrame, pd.DataFrame]]":
+        """Of a decomposition: (low, high) for each mode, between which an entry of `factors` lies with that chance.
+
+        The first call runs a sampler, which takes a few hundred sweeps.
+        """
+        from tc.factors.frames import interval_frames, linear_cp
+
+        level = number("level", level, 0, 1, ends="()")
+        if self.method != "cp":
+            raise ValueError(f"Intervals of factors come with tc.decompose, and this fit is {self.method!r}.")
+        return interval_frames(linear_cp(self.model), self.observations, self._terms(), self._deviations, level)
+
+    def _terms(self) -> "Terms":
+        from tc.factors.posterior import terms_of
+
+        return terms_of(self.method, self.choices, self.observations.order)
+
+    @cached_property
+    def _deviations(self) -> list[np.ndarray]:
+        from tc.factors.frames import linear_cp
+        from tc.factors.posterior import deviations
+
+        return deviations(linear_cp(self.model), self.observations, self._terms())
 
     def project(self, data: Any, mode: int | str = 0, *, weights: Any = None, **reading: Any) -> "pd.DataFrame":
         """The factor rows of new slices along a mode, with the other factors fixed. They compare with `factors`.
@@ -75,14 +100,19 @@ class Fit:
         """
         from tc.factors.frames import linear_cp, projection
 
-        return projection(linear_cp(self.model), self.observations, self.choices, data, mode, weights, reading)
+        return projection(linear_cp(self.model), self.observations, self._terms(), data, mode, weights, reading)
 
-    def plot(self, ranks: "pd.DataFrame | None" = None) -> "Figure":
-        """Each mode's factors against its labels, above the table of `tc.compare_ranks` if that is given."""
-        from tc.factors.figure import factor_figure
+    def plot(self, ranks: "pd.DataFrame | None" = None, level: float | None = 0.9) -> "Figure":
+        """Each mode's factors against its labels, above the table of `tc.compare_ranks` if that is given.
+
+        A decomposition has its intervals of that level as bands. None leaves them out.
+        """
+        from tc.factors.figure import check_ranks, factor_figure
         from tc.factors.frames import linear_cp
 
-        return factor_figure(self.factors, linear_cp(self.model).weights, ranks)
+        check_ranks(ranks)
+        intervals = self.factor_intervals(level) if self.method == "cp" and level is not None else {}
+        return factor_figure(self.factors, intervals, linear_cp(self.model).weights, ranks)
 
     def predict(self, indices: Any) -> Any:
         """(k, d) zero-based indices to (k,) predictions, in the order asked. A Dask DataFrame gains them."""
@@ -95,14 +125,15 @@ class Fit:
     def fill(self) -> np.ndarray:
         """The dense array: observed entries as given, and the rest predicted."""
         shape = self.observations.shape
-        known = self.observations.values
+        known = without_holes(self.observations)
+        coordinates = coordinates_of(known)
         check_dense(shape, "Use predict(indices) for the entries that you need.")
         flat = np.empty(math.prod(shape))
         for at in range(0, len(flat), _FILL_CHUNK):
             cells = np.arange(at, min(at + _FILL_CHUNK, len(flat)))
             flat[cells] = self.predict(np.array(np.unravel_index(cells, shape)).T)
         dense = flat.reshape(shape)
-        dense[tuple(coordinates_of(self.observations))] = known
+        dense[tuple(coordinates)] = known.values
         return dense
 
     def interval(self, indices: Any, level: float = 0.9) -> Any:
@@ -202,8 +233,9 @@ def filled_values(fit: Fit, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """Observed values as given and the others predicted, and a mask of the predicted. Without entries, all are."""
     if isinstance(fit.observations, Tally):
         return fit.predict(indices), np.ones(len(indices), bool)
-    entries = locate(fit.observations, check_indices(indices, fit.model.shape))
-    values = fit.observations.values[entries]
+    known = without_holes(fit.observations)
+    entries = locate(known, check_indices(indices, fit.model.shape))
+    values = known.values[entries]
     is_imputed = entries < 0
     values[is_imputed] = fit.predict(indices[is_imputed])
     return values, is_imputed

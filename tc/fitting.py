@@ -13,16 +13,17 @@ import numpy as np
 from tqdm import tqdm
 
 from tc.core.diagnosis import residual_warnings, warnings_of
-from tc.core.driver import Monitor, Outcome, StopReason, Sweep, Task, drive, fit_stream
+from tc.core.driver import Monitor, Outcome, Solver, StopReason, Sweep, Task, drive, fit_stream
 from tc.core.errors import argument, listed, one_of, warn
 from tc.core.kernels.compiler import announce_compilation
 from tc.core.kernels.threads import Pool, thread_pool
 from tc.core.limits import MAX_RANK, highest_rank
 from tc.core.models import scaled
-from tc.core.observations import Observations
-from tc.core.observations.parts import Distributed
+from tc.core.observations import Observations, absent_of, side_of, weights_of
+from tc.core.observations.parts import Distributed, under_loss
 from tc.core.options import SolverOptions
 from tc.core.solvers import SOLVERS, solver_of
+from tc.core.statistics import are_counts
 from tc.fit import Fit
 from tc.modes import with_mode_numbers
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from tc.tables.later import EarlierFit
 
 METHODS = ("auto", *SOLVERS)
+ANNOTATED = ("auto", "cp")  # the methods that take weights, side data and absent zeros
 _PROGRESS_DELAY = 0.2  # seconds; a shorter fit would only make the line flicker
 
 
@@ -62,11 +64,16 @@ def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = N
     check_rank(options.rank, obs.shape)
     _check_categories(obs, options.method)
     options = replace(options, of_method=with_mode_numbers(options.of_method, ("scale", "smooth", "nonnegative"), obs))
+    _check_annotations(obs, options.method)
+    obs = under_loss(obs, options.of_method.get("loss"))
+    solver = None if options.method == "auto" else solver_of(options.method)
+    if solver is None and absent_of(obs) == "zero":
+        solver, options = _for_absent_zeros(obs, options)
     rng = fit_stream(options.seed)
     with ExitStack() as stack:
         pool = stack.enter_context(thread_pool(options.n_threads))
         imputation = None
-        if options.method == "auto":
+        if solver is None:
             from tc.impute import pipeline
 
             watcher = _Watcher(options, stack)  # after the import, which is no part of the fit's time
@@ -75,10 +82,22 @@ def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = N
             outcome.warnings = list(warnings_of(obs, outcome, monitor))
         else:
             watcher = _Watcher(options, stack)
-            outcome, monitor = _solve(obs, options, rng, pool, watcher)
+            outcome, monitor = _solve(solver, obs, options, rng, pool, watcher)
     for message in outcome.warnings:
         warn(message)
     return _fit_of(outcome, imputation, obs, options.method, watcher.seconds, monitor)
+
+
+def _for_absent_zeros(obs: Observations, options: SolverOptions) -> tuple[type[Solver], SolverOptions]:
+    """What `auto` comes to where no cell is unknown: a decomposition, whose rank it finds."""
+    from tc.core.solvers.cp.decomposition.lists import ListCompletion
+    from tc.impute.options import MOST_RANK
+
+    given = {name: value for name, value in options.of_method.items() if value is not None}
+    if others := [name for name in given if name not in inspect.signature(ListCompletion).parameters]:
+        raise ValueError(f"{argument(others[0])} is for filling holes, and {argument('absent', 'zero')} leaves none.")
+    given.setdefault("loss", "poisson" if are_counts(obs.values) else "squared")
+    return ListCompletion, replace(options, method="cp", rank=options.rank or MOST_RANK, of_method=given)
 
 
 def later_fit(obs: Observations, earlier: "EarlierFit", phase: int | None, options: SolverOptions) -> Fit:
@@ -136,11 +155,16 @@ def _can_redraw(stream: Any) -> bool:
 
 
 def _solve(
-    obs: Observations, options: SolverOptions, rng: np.random.Generator, pool: Pool, watcher: _Watcher
+    kind: type[Solver],
+    obs: Observations,
+    options: SolverOptions,
+    rng: np.random.Generator,
+    pool: Pool,
+    watcher: _Watcher,
 ) -> tuple[Outcome, Monitor]:
     """Run a solver of the core. The outcome is in the units of `obs`, and has all of its warnings."""
     task = Task.of(obs, options.rank, options.tol, rng, pool)
-    solver = solver_of(options.method)(task, **options.of_method)
+    solver = kind(task, **options.of_method)
     monitor = Monitor(options.max_iter or solver.max_iter, options.tol, partial(watcher.watch, unit=task.unit))
     outcome = drive(solver, monitor)
     warnings = list(warnings_of(task.obs, outcome, monitor))
@@ -184,6 +208,12 @@ def check_rank(rank: int | None, shape: tuple[int, ...]) -> None:
         raise ValueError(f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}.")
     if rank is not None and rank > MAX_RANK:
         raise ValueError(f"Rank {rank} is past the limit of {MAX_RANK}. Pass a lower rank, or none.")
+
+
+def _check_annotations(obs: Observations, method: str) -> None:
+    given = {"weights": weights_of(obs) is not None, "side": side_of(obs), "absent": absent_of(obs) == "zero"}
+    if method not in ANNOTATED and (names := [name for name, is_given in given.items() if is_given]):
+        raise ValueError(f"{argument(names[0])} is for the methods {listed(ANNOTATED)}, and not for {method!r}.")
 
 
 def _check_categories(obs: Observations, method: str) -> None:

@@ -20,11 +20,12 @@ from tc.files.saved.pickles import attributes_of_imputer, state_of_imputer
 from tc.impute.parameters import Parameters
 from tc.impute.structure.hints import Hints, Schema, Variable
 from tc.impute.structure.stretches import sample_length
-from tc.tables.adapters import library_of, unpack
+from tc.tables.adapters import unpack
 from tc.tables.adapters.arrow import as_pandas, without_views
 from tc.tables.blocks import Rows
 from tc.tables.grid import Contents, Grid
 from tc.tables.later import EarlierFit
+from tc.tables.libraries import library_of
 from tc.tables.options import ReadOptions
 from tc.tables.request import Request
 

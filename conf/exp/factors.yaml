@@ -11,6 +11,7 @@ peer_sweeps: 1000
 parts:
   real:
     data: [amino, sugar, il2]
+    shrinkage: null # ours; 0 is plain least squares
     seeds: {quick: 3, paper: 20}
     peer_starts: {quick: 1, paper: 10}
   # A correlation is the expected cosine between two columns of a factor.

@@ -30,9 +30,12 @@ DECOMPOSE_EXAMPLES = """\
   tensor-completion decompose spectra.csv -o factors --plot factors.png
   tensor-completion decompose spectra.nc -o factors --rank 3 --nonnegative --smooth emission
   tensor-completion decompose cells.csv -o factors --rank 4 --weights precision --side donor=donors.csv
+  tensor-completion decompose events.tns -o factors --rank 10 --loss poisson --absent zero
 """
 PREDICT_EXAMPLES = "  tensor-completion predict model.npz wanted.csv -o answers.csv\n"
 
+_LOSSES = ("squared", "poisson", "bernoulli")
+_ABOUT_LOSSES = "poisson is for counts, and bernoulli for zeros and ones"
 _LISTS_OF_WORDS = ("value", "missing", "index", "scale", "kinds", "smooth", "side")
 _OPTIONAL_LISTS = ("categories", "nonnegative")  # which may be empty
 
@@ -72,12 +75,13 @@ def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     add("--robust", action=switch, help="discount gross errors")
     add("--bounds", nargs=2, type=bound, metavar=("LOW", "HIGH"), help="of filled values; none for an open end")
     add("--no-bounds", dest="bounds", action="store_const", const=False, help="never clip filled values")
-    add("--loss", choices=("squared", "poisson"), help="poisson is for counts")
+    add("--loss", choices=_LOSSES, help=_ABOUT_LOSSES)
     add("--nonnegative", action="store_const", const=True, help="non-negative factors")
     add("--categories", nargs="*", metavar="COLUMN", help="also fill text and booleans: these columns, or all")
     add("--kinds", nargs="+", metavar="COLUMN=KIND", help="number, category, state or angle")
     add("--no-kinds", dest="kinds", action="store_const", const=False, help="every variable is a plain number")
     add("--relations", action=switch, help="keep the orders and sums that all observed rows obey")
+    add("--shrinkage", type=float, metavar="MULTIPLE", help="of the usual ridge or prior precision; 0 is none")
     add("--no-split", action="store_true", help="for exact: split=False, so all phases share all entries")
 
 
@@ -87,19 +91,28 @@ def _add_decomposition_flags(verb: argparse.ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="print warnings and errors only")
     add("--save", type=path, metavar="MODEL", help="keep the model, for fit.project or --init")
     add("--plot", type=path, metavar="FACTORS.png", help="draw the factors, and the comparison of ranks")
+    add("--factor-intervals", action="store_true", help="add columns with the intervals' low and high ends")
+    add("--level", type=float, default=0.9, help="of those intervals, and of the plot's bands (default 0.9)")
     add = verb.add_argument_group("the decomposition (a mode goes by its name or number)").add_argument
     add("--rank", type=int, help="the number of components; by default, the one that a comparison suggests")
     add("--ranks", nargs="+", type=int, metavar="RANK", help="to compare (default 1 to 8)")
     add("--mode", default="0", help="that holds the samples, for the comparison's split-half analysis (default 0)")
     add("--nonnegative", nargs="*", metavar="MODE", help="non-negative factors: in these modes, or in all")
     add("--smooth", nargs="+", default=[], metavar="MODE", help="smooth factors in these modes")
-    add("--weights", metavar="NAME", help="1 / variance: a column or variable of the input, or an array's file")
-    add("--side", nargs="+", action="extend", default=[], metavar="MODE=FILE", help="a row for each slice of the mode")
-    add("--loss", choices=("squared", "poisson"), default="squared", help="poisson is for counts")
+    add("--loss", choices=_LOSSES, default="squared", help=_ABOUT_LOSSES)
+    add("--shrinkage", type=float, metavar="MULTIPLE", help="of the learnt ridge; 0 is plain least squares")
     add("--starts", type=int, default=10, help="of which the best is kept (default 10)")
     add("--init", type=path, metavar="MODEL", help="a saved decomposition, as the first start")
     add("--seed", type=int, default=0)
     verb.set_defaults(categories=None)
+
+
+def _add_annotation_flags(verb: argparse.ArgumentParser, takes_lists: bool) -> None:
+    add = verb.add_argument_group("what else is known of the data").add_argument
+    add("--weights", metavar="NAME", help="1 / variance: a column or variable of the input, or an array's file")
+    add("--side", nargs="+", action="extend", default=[], metavar="MODE=FILE", help="a row for each slice of the mode")
+    if takes_lists:
+        add("--absent", choices=("zero", "missing"), help="what a cell is that the input does not list")
 
 
 def _add_reading_flags(verb: argparse.ArgumentParser, reads_data: bool) -> None:
@@ -188,6 +201,8 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict or fill --model")
         each.add_argument("--plot", type=path, metavar="REPORT.png", help="draw a report of the fit")
         _add_model_flags(each)
+    for each in (fill, complete, decompose):
+        _add_annotation_flags(each, takes_lists=each is not fill)
     for each in (fill, complete, decompose, predict):
         _add_reading_flags(each, reads_data=each is not predict)
     return top

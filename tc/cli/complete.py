@@ -4,6 +4,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from tc import api
+from tc.cli.annotations import annotation_files, refuse_on_cluster, side_in, weights_in
 from tc.cli.files import check_output, check_paths, load_query, write_answers
 from tc.cli.options import (
     check_report_flags,
@@ -20,12 +21,14 @@ from tc.core.observations import Observations
 from tc.files.entries import read_tensor
 from tc.files.formats import check_writable
 from tc.fitting import check_sums
+from tc.inputs import with_side
 from tc.tables.options import ReadOptions
 
 
 def _distributed(arguments: Namespace, options: ReadOptions, stack: ExitStack) -> Observations:
     """A folder's entries, on a cluster that stays connected as long as the stack."""
     check_sums(arguments.method)
+    refuse_on_cluster(arguments)
     if arguments.plot or (arguments.output and not arguments.at):
         raise ValueError(
             "A folder's entries stay on the cluster, so there is no plot and no table of every cell. "
@@ -43,14 +46,15 @@ def _distributed(arguments: Namespace, options: ReadOptions, stack: ExitStack) -
 def run(arguments: Namespace) -> None:
     source = arguments.input
     outputs = [arguments.output, arguments.save, arguments.plot]
-    check_paths([source, arguments.at], outputs)
+    check_paths([source, arguments.at, *annotation_files(arguments)], outputs)
     if arguments.output and arguments.output != STANDARD:
         check_writable(arguments.output)
     is_folder = source != STANDARD and source.is_dir()
     if not is_folder and (arguments.scheduler or arguments.shape):
         raise ValueError(f"--scheduler and --shape are for a folder of Parquet parts, and {source} is none.")
     check_report_flags(arguments)
-    options = ReadOptions.of(**read_arguments(arguments), every_cell=True, high_order=arguments.method == "tt")
+    reading = read_arguments(arguments) | {"weights": weights_in(arguments), "absent": arguments.absent}
+    options = ReadOptions.of(**reading, every_cell=True, high_order=arguments.method == "tt")
 
     with ExitStack() as stack:
         output, model, plot = stack.enter_context(writable(outputs))
@@ -61,6 +65,7 @@ def run(arguments: Namespace) -> None:
             lines = []
         else:
             obs, notes, counts = read_tensor(source, options, dialect_of(arguments))
+            obs = with_side(obs, side_in(arguments, obs), may_grow=True)
             lines = [*decisions(notes), *marks(counts)]
         query = arguments.at and load_query(arguments.at, obs, arguments, sheet=None)
         if output:

@@ -3,60 +3,40 @@
 import re
 from argparse import Namespace
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tc.cli.annotations import annotation_files, side_in, weights_in
 from tc.cli.files import check_paths
-from tc.cli.options import check_plot, collecting_warnings, decisions, dialect_of, line, marks, names_in, read_arguments
+from tc.cli.options import (
+    check_report_flags,
+    collecting_warnings,
+    decisions,
+    dialect_of,
+    line,
+    marks,
+    names_in,
+    read_arguments,
+)
 from tc.cli.streams import new_folder, readable
 from tc.cli.summary import report, size_lines, wrote
 from tc.core.errors import warn
 from tc.core.limits import MAX_RANK, highest_rank
-from tc.core.observations import Observations, as_array
+from tc.core.observations import Observations
 from tc.decomposition import compare_ranks, decompose
 from tc.factors.figure import rank_table
 from tc.factors.frames import linear_cp
-from tc.files.arrays import chosen_array
-from tc.files.documents import Dialect, write_table
+from tc.files.documents import write_table
 from tc.files.entries import read_tensor
-from tc.files.formats import ARRAYS, TABLES, format_of, known_format
-from tc.files.source import blamed_on
 from tc.fit import Fit, load
-from tc.modes import one_mode
-from tc.tables.companions import split_weights
-from tc.tables.labels import labels_of, unused
+from tc.inputs import with_side
+from tc.tables.labels import unused
 from tc.tables.options import ReadOptions
 
 HIGHEST_COMPARED = 8
-
-
-def _array_in(path: Path) -> np.ndarray:
-    with blamed_on(path):
-        return chosen_array(path, format_of(path))[1]
-
-
-def _side_files(words: list[str]) -> dict[str, Path]:
-    pairs = [word.partition("=") for word in words]
-    if not all(mode and file for mode, _, file in pairs) or len({mode for mode, _, _ in pairs}) < len(pairs):
-        raise ValueError(f"--side takes one word for each mode, such as sample=samples.csv, not {' '.join(words)!r}.")
-    return {mode: Path(file) for mode, _, file in pairs}
-
-
-def _side_data(path: Path, obs: Observations, mode: int, options: ReadOptions, dialect: Dialect) -> Any:
-    """A table names its rows in a column that is called as the mode is. Without labels, rows count in order."""
-    if format_of(path) not in TABLES:
-        return _array_in(path)
-    labels = labels_of(obs)
-    index = [] if labels.are_numbered else [labels.names[mode]]
-    table = read_tensor(
-        path, replace(options, index=index, value=None, every_cell=False), replace(dialect, sheet=None)
-    )[0]
-    matrix = as_array(table).reshape(table.shape[0], -1)
-    return pd.DataFrame(matrix, labels_of(table).levels[0].rename(index[0])) if index else matrix
 
 
 def _compared(arguments: Namespace, obs: Observations, terms: dict[str, Any]) -> pd.DataFrame | None:
@@ -69,7 +49,8 @@ def _compared(arguments: Namespace, obs: Observations, terms: dict[str, Any]) ->
     return table
 
 
-def _write_factors(fit: Fit, folder: Path) -> None:
+def _write_factors(fit: Fit, folder: Path, level: float | None) -> None:
+    """With a level, each component's column is followed by the ends of its intervals."""
     taken: list[str] = []
     for key, frame in fit.factors.items():
         name = f"mode_{key}" if isinstance(key, int) else str(key)
@@ -77,7 +58,10 @@ def _write_factors(fit: Fit, folder: Path) -> None:
         while stem.casefold() in taken:
             stem += "_"
         taken.append(stem.casefold())
-        table = frame.add_prefix("component_").rename_axis(columns=None)
+        parts = {"": frame}
+        if level is not None:
+            parts["_low"], parts["_high"] = fit.factor_intervals(level)[key]
+        table = pd.DataFrame({f"component_{k}{end}": part[k] for k in frame for end, part in parts.items()})
         write_table(table.reset_index(names=unused(name, list(table))), folder / f"{stem}.csv")
     np.savetxt(folder / "weights.txt", linear_cp(fit.model).weights, "%.17g")
 
@@ -95,33 +79,20 @@ def _summary(fit: Fit, table: pd.DataFrame | None) -> list[str]:
 
 def run(arguments: Namespace) -> None:
     outputs = [arguments.output, arguments.save, arguments.plot]
-    side_files = _side_files(arguments.side)
-    is_file = arguments.weights is not None and known_format(Path(arguments.weights)) in ARRAYS
-    weights_file = Path(arguments.weights) if is_file else None
-    weights_column = None if is_file else arguments.weights
-    check_paths([arguments.input, arguments.init, weights_file, *side_files.values()], outputs)
-    check_plot(arguments.plot)
-    options = ReadOptions.of(**read_arguments(arguments), every_cell=True)
-    if weights_column and options.value:
-        options = replace(options, value=[*options.value, weights_column])
-    dialect = dialect_of(arguments)
+    check_paths([arguments.input, arguments.init, *annotation_files(arguments)], outputs)
+    check_report_flags(arguments)
+    reading = read_arguments(arguments) | {"weights": weights_in(arguments), "absent": arguments.absent}
+    options = ReadOptions.of(**reading, every_cell=True)
 
     with ExitStack() as stack:
         folder, (model, plot) = stack.enter_context(new_folder(arguments.output, outputs[1:]))
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
-        obs, notes, counts = read_tensor(stack.enter_context(readable(arguments.input)), options, dialect)
-        weights: Any = weights_file and _array_in(weights_file)
-        if weights_column:
-            obs, weights = split_weights(obs, weights_column)
-        side = {
-            mode: _side_data(path, obs, one_mode(mode, obs, "side"), options, dialect)
-            for mode, path in side_files.items()
-        }
+        obs, notes, counts = read_tensor(stack.enter_context(readable(arguments.input)), options, dialect_of(arguments))
+        obs = with_side(obs, side_in(arguments, obs), may_grow=True)
         terms = {
             "nonnegative": arguments.nonnegative is not None and (names_in(arguments.nonnegative) or True),
             "smooth": names_in(arguments.smooth),
-            "weights": weights,
-            "side": side,
+            "shrinkage": arguments.shrinkage,
             "loss": arguments.loss,
             "starts": arguments.starts,
             "seed": arguments.seed,
@@ -132,11 +103,11 @@ def run(arguments: Namespace) -> None:
         if rank is None and table is not None:
             rank = int(table.suggested.idxmax())
         fit = decompose(obs, rank, init=init, progress=not arguments.quiet, **terms)
-        _write_factors(fit, folder)
+        _write_factors(fit, folder, arguments.level if arguments.factor_intervals else None)
         if model:
             fit.save(model)
         if plot:
-            fit.plot(table).savefig(plot, dpi=110)
+            fit.plot(table, arguments.level).savefig(plot, dpi=110)
     report(
         [*decisions(notes), *marks(counts), *_summary(fit, table), wrote(outputs)], warnings, arguments.quiet, outputs
     )

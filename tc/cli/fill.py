@@ -4,19 +4,21 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tc.cli import fill_folder
+from tc.cli.annotations import annotation_files, refuse_on_cluster, side_in, weights_in
 from tc.cli.files import check_paths
 from tc.cli.fill_report import GridSummary, Listing
 from tc.cli.options import check_report_flags, collecting_warnings, dialect_of, fit_arguments, marks, read_arguments
 from tc.cli.streams import STANDARD, input_name, readable, writable, writing
 from tc.cli.summary import report, wrote
 from tc.core.errors import whole_number
-from tc.core.limits import MAX_TABLE_ROWS, check_dense
+from tc.core.limits import MAX_DRAWS, MAX_TABLE_ROWS, check_dense
 from tc.engine import Visitor, fill_job, jobs_of
 from tc.files.documents import Document, open_document, table_format, write_table
 from tc.files.formats import TABLES, check_writable, format_of
@@ -25,16 +27,15 @@ from tc.fills import Draws, check_drawing, request_of
 from tc.fit import load
 from tc.tables.request import Request
 
-_MAX_DRAWS = 1000  # more are a slip of the hand: an analysis gains nothing beyond a hundred
-
 
 def run(arguments: Namespace) -> None:
     copies = _copies(arguments)
     others = [arguments.filled, arguments.save, arguments.plot]
     outputs = [*copies, *others]
-    check_paths([arguments.input, arguments.model], outputs)
+    check_paths([arguments.input, arguments.model, *annotation_files(arguments)], outputs)
     request = _request(arguments)
     if arguments.input != STANDARD and arguments.input.is_dir():
+        refuse_on_cluster(arguments)
         fill_folder.run(arguments, request)
         return
     _check_flags(arguments)
@@ -45,6 +46,8 @@ def run(arguments: Namespace) -> None:
         warnings = stack.enter_context(collecting_warnings(arguments.quiet))
         with blamed_on(source):
             document = open_document(source, request.read, dialect_of(arguments))
+        request = replace(request, side=side_in(arguments, document.grids[0]))
+        with blamed_on(source):
             jobs = jobs_of(document.grids, request, needs_whole_fit=bool(model or plot))
         _check(document, arguments)
 
@@ -86,6 +89,8 @@ def _request(arguments: Namespace) -> Request:
         keep_empty=arguments.keep_empty,
         max_gap=arguments.max_gap,
         limit_area=arguments.limit_area,
+        weights=weights_in(arguments),
+        side=arguments.side or None,  # its files are read once the modes are known
         model=arguments.model and load(arguments.model),
         **read_arguments(arguments),
         **fit_arguments(arguments),
@@ -127,8 +132,8 @@ def _copies(arguments: Namespace) -> list[Path]:
     count = arguments.draws
     if count is None:
         return [output]
-    if whole_number("--draws", count, 1) > _MAX_DRAWS:
-        raise ValueError(f"--draws writes at most {_MAX_DRAWS:,} files.")
+    if whole_number("--draws", count, 1) > MAX_DRAWS:
+        raise ValueError(f"--draws writes at most {MAX_DRAWS:,} files.")
     if output == STANDARD or (arguments.input != STANDARD and arguments.input.is_dir()):
         raise ValueError("--draws writes numbered files, so it takes neither a folder nor -o -.")
     ending = "".join(output.suffixes[-2 if output.suffix.lower() == ".gz" else -1 :])

@@ -15,7 +15,7 @@ from tc.files.documents import Dialect
 from tc.tables.grid import Note
 
 PLOT_FORMATS = (".png", ".pdf", ".svg")
-_PASSED_ON = ("local", "robust", "bounds", "loss", "nonnegative", "relations")
+_PASSED_ON = ("local", "robust", "bounds", "loss", "shrinkage", "nonnegative", "relations")
 
 
 def names_in(given: list[str] | None) -> list[str] | None:

@@ -35,15 +35,22 @@ def are_counts(values: np.ndarray) -> bool:
     return all(x.min() >= 0 and np.allclose(x, np.rint(x), rtol=1e-14, atol=0) for x in parts) and bool(values.any())
 
 
-def moments(values: np.ndarray, groups: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def moments(
+    values: np.ndarray, groups: np.ndarray, size: int, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each group's count, mean and standard deviation. An empty group has the median of the others' means."""
-    if size == 1:
+    if size == 1 and weights is None:
         return np.array([len(values)]), values.mean(keepdims=True), values.std(keepdims=True)
     counts = np.bincount(groups, minlength=size)
-    means = np.bincount(groups, values, size) / np.maximum(counts, 1)
-    means += np.bincount(groups, values - means[groups], size) / np.maximum(counts, 1)  # an offset costs no digits
+    totals = np.where(counts > 0, counts if weights is None else np.bincount(groups, weights, size), 1)
+
+    def mean(of: np.ndarray) -> np.ndarray:
+        return np.bincount(groups, of if weights is None else weights * of, size) / totals
+
+    means = mean(values)
+    means += mean(values - means[groups])  # an offset costs no digits
     means[counts == 0] = np.median(means[counts > 0])
-    return counts, means, np.sqrt(np.bincount(groups, (values - means[groups]) ** 2, size) / np.maximum(counts, 1))
+    return counts, means, np.sqrt(mean((values - means[groups]) ** 2))
 
 
 def quantiles(values: np.ndarray, groups: np.ndarray, size: int, levels: Sequence[float]) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """Each mode's factors against its labels, and the comparison of ranks."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,16 @@ DASHES = ("-", "--", ":")
 MOST_COMPONENTS = len(COLOURS) * len(DASHES)
 MOST_TICKS = 12
 MOST_MARKERS = 40
+BAND_OPACITY = 0.3
 COLUMN_FORMATS = {"residual": "{:.4g}", "holdout_error": "{:.4g}", "core_consistency": "{:.4g}"}
+
+
+def check_ranks(ranks: object) -> None:
+    if not (ranks is None or (isinstance(ranks, pd.DataFrame) and "suggested" in ranks)):
+        raise ValueError(
+            f"ranks must be the table that tc.compare_ranks returns, not this {type(ranks).__name__}. "
+            "Pass tc.compare_ranks(data, [1, 2, 3]), for example."
+        )
 
 
 def rank_table(ranks: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +51,7 @@ def _scale(labels: pd.Index) -> np.ndarray | None:
     return np.asarray(places) if labels.is_monotonic_increasing or labels.is_monotonic_decreasing else None
 
 
-def _draw_mode(ax: Axes, key: Hashable, frame: pd.DataFrame) -> None:
+def _draw_mode(ax: Axes, key: Hashable, frame: pd.DataFrame, interval: Sequence[pd.DataFrame]) -> None:
     scale = _scale(frame.index)
     places = np.arange(len(frame)) if scale is None else scale
     has_markers = scale is None or len(frame) <= MOST_MARKERS
@@ -57,6 +66,13 @@ def _draw_mode(ax: Axes, key: Hashable, frame: pd.DataFrame) -> None:
             marker="os^"[dashes] if has_markers else None,
             markersize=4,
         )
+        if not interval:
+            continue
+        low, high = (end.to_numpy()[:, number] for end in interval)
+        if scale is None:
+            ax.vlines(places, low, high, color=COLOURS[colour], alpha=BAND_OPACITY, linewidth=4)
+        else:
+            ax.fill_between(places, low, high, color=COLOURS[colour], alpha=BAND_OPACITY, linewidth=0)
     if scale is None:
         ticks = np.arange(0, len(frame), math.ceil(len(frame) / MOST_TICKS))
         names = [text[:16] for text in texts(frame.index[ticks])]
@@ -70,7 +86,12 @@ def _draw_mode(ax: Axes, key: Hashable, frame: pd.DataFrame) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def factor_figure(factors: Mapping[Hashable, pd.DataFrame], weights: np.ndarray, ranks: pd.DataFrame | None) -> Figure:
+def factor_figure(
+    factors: Mapping[Hashable, pd.DataFrame],
+    intervals: Mapping[Hashable, Sequence[pd.DataFrame]],
+    weights: np.ndarray,
+    ranks: pd.DataFrame | None,
+) -> Figure:
     columns = 2 if len(factors) in (2, 4) else 3
     rows = math.ceil(len(factors) / columns)
     heights = [2.8 * rows + 0.3 * math.ceil(min(len(weights), MOST_COMPONENTS) / 4)]
@@ -80,7 +101,7 @@ def factor_figure(factors: Mapping[Hashable, pd.DataFrame], weights: np.ndarray,
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     for number, (key, frame) in enumerate(factors.items()):
         ax = parts[0].add_subplot(rows, columns, number + 1)
-        _draw_mode(ax, key, frame)
+        _draw_mode(ax, key, frame, intervals.get(key, ()))
         if number % columns == 0:
             ax.set_ylabel("loading")
     names = [f"component {number}, weight {weight:.3g}" for number, weight in enumerate(weights[:MOST_COMPONENTS])]

@@ -1,6 +1,7 @@
 """Factors with their labels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,17 @@ import pandas as pd
 
 from tc.core.diagnosis import thin_slices
 from tc.core.errors import warn
-from tc.core.kernels.threads import thread_pool
 from tc.core.models import CP, Model
 from tc.core.models.cp import require_linear
-from tc.core.observations import Observations, slice_counts
-from tc.core.observations.parts import Tally, at_unit_scale
-from tc.core.solvers.cp.decomposition.data import Data, entry_weights
-from tc.core.solvers.cp.decomposition.objective import background_of
-from tc.core.solvers.cp.decomposition.projection import projected
+from tc.core.observations import Observations, absent_of, annotated, slice_counts, weights_of
+from tc.core.solvers.cp.decomposition.options import Terms
+from tc.factors.posterior import new_rows
+from tc.inputs import in_memory, read_options
 from tc.modes import one_mode
-from tc.tables.companions import new_slices, weighted_observations
 from tc.tables.labels import labels_of
+from tc.tables.new_slices import new_slices
+
+Frames = dict[Hashable, pd.DataFrame]
 
 
 def linear_cp(model: Model) -> CP:
@@ -41,40 +42,42 @@ def _frame(rows: np.ndarray, level: pd.Index, key: Hashable) -> pd.DataFrame:
     return pd.DataFrame(rows, index, pd.RangeIndex(rows.shape[1], name="component"), copy=True)
 
 
-def factor_frames(model: CP, obs: Observations) -> dict[Hashable, pd.DataFrame]:
-    modes = zip(mode_keys(obs), model.factors, labels_of(obs).levels, strict=True)
-    return {key: _frame(factor, level, key) for key, factor, level in modes}
+def factor_frames(matrices: Sequence[np.ndarray], obs: Observations) -> Frames:
+    modes = zip(mode_keys(obs), matrices, labels_of(obs).levels, strict=True)
+    return {key: _frame(matrix, level, key) for key, matrix, level in modes}
+
+
+def interval_frames(
+    model: CP, obs: Observations, terms: Terms, deviations: Sequence[np.ndarray], level: float
+) -> dict[Hashable, tuple[pd.DataFrame, pd.DataFrame]]:
+    """An entry of a unit column lies between −1, or 0, and 1."""
+    quantile = NormalDist().inv_cdf((1 + level) / 2)
+    lows = []
+    highs = []
+    for mode, (factor, deviation) in enumerate(zip(model.factors, deviations, strict=True)):
+        lows.append(np.maximum(factor - quantile * deviation, 0 if mode in terms.nonnegative else -1))
+        highs.append(np.minimum(factor + quantile * deviation, np.maximum(factor, 1)))
+    upper = factor_frames(highs, obs)
+    return {key: (low, upper[key]) for key, low in factor_frames(lows, obs).items()}
 
 
 def projection(
-    model: CP,
-    old: Observations,
-    choices: Mapping[str, Any],
-    data: Any,
-    mode: Any,
-    weights: Any,
-    reading: Mapping[str, Any],
+    model: CP, old: Observations, terms: Terms, data: Any, mode: Any, weights: Any, reading: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """The rows of new slices, under the loss and the signs that the fit chose."""
+    """The rows of new slices, under the loss, the signs and the ridge of the fit."""
     mode = one_mode(mode, old)
     if isinstance(data, np.ndarray) and data.ndim == old.order - 1:
         data = np.expand_dims(data, mode)
         weights = np.expand_dims(weights, mode) if np.ndim(weights) == old.order - 1 else weights
-    given, weights = weighted_observations(data, weights, _like(old, data) | dict(reading))
+    given = in_memory(data, read_options(_like(old, data) | dict(reading), weights=weights, absent=absent_of(old)))
     indices, level = new_slices(given, old, mode)
     shape = (*old.shape[:mode], len(level), *old.shape[mode + 1 :])
-    obs = Observations(indices, given.values, shape)
+    obs = annotated(Observations(indices, given.values, shape), absent=absent_of(old))
     obs.labels = old.labels and old.labels.with_level(mode, level)
-    if weights is not None:
-        weights = Observations(indices, entry_weights(weights, given), shape)
-    obs, unit = at_unit_scale(obs)
-    loss = "poisson" if choices.get("loss") == "poisson" else "squared"
-    checked = Data.of(obs, choices.get("nonnegative"), (), weights, None, loss)
-    # The fit's own background, so that a row does not depend on the other new slices.
-    background = background_of(checked) if isinstance(old, Tally) else background_of(Data(old, loss=loss)) / unit
-    with thread_pool(None) as pool:
-        rows = projected(CP(model.weights / unit, model.factors), checked, mode, background, pool)
-    for message in thin_slices(obs, mode, slice_counts(checked.obs, mode), model.rank):
+    if (weights := weights_of(given)) is not None:
+        obs = annotated(obs, weights=Observations(indices, weights, shape).values)
+    rows = new_rows(model, old, terms, obs, mode)
+    for message in () if absent_of(obs) == "zero" else thin_slices(obs, mode, slice_counts(obs, mode), model.rank):
         warn(message)
     return _frame(rows, level, mode_keys(old)[mode])
 

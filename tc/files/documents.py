@@ -15,6 +15,7 @@ from tc.files.readback import check_cells, check_frame, check_same, reading_back
 from tc.tables.adapters import arrays
 from tc.tables.grid import Grid, as_type
 from tc.tables.options import ReadOptions
+from tc.tables.weights import weigh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -182,7 +183,10 @@ def open_document(path: Path, options: ReadOptions, dialect: Dialect) -> Documen
             "a .tns file lists entries and has no holes to fill. Use complete, which adds the absent ones."
         )
     if kind == ".parquet":
-        return _parquet(path, options)
-    if kind in TABLES:
-        return _sheet(path, options, dialect)
-    return (_netcdf if kind == ".nc" else _array)(path, options, dialect.variable)
+        document = _parquet(path, options)
+    elif kind in TABLES:
+        document = _sheet(path, options, dialect)
+    else:
+        document = (_netcdf if kind == ".nc" else _array)(path, options, dialect.variable)
+    weigh(document.grids, options)
+    return document

@@ -17,7 +17,7 @@ from tc.files.readback import check_array, check_same, reading_back
 from tc.files.source import blamed_on
 from tc.tables.grid import Note
 from tc.tables.options import ReadOptions
-from tc.tables.tensors import observed, without_sentinels
+from tc.tables.tensors import observed
 
 
 def read_tensor(path: Path, options: ReadOptions, dialect: Dialect) -> tuple[Observations, list[Note], Counter[str]]:
@@ -27,11 +27,10 @@ def read_tensor(path: Path, options: ReadOptions, dialect: Dialect) -> tuple[Obs
         if kind == ".tns":
             from tc.files.tns import read_tns
 
-            options.refuse_columns("a listing")
             marks = Counter[str]()
-            return without_sentinels(read_tns(path, options.duplicates), options, marks), [], marks
+            return read_tns(path, options, marks), [], marks
         (grid,) = open_document(path, options, dialect).grids
-        return observed(grid), grid.notes, grid.marks
+        return observed(grid, options.absent), grid.notes, grid.marks
 
 
 def read(
@@ -74,7 +73,7 @@ def write_listing(path: Path, indices: np.ndarray, values: np.ndarray, shape: Se
     write_tns(path, indices, values, shape, style)
     if len(values):
         with reading_back():
-            found = read_tns(path, "error")  # a query may repeat a cell, but not with another value
+            found = read_tns(path, ReadOptions())  # a query may repeat a cell, but not with another value
             check_same("the shape", tuple(shape), found.shape)
             entries = locate(found, indices)
             check_array(values, np.where(entries < 0, np.nan, found.values[entries]))

@@ -7,6 +7,7 @@ with the count; the shape). Tensor Toolbox's has four: `sptensor`, the order, th
 import io
 import itertools
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,9 @@ from tc.core.observations import Observations
 from tc.core.observations.coordinates import check_shape
 from tc.files.source import open_text, read_text
 from tc.tables.labels import Labels
-from tc.tables.tensors import merged
+from tc.tables.options import ReadOptions
+from tc.tables.tensors import Rows, merged
+from tc.tables.weights import weights_at
 
 STYLES = ("frostt", "toolbox")
 _BASES = {(): 1, ("indices-start-at-one",): 1, ("indices-start-at-zero",): 0}
@@ -121,14 +124,21 @@ def _listing(path: Path, order: int | None = None) -> _Listing:
     return listing
 
 
-def read_tns(path: Path, duplicates: str) -> Observations:
+def read_tns(path: Path, options: ReadOptions, marks: Counter[str] | None = None) -> Observations:
+    """`marks` counts the codes that are read as missing."""
+    options.refuse_columns("a listing")
     listing = _listing(path)
     table = listing.numbers()
     if listing.shape and table.shape[1] != len(listing.shape) + 1:
         raise ValueError(f"{listing.where(0)}: {table.shape[1]} numbers, for {len(listing.shape)} indices and a value.")
     indices = listing.indices(table[:, :-1], listing.shape)
     shape = listing.shape or check_shape(indices.max(axis=0) + 1)
-    return merged(indices, table[:, -1], Labels.numbered(shape, listing.base), listing.where, duplicates)
+    values = options.blanked(table[:, -1], marks)
+    if options.sentinels and np.isnan(values).all():
+        raise ValueError("There are no observations: every value is a code for missing.")
+    rows = Rows(indices, values, weights_at(indices, values, shape, options))
+    labels = Labels.numbered(shape, listing.base)
+    return merged(rows, shape, labels, listing.where, options.duplicates, options.absent)
 
 
 def read_coordinates(path: Path, shape: Sequence[int], base: int | None) -> tuple[np.ndarray, bool]:

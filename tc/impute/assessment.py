@@ -36,10 +36,10 @@ def assess(data: Prepared, held: OutOfFold, least: float) -> tuple[float, list[s
     obs, variables, is_sparse = data.obs, data.variables, density(data.obs) < 0.5
     if not len(held.values):
         return math.nan, [f"Too few entries to check a completion: {len(obs)}. Observe more."]
-    held_out = float(np.linalg.norm(held.errors) / (np.linalg.norm(held.values) or 1.0))
+    held_out = float(np.linalg.norm(held.weighted(held.errors)) / (np.linalg.norm(held.weighted(held.values)) or 1.0))
     estimate = max(held_out, least)
-    errors = held.errors / variables.deviations[variables.at(held.indices)]  # each variable counts alike
-    of_mean = variables.standardize(held.values, held.indices)
+    errors = held.weighted(held.errors) / variables.deviations[variables.at(held.indices)]  # each variable counts alike
+    of_mean = held.weighted(variables.standardize(held.values, held.indices))
     unexplained = (errors @ errors) / (of_mean @ of_mean or TINY)
     if estimate <= NEARLY_EXACT and (unexplained < 0.5 or np.abs(errors).max() <= NEARLY_EXACT):
         return estimate, []

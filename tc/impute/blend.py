@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import nnls
 
+from tc.core.observations import side_of
 from tc.core.statistics import (
     PRIOR_ERRORS,
     TINY,
@@ -78,6 +79,8 @@ class Candidates(NamedTuple):
         means = variables.means[at]
         deviations = variables.deviations[at]
         values = np.array([(each.values[:k] - means) / deviations for each in predictions])
+        if side_of(data.obs):  # only the first predictor sees it
+            values = np.where(data.is_cold(cells), values[0], values)
         scales = [each.scales[:k] / deviations for each in predictions if each.scales is not None]
         are_independent = data.sampling.has_independent_rows
         if are_independent:

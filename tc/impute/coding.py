@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.core.models import CP
-from tc.core.observations import Observations, as_array, known_cells
+from tc.core.observations import Observations, annotated, as_array, coordinates_of, known_cells, side_of, weights_of
 from tc.impute.kinds.base import Kind
 from tc.impute.kinds.category import Category
 from tc.impute.prepared import Prepared
@@ -114,7 +114,25 @@ class Coding(NamedTuple):
             encoded = part.kind.encode_training(values, table) if is_training else part.kind.encode(values)
             channels[:, part.channels] = encoded
         obs = known_cells(self.tensor(channels, data.obs.shape, are_variables=False))
+        obs = self._annotated_like(data.given, obs)
         return Prepared.of(obs, data.hints, Channels(self.channel_mode(data.obs.order), self.owners, len(self.plain)))
+
+    def _annotated_like(self, given: Observations, channels: Observations) -> Observations:
+        """Each channel has the weights and the side data of its variable. Evidence has the average."""
+        sources = np.empty(len(self.owners), int)
+        sources[: len(self.plain)] = self.plain
+        for part in self.parts:
+            sources[part.channels] = part.variables[0]
+        side = dict(side_of(given))
+        if self.mode in side:
+            side[self.mode] = np.pad(side[self.mode], [(0, len(self.names) - self.visible), (0, 0)])[sources]
+        weights = weights_of(given)
+        if weights is not None:
+            table = np.pad(self.table(as_array(given, weights), given.order), [(0, 0), (0, len(self.names))])[
+                :, sources
+            ]
+            weights = self.tensor(np.where(table > 0, table, 1), given.shape, False)[tuple(coordinates_of(channels))]
+        return annotated(channels, weights=weights, side=side)
 
     def model_of_variables(self, model: CP) -> CP:
         """From a model of the channels."""

@@ -27,7 +27,7 @@ def find_structure(data: Prepared, search: Search, settings: Settings) -> Prepar
 
 
 def _variables(data: Prepared, search: Search, settings: Settings) -> Variables:
-    modes = [] if search.fit.spec.loss == "poisson" else given_modes(data, settings)
+    modes = [] if search.fit.spec.loss != "squared" else given_modes(data, settings)
     if modes is None:
         modes = unit_modes(data.obs, search.fit.residuals(data.obs, settings.pool))
     if data.hints.is_shuffled:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tc.core.holdout.folds import OutOfFold
 from tc.core.models import TT, Model
+from tc.core.observations import side_of
 from tc.impute.ensemble import Ensemble
 from tc.impute.low_rank.cp_fit import CPFit
 from tc.impute.prepared import Prepared
@@ -45,5 +46,9 @@ class Estimate:
         spec = self.low_rank.spec
         is_dense = self.values is not None
         needed = 1 if spec.is_sampled or is_dense or self.train or spec.scaler.added_rank else self.low_rank.rank
-        informed = (*self.informed_modes, *(self.data.structure.ordered_modes if is_dense else ()))
+        informed = (
+            *self.informed_modes,
+            *side_of(self.data.obs),
+            *(self.data.structure.ordered_modes if is_dense else ()),
+        )
         return {mode: needed for mode in range(self.data.obs.order) if mode not in informed}

@@ -11,7 +11,7 @@ from tc.core.limits import ORDERS
 from tc.core.models import scaled
 from tc.core.models.cp import dense
 from tc.core.models.uncertainty import Uncertainty
-from tc.core.observations import Observations, slice_counts
+from tc.core.observations import Observations, side_of, slice_counts
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.impute.assessment import assess, category_scores, disagreement, variable_scores
 from tc.impute.bounds import with_constant_series
@@ -146,7 +146,7 @@ def _stored_values(estimate: Estimate, options: Options) -> np.ndarray | None:
     if options.local is False or estimate.train or not data.fits_dense or (is_checked and not estimate.is_exact):
         return None
     # A model says nothing of an empty slice, so those are interpolated: along ordered modes, if the entries can tell.
-    modes = [mode for mode in range(obs.order) if not slice_counts(obs, mode).all()]
+    modes = [mode for mode in range(obs.order) if not slice_counts(obs, mode).all() and mode not in side_of(obs)]
     if modes and is_checked:
         ordered = {*(options.smooth or smooth_modes(estimate.low_rank.factors, obs)), data.hints.time}
         modes = [mode for mode in modes if mode in ordered]

@@ -14,6 +14,7 @@ from tc.core.kernels.threads import SERIAL, Pool
 from tc.core.observations import Observations
 from tc.core.observations.parts import Distributed
 from tc.core.options import TOL
+from tc.core.solvers.cp.losses import PUBLIC_LOSSES
 from tc.impute.kinds import NAMED
 
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
@@ -137,7 +138,7 @@ def checked(given: Options, obs: Observations) -> Options:
         "scale": lambda value: _modes("scale", value, obs.order),
         "bounds": _bounds,
         "kinds": _kinds,
-        "loss": lambda value: one_of("loss", value, ("squared", "poisson")),
+        "loss": lambda value: one_of("loss", value, PUBLIC_LOSSES),
     }
     options = Options(
         **{
@@ -146,18 +147,19 @@ def checked(given: Options, obs: Observations) -> Options:
         }
     )
     for name in ("transform", "loss"):
-        if (value := getattr(options, name)) not in (None, "none", "squared") and obs.values.min() < 0:
+        if (value := getattr(options, name)) not in (None, "none", "squared", "bernoulli") and obs.values.min() < 0:
             raise ValueError(f"{name}={value!r} needs non-negative values, and some are negative.")
     if len(options.scale or ()) == obs.order:
         raise ValueError("scale names every mode, so that each cell would have its own unit. Name the variables' mode.")
 
     one_fit: dict[str, Any] = {"average": False, "smooth": []}
-    if options.loss == "poisson":
-        rules = one_fit | {"transform": "none", "scale": [], "robust": False}
+    if options.loss not in (None, "squared"):
+        rules: dict[str, Any] = {"transform": "none", "scale": [], "robust": False}
+        if options.loss == "bernoulli":  # the other predictors give no probabilities
+            rules |= {"local": False, "kinds": False, "relations": False}
         _refuse_pairs(options, "loss", rules)
-        return options.with_defaults(**rules, kinds=False)
+        return options.with_defaults(**one_fit, **rules | {"kinds": False})
     if options.nonnegative:
-        _refuse_pairs(options, "nonnegative", one_fit)
         return options.with_defaults(**one_fit, transform="none", local=False, kinds=False, relations=False)
     if options.average is False and options.transform == "none":
         return options.with_defaults(**PLAIN, bounds=False)

@@ -49,7 +49,7 @@ def without_sentinels(data: Prepared, settings: Settings) -> Prepared:
 
 
 def _may_screen(search: Search, restarts: int, settings: Settings) -> bool:
-    is_allowed = settings.options.robust is not False and search.fit.spec.loss != "poisson"
+    is_allowed = settings.options.robust is not False and search.fit.spec.loss == "squared"
     return is_allowed and restarts < MOST_RESTARTS and not search.is_exact and is_on("outliers")
 
 

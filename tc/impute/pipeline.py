@@ -13,7 +13,7 @@ from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
 from tc.core.kernels.threads import Pool
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, check_workspace, highest_rank
 from tc.core.models.cp import dense
-from tc.core.observations import Observations, slice_name
+from tc.core.observations import Observations, side_of, slice_name, weights_of
 from tc.core.observations.parts import Distributed
 from tc.core.options import SolverOptions
 from tc.impute.bounds import find_bounds, widened
@@ -67,6 +67,7 @@ def fit(
     progress = Progress(report, coding, obs.order, asked.is_watched)
     inner = _for_channels(settings, channels, asked.rank)._replace(report=progress.report)
     may_sample = not (asked.is_watched or isinstance(obs, Distributed) or hints.long_mode is not None)
+    may_sample &= weights_of(obs) is None and not side_of(obs)  # windows know neither
     try:
         estimate = _fit_by_sample(channels, inner, progress) if may_sample else None
         estimate = estimate or _fit_channels(channels, inner, progress)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
-from tc.core.observations import Observations, as_array, coordinates_of, subset, with_values
+from tc.core.observations import Observations, as_array, coordinates_of, side_of, slice_counts, subset, with_values
 from tc.core.observations.parts import at_unit_scale, in_memory
 from tc.core.statistics import bins_of
 from tc.impute.structure import Structure
@@ -77,6 +77,13 @@ class Prepared:
         """Whether any value occurs twice. Without that there is no sentinel, no level and no mass at a bound."""
         values = in_memory(self.given).values
         return any((np.diff(np.sort(some)) == 0).any() for some in (values[:FIRST_VALUES], values))
+
+    def is_cold(self, cells: np.ndarray) -> np.ndarray:
+        """A mask of the (k, d) cells that only side data informs, since one of their slices has no entry."""
+        modes = [mode for mode in side_of(self.obs) if mode not in self.structure.ordered_modes]
+        return np.any(
+            [np.zeros(len(cells), bool), *(slice_counts(self.obs, k)[cells[:, k]] == 0 for k in modes)], axis=0
+        )
 
     def with_variables(self, variables: Variables) -> "Prepared":
         return replace(self, structure=replace(self.structure, variables=variables))

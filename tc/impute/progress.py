@@ -72,10 +72,12 @@ class Progress:
         train = model if isinstance(model, TT) else None
         cp = models[CP]
         assert isinstance(cp, CP)
-        cp = normalized([cp.factors[0] * cp.weights, *cp.factors[1:]], cp.power)
+        cp = normalized([cp.factors[0] * cp.weights, *cp.factors[1:]], cp.power, cp.link)
         held = self._held
         if isinstance(held, Folds):
             held = held.out_of_fold(held.first.values - (train or cp).predict(held.first.indices))
         data = self._data.with_variables(Variables.of(self._data.obs, [])).with_sampling(Scattered())
-        low_rank = CPFit(CPSpec(Scaler(cp.power)), cp, Factors.of(cp.factors))
+        low_rank = CPFit(
+            CPSpec(Scaler(cp.power), loss="bernoulli" if cp.link == "logit" else "squared"), cp, Factors.of(cp.factors)
+        )
         return Estimate(data, low_rank, held, train=train, warnings=(STOPPED,) if best.residual > NEARLY_EXACT else ())

@@ -146,7 +146,7 @@ def _held_out(runs: Sequence[_Run], held: OutOfFold) -> Candidates:
 
 
 def _useful(layer: list[Predictor], runs: Sequence[_Run], truth: np.ndarray, held: OutOfFold) -> list[Predictor]:
-    """The predictors of the runs' last layer that lower the error of a blend."""
+    """The predictors of the runs' last layer that lower the error of a blend, or that alone can draw a gap's errors."""
     hints = runs[0].data.hints
     is_long = hints.long_mode is not None and not hints.is_shuffled
     least = (LEAST_GAIN_IF_LONG if is_long else LEAST_GAIN) + CHANCE_GAIN / len(truth)
@@ -157,7 +157,9 @@ def _useful(layer: list[Predictor], runs: Sequence[_Run], truth: np.ndarray, hel
     kept = dict(zip(runs[0].fits, _held_out(runs, held).values, strict=True))
     for predictor in reversed(layer):
         rest = {name: values for name, values in kept.items() if name != predictor.name}
-        if not predictor.is_kept and error(kept) > (1 - least) * error(rest):
+        drawing = [each for each in layer if each.draws_gaps and each.name in kept]
+        is_needed_to_draw = drawing == [predictor] and runs[0].data.is_ordered and not is_long
+        if not (predictor.is_kept or is_needed_to_draw) and error(kept) > (1 - least) * error(rest):
             kept = rest
     return [predictor for predictor in layer if predictor.name in kept]
 
@@ -170,12 +172,14 @@ def _blend_or_model(stack: Stack, runs: Sequence[_Run], search: Search, settings
     size = len(held.values) // len(runs)
     deviations = data.variables.deviations[data.variables.at(held.indices)]
     errors = [held.values - np.hstack([run.predictions[each.name].values[:size] for run in runs]) for each in models]
-    best = int(np.argmin([np.linalg.norm(each / deviations) for each in errors]))
+    best = int(np.argmin([np.linalg.norm(held.weighted(each) / deviations) for each in errors]))
     if blend is not None:
         truth = data.variables.standardize(held.values, held.indices)
         blended, scales = cross_fitted(_held_out(runs, held), truth, held.weights, held.blocks) * deviations
         is_table = isinstance(data.sampling, Records) and bool(data.variables.modes)
-        is_better = improves_typically(blended / deviations, errors[best] / deviations, LEAST_IMPROVEMENT)
+        is_better = improves_typically(
+            held.weighted(blended) / deviations, held.weighted(errors[best]) / deviations, LEAST_IMPROVEMENT
+        )
         if is_better or settings.options.local or is_table or not (search.has_plateau or search.train):
             fill = runs[0].filled(stack.layers[-1][1] or blend)
             return stack._replace(held=held._replace(errors=blended, scales=scales), fill=fill)

@@ -48,6 +48,7 @@ class Grid:
     kept: Sequence[int] = ()  # the columns whose holes are to stay: categories that only an earlier fit had asked for
     open_categories: Sequence[Hashable] = ()  # the columns of evidence that have holes
     marks: Counter[str] = field(default_factory=Counter)  # how often each code or word was read as missing
+    weights: np.ndarray | None = None  # of the values, in their shape
 
     @classmethod
     def of_array(cls, values: np.ndarray) -> "Grid":

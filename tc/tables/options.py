@@ -23,6 +23,8 @@ class ReadOptions:
     by_column: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # further numbers and words
     duplicates: str = "error"
     dates: str | None = None
+    weights: Any = None  # numbers, or the name of a column or variable
+    absent: str | None = None  # what a cell is that the data does not list: "missing" or "zero"
     categories: Sequence[Hashable] = ()
     all_categories: bool = False
     every_cell: bool = False  # the tensor itself is wanted, so each label column of a long table stays a mode
@@ -41,6 +43,7 @@ class ReadOptions:
         duplicates: str = "error",
         dates: str | None = None,
         categories: Any = False,
+        absent: str | None = None,
         **others: Any,
     ) -> "ReadOptions":
         """From the arguments of `tc.fill`, checked."""
@@ -62,10 +65,15 @@ class ReadOptions:
             by_column=by_column,
             duplicates=one_of("duplicates", duplicates, ("error", "mean")),
             dates=one_of("dates", dates, (None, "dmy", "mdy")),
+            absent=one_of("absent", absent, (None, "missing", "zero")),
             categories=[] if is_flag else _names(categories) or [],
             all_categories=is_flag and bool(categories),
             **others,
         )
+
+    @property
+    def weights_name(self) -> str | None:
+        return self.weights if isinstance(self.weights, str) else None
 
     def of_column(self, name: Hashable) -> "ReadOptions":
         """With the codes of this column or variable among those of all."""
@@ -98,6 +106,8 @@ class ReadOptions:
     def refuse_columns(self, what: str) -> None:
         if self.categories:
             raise ValueError(f"{argument('categories')} names the columns of a table, and this is {what}.")
+        if self.weights_name:
+            raise ValueError(f"{argument('weights', self.weights_name)} names a column, and this is {what}.")
         if self.by_column:
             raise ValueError(f"{argument('missing')} names columns, and this is {what}. Give a list of codes.")
         if self.index is not None or self.value is not None:

@@ -19,7 +19,14 @@ class Request:
     keep_empty: bool = False
     max_gap: Any = None  # a count of steps, or a duration
     limit_area: str | None = None  # "inside" leaves the holes at the ends of each series
+    side: Any = None  # as the caller gave it
+    rows: Any = None  # the index of a pandas object, by which side data finds its rows
     earlier: EarlierFit | None = None  # fills in the place of a new fit
+
+    @property
+    def is_annotated(self) -> bool:
+        """Whether it has weights or side data, which only a fit to all rows can use."""
+        return self.read.weights is not None or self.side is not None
 
     def filled_by(self, earlier: EarlierFit) -> "Request":
         """Without the options that are for a new fit."""

@@ -78,3 +78,59 @@ def test_a_refusal_leaves_nothing_behind(table, tmp_path, capsys, flags, message
     assert main(f"decompose in.csv --rank 2 --save fit.npz {flags}".split()) == 1
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_the_codes_for_missing_are_not_applied_to_side_data(table):
+    table.fillna(0).to_csv("in.csv", index=False)
+    side = pd.DataFrame({"treated": np.arange(12) % 2, "age": range(12)}, pd.Index(SAMPLES, name="sample"))
+    side.to_csv("side.csv")
+    assert (
+        main(
+            [
+                "decompose",
+                "in.csv",
+                "--rank",
+                "2",
+                "-o",
+                "out",
+                "--side",
+                "sample=side.csv",
+                "--missing",
+                "0",
+                "--factor-intervals",
+                "-q",
+            ]
+        )
+        == 0
+    )
+    fit = tc.decompose(table, 2, side={"sample": side})
+    written = pd.read_csv("out/sample.csv", index_col=0)
+    assert np.allclose(written[["component_0", "component_1"]], fit.factors["sample"], rtol=0, atol=1e-9)
+    assert np.allclose(written.component_1_high, fit.factor_intervals()["sample"][1][1])
+
+
+def test_a_list_of_events_is_asked_about_in_the_commands_words(table, capsys):
+    table[table.light > 1].assign(light=1).to_csv("in.csv", index=False)
+    assert main(["decompose", "in.csv", "--rank", "1", "-o", "out"]) == 1
+    assert "--absent zero" in capsys.readouterr().err
+    assert (
+        main(
+            [
+                "decompose",
+                "in.csv",
+                "--rank",
+                "1",
+                "-o",
+                "out",
+                "--absent",
+                "zero",
+                "--loss",
+                "bernoulli",
+                "--shrinkage",
+                "0.5",
+                "-q",
+            ]
+        )
+        == 0
+    )
+    assert pd.read_csv("out/band.csv").component_0.std() > 0.01

@@ -30,7 +30,11 @@ def _row(settings: Settings, part: str, problem: str, trial: int, **keys: Any) -
 
 def _real(settings: Settings, part: Row) -> Iterator[Job]:
     budget = settings["budget"]["name"]
-    arguments = {"data_dir": str(settings["data_dir"]), "sweeps": settings["peer_sweeps"]}
+    arguments = {
+        "data_dir": str(settings["data_dir"]),
+        "sweeps": settings["peer_sweeps"],
+        "shrinkage": part["shrinkage"],
+    }
     counts = {"cp": part["seeds"][budget], "tensorly": part["peer_starts"][budget]}
     for name, trial in itertools.product(part["data"], range(max(counts.values()))):
         for method, threads in [*(("cp", threads) for threads in THREADS), ("tensorly", 1)]:

@@ -51,13 +51,13 @@ def _lowest_correlation(scores: np.ndarray, concentrations: np.ndarray) -> float
     return float(correlations[linear_sum_assignment(correlations, maximize=True)].min())
 
 
-def real(row: Row, curve: list[Row], *, data_dir: str, sweeps: int) -> None:
+def real(row: Row, curve: list[Row], *, data_dir: str, sweeps: int, shrinkage: float | None) -> None:
     """Our default call, or one start of TensorLy. The error is the residual."""
     tensor = REAL[row["problem"]](data_dir)
     row["rank"] = tensor.rank
     if row["method"] == "cp":
         _warm_up()
-        model = _decomposed(tensor.array, row, nonnegative=tensor.is_nonnegative)
+        model = _decomposed(tensor.array, row, nonnegative=tensor.is_nonnegative, shrinkage=shrinkage)
     else:
         began = time.perf_counter()
         model = peers.tensorly(tensor.array, tensor.rank, row["trial"], sweeps, tensor.is_nonnegative)
@@ -70,7 +70,8 @@ def real(row: Row, curve: list[Row], *, data_dir: str, sweeps: int) -> None:
 def _suggest(array: np.ndarray, row: Row, compared: int, is_nonnegative: bool = False) -> None:
     began = time.perf_counter()
     options: Any = {"nonnegative": is_nonnegative, "seed": row["seed"] + row["trial"], "n_threads": 1}
-    table = tc.compare_ranks(array, range(1, compared + 1), **options)
+    with warnings.catch_warnings(action="ignore", category=tc.CompletionWarning):
+        table = tc.compare_ranks(array, range(1, compared + 1), **options)
     row["seconds"] = time.perf_counter() - began
     row["suggested"] = int(table.suggested.idxmax())
     row["error"] = table.holdout_error[row["suggested"]]

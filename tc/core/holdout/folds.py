@@ -9,7 +9,16 @@ import numpy as np
 
 from tc.core.kernels.threads import SERIAL, Pool
 from tc.core.limits import ORDERS
-from tc.core.observations import Observations, coordinates_of, group_by, group_counts, locate, slice_counts, subset
+from tc.core.observations import (
+    Observations,
+    coordinates_of,
+    group_by,
+    group_counts,
+    locate,
+    slice_counts,
+    subset,
+    weights_of,
+)
 from tc.core.observations.parts import Distributed, chosen, drawn
 from tc.core.statistics import SAMPLE
 
@@ -22,10 +31,24 @@ NEARLY_AS_CLUSTERED = 0.6  # any block that contains the true one is about as cl
 CORRELATED_ERRORS = 0.7  # the errors in a block of k entries count as k ** 0.3 independent ones
 
 
+def _weighted(errors: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """On a scale on which all count alike."""
+    return errors if weights is None else errors * np.sqrt(weights)
+
+
+def _weights_at(obs: Observations, entries: np.ndarray) -> np.ndarray | None:
+    weights = weights_of(obs)
+    return None if weights is None else weights[entries]
+
+
 class Fold(NamedTuple):
     train: Observations
     indices: np.ndarray  # (k, d), held out
     values: np.ndarray
+    weights: np.ndarray | None = None  # the caller's
+
+    def weighted(self, errors: np.ndarray) -> np.ndarray:
+        return _weighted(errors, self.weights)
 
 
 class OutOfFold(NamedTuple):
@@ -36,6 +59,7 @@ class OutOfFold(NamedTuple):
     errors: np.ndarray
     blocks: np.ndarray  # the block or gap that each was held out with
     scales: np.ndarray | None = None  # the size of error that was expected, if the predictors say
+    precisions: np.ndarray | None = None  # the caller's weights
 
     @property
     def predictions(self) -> np.ndarray:
@@ -47,7 +71,11 @@ class OutOfFold(NamedTuple):
     @property
     def weights(self) -> np.ndarray:
         """Each entry's effective weight, as a share of one independent error."""
-        return np.bincount(self.blocks)[self.blocks] ** -CORRELATED_ERRORS
+        weights = np.bincount(self.blocks)[self.blocks] ** -CORRELATED_ERRORS
+        return weights if self.precisions is None else weights * self.precisions
+
+    def weighted(self, errors: np.ndarray) -> np.ndarray:
+        return _weighted(errors, self.precisions)
 
 
 class Folds(NamedTuple):
@@ -62,23 +90,26 @@ class Folds(NamedTuple):
     @classmethod
     def of(cls, obs: Observations, queue: np.ndarray, blocks: np.ndarray, size: int, count: int) -> "Folds":
         """`count` folds, which each hold out `size` entries."""
-        return cls(_fold(obs, queue[:size]), obs, queue, blocks, count)
+        return cls(fold_of(obs, queue[:size]), obs, queue, blocks, count)
 
     def fold(self, number: int) -> Fold:
         size = len(self.first.values)
-        return _fold(self.obs, self.queue[number * size :][:size]) if number else self.first
+        return fold_of(self.obs, self.queue[number * size :][:size]) if number else self.first
 
     def out_of_fold(self, errors: np.ndarray | None = None) -> OutOfFold:
         """`errors` are those of the first few folds, in turn. Without them, all folds have errors of zero."""
         errors = np.zeros(len(self.first.values) * self.n_folds) if errors is None else errors
         held = self.queue[: len(errors)]
-        return OutOfFold(coordinates_of(self.obs)[:, held].T, self.obs.values[held], errors, self.blocks[: len(held)])
+        cells = coordinates_of(self.obs)[:, held].T
+        return OutOfFold(
+            cells, self.obs.values[held], errors, self.blocks[: len(held)], None, _weights_at(self.obs, held)
+        )
 
 
-def _fold(obs: Observations, held: np.ndarray) -> Fold:
+def fold_of(obs: Observations, held: np.ndarray) -> Fold:
     keep = np.ones(len(obs), bool)
     keep[held] = False
-    return Fold(subset(obs, keep), coordinates_of(obs)[:, held].T, obs.values[held])
+    return Fold(subset(obs, keep), coordinates_of(obs)[:, held].T, obs.values[held], _weights_at(obs, held))
 
 
 def fold_size(obs: Observations) -> int:
@@ -150,7 +181,7 @@ def _split_distributed(obs: Distributed, rng: np.random.Generator) -> Folds:
     held = obs.collected(*draw)
     train = chosen(obs, lambda part, *draw: ~drawn(part, *draw), *draw)
     queue = rng.permutation(len(held))
-    return Folds(_fold(held, queue)._replace(train=train), held, queue, np.arange(len(held)), 1)
+    return Folds(fold_of(held, queue)._replace(train=train), held, queue, np.arange(len(held)), 1)
 
 
 def _scattered_queue(obs: Observations, size: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:

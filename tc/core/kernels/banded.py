@@ -1,15 +1,17 @@
-"""Minimizing ½xᵀHx − bᵀx for a banded H, with or without the constraint x ≥ 0. Only kernels call this.
+"""Minimizing ½xᵀHx − bᵀx for a banded H under the constraint x ≥ 0. Only kernels call this.
 
 H[i, j] is kept at `matrix[i * (band + 1) + i - j]`, for j from i − band to i.
 """
 
+import math
 from typing import Any
 
 from tc.core.kernels.cholesky import RIDGE, SINGULAR
 from tc.core.kernels.compiler import inner
 
 MOST_EXCHANGES = 12  # of the unknowns that are held at zero. From a warm start one or two suffice
-DESCENT_ROUNDS = 8
+DESCENT_ROUNDS = 50
+LEAST_MOVE = 1e-3  # in barriers: coordinate descent ends when no unknown's move gains more
 
 
 @inner
@@ -68,30 +70,58 @@ def _descent(matrix: Any, right: Any, size: int, band: int, x: Any, i: int) -> f
 
 
 @inner
-def minimize(
-    matrix: Any, right: Any, size: int, band: int, is_nonnegative: bool, start: Any, work: Any, x: Any
-) -> None:
-    """By block principal pivoting, from the zeros of `start`. Where that cycles, coordinate descent improves `start`.
-
-    `work` is room for one vector, and for one matrix.
-    """
+def _pivot(matrix: Any, right: Any, size: int, band: int, start: Any, work: Any, x: Any) -> bool:
+    """Block principal pivoting, from the zeros of `start`. False if it cycles."""
     is_free, factor = work
     for i in range(size):
-        is_free[i] = 0.0 if is_nonnegative and start[i] <= 0 else 1.0
+        is_free[i] = 1.0 if start[i] > 0 else 0.0
     for _ in range(MOST_EXCHANGES):
         _solve_free(matrix, right, size, band, is_free, factor, x)
-        if not is_nonnegative:
-            return
         is_optimal = True
         for i in range(size):
             if x[i] < 0 if is_free[i] else _descent(matrix, right, size, band, x, i) > 0:
                 is_free[i] = 1 - is_free[i]
                 is_optimal = False
         if is_optimal:
-            return
-    for i in range(size):
-        x[i] = max(start[i], 0.0)
-    for _ in range(DESCENT_ROUNDS):
+            return True
+    return False
+
+
+@inner
+def minimize(matrix: Any, right: Any, size: int, band: int, barrier: float, start: Any, work: Any, x: Any) -> None:
+    """With the further term −barrier · Σ log x. `work` is room for one vector, and for one matrix.
+
+    Pivoting solves the problem without a barrier. Coordinate descent goes on from there, or from `start` if it failed.
+    """
+    if not _pivot(matrix, right, size, band, start, work, x):
         for i in range(size):
-            diagonal = matrix[i * (band + 1)]
-            x[i] = max(x[i] + _descent(matrix, right, size, band, x, i) / diagonal, 0.0) if diagonal > 0 else 0.0
+            x[i] = max(start[i], 0.0)
+    elif barrier == 0:
+        return
+    for _ in range(DESCENT_ROUNDS):
+        largest = 0.0
+        for i in range(size):
+            a = matrix[i * (band + 1)]
+            b = _descent(matrix, right, size, band, x, i) + a * x[i]
+            # The positive root of a·x² − b·x − barrier, in the form that does not cancel.
+            root = math.sqrt(b * b + 4 * a * barrier)
+            best = 2 * barrier / (root - b) if b < 0 else (root + b) / (2 * a) if a > 0 else 0.0
+            largest = max(largest, a * (best - x[i]) ** 2)
+            x[i] = best
+        if largest <= LEAST_MOVE * barrier:
+            return
+
+
+@inner
+def perturb(matrix: Any, right: Any, size: int, band: int, noise: Any, work: Any) -> None:
+    """Add a square root of H, times `noise`, to `right`."""
+    is_free, factor = work
+    for i in range(size):
+        is_free[i] = 1.0
+    _decompose(matrix, size, band, is_free, 0.0, factor)
+    for j in range(size):
+        inverse = factor[j * (band + 1)]
+        scaled = noise[j] / math.sqrt(inverse) if inverse > 0 else 0.0
+        right[j] += scaled
+        for i in range(j + 1, min(j + band + 1, size)):
+            right[i] += factor[i * (band + 1) + i - j] * scaled

@@ -1,5 +1,6 @@
 """Many small symmetric systems, one to each vector lane."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def _decompose(factor: Any, size: int, ridge: Any) -> Any:
 
 
 @kernel
-def _factorize(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarray) -> None:
+def factorize_batches(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarray) -> None:
     rows, stride = sums.shape
     places = pointer(where)
     for batch in range(len(factors)):
@@ -80,7 +81,7 @@ def _factorize(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarr
 
 
 @kernel
-def _substitute(factors: np.ndarray, right: np.ndarray, noise: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+def substitute(factors: np.ndarray, right: np.ndarray, noise: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     rows = len(right)
     size = len(work)
     x = pointer(work)
@@ -126,8 +127,9 @@ class RowSystems:
 
     def __init__(self, sums: np.ndarray, where: np.ndarray) -> None:
         self.size = int((2 * len(where)) ** 0.5)
+        self._rows = len(sums)
         self._factors = aligned_zeros(-(-len(sums) // LANES), len(where), LANES)
-        _factorize(sums, where, self.size, self._factors)
+        factorize_batches(sums, where, self.size, self._factors)
 
     def solve(self, right: np.ndarray, noise: np.ndarray = _NO_NOISE) -> np.ndarray:
         """G⁻¹b for each row b of `right`, whose columns past the system's size give zeros.
@@ -135,5 +137,9 @@ class RowSystems:
         With standard normal `noise` it is a draw from the normal with that mean and covariance G⁻¹.
         """
         out = np.zeros(right.shape)
-        _substitute(self._factors, np.ascontiguousarray(right), noise, np.zeros((self.size, LANES)), out)
+        substitute(self._factors, np.ascontiguousarray(right), noise, np.zeros((self.size, LANES)), out)
         return out
+
+    def inverse_columns(self) -> Iterator[np.ndarray]:
+        """For each j in turn, the (rows, size) array of every G⁻¹'s column j."""
+        return (self.solve(np.tile(unit, (self._rows, 1))) for unit in np.eye(self.size))

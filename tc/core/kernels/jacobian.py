@@ -1,4 +1,4 @@
-"""Residuals of a CP model and products with its Jacobian J, in one pass over the rows of mode 0."""
+"""Residuals of a CP model and products with its Jacobian J, in one pass over the rows of a mode."""
 
 from functools import partial
 from typing import Any
@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from tc.core.kernels.compiler import inner, kernel
-from tc.core.kernels.khatri_rao import Factors
+from tc.core.kernels.khatri_rao import Factors, other_offsets
 from tc.core.kernels.loops import QUAD, Code, Value, added, pieces, quads_of, totals, unrolled
 from tc.core.kernels.rows import ModeRows, Weights
 from tc.core.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, splat, store, total
 from tc.core.kernels.threads import Pool, scattered
 
 MOST_QUADS = 4  # order 3 has its own loops up to this width
+RESIDUAL_QUADS = 6  # and for residuals, which need fewer registers, up to this
 _WIDTHS = range(1, MOST_QUADS + 1)
 _UNWANTED = np.empty(0)
 
 
-def _is_narrow(factors: Factors) -> bool:
-    return len(factors.shape) == 3 and factors.rank <= QUAD * MOST_QUADS
+def _is_narrow(factors: Factors, quads: int = MOST_QUADS) -> bool:
+    return len(factors.shape) == 3 and factors.rank <= QUAD * quads
 
 
 def _pieces(address: Value, quads: int) -> list[tuple[int, int]]:
@@ -40,7 +41,7 @@ def _run(rows: Any, weights: Any, row: int) -> Any:
     return js, ks, shift(pointer(values), t), shift(pointer(weights), t), starts[row + 1] - t
 
 
-@unrolled(_WIDTHS)
+@unrolled(range(1, RESIDUAL_QUADS + 1))
 def _row_residuals(code: Code, quads: int, tables: Any, run: Any, out: Value, error: Value) -> None:
     first, bs, cs = tables
     js, ks, y, weights, count = run
@@ -64,36 +65,42 @@ def _row_residuals(code: Code, quads: int, tables: Any, run: Any, out: Value, er
 
 
 @kernel
-def _narrow_residuals(rows: Any, weights: Any, block: Any, model: Any, out: Any, errors: np.ndarray) -> None:
-    """`out` is an array, and 1 if it has room for every residual or 0 if each row is to overwrite the last."""
-    table, offsets, quads = model
+def _narrow_residuals(rows: Any, weights: Any, block: Any, model: Any, out: np.ndarray, errors: np.ndarray) -> None:
+    """If the residuals are not wanted, each row's overwrite the last one's."""
+    starts = rows[0]
+    longest = 0
+    for row in range(block[0], block[1]):
+        longest = max(longest, starts[row + 1] - starts[row])
+    room = out if len(out) else np.empty(longest)
+    table, all_offsets, mode, quads = model
+    offsets = other_offsets(all_offsets, mode)
     x = pointer(table)
     width = table.shape[1]
     for row in range(block[0], block[1]):
-        tables = shift(x, row * width), shift(x, offsets[1] * width), shift(x, offsets[2] * width)
-        target = shift(pointer(out[0]), out[1] * rows[0][row])
+        tables = shift(x, (all_offsets[mode] + row) * width), shift(x, offsets[0] * width), shift(x, offsets[1] * width)
+        target = shift(pointer(room), starts[row] if len(out) else 0)
         _row_residuals(quads, (tables, _run(rows, weights, row), target, shift(pointer(errors), row)))
 
 
 @kernel
 def _residuals(rows: Any, weights: Any, block: Any, model: Any, out: np.ndarray, errors: np.ndarray) -> None:
     starts, others, values = rows
-    table, offsets, _ = model
+    table, all_offsets, mode, _ = model
+    offsets = other_offsets(all_offsets, mode)
     modes, m = others.shape
     width = table.shape[1]
     wanted = len(out) > 0
     x = pointer(table)
     index = pointer(others)
     y = pointer(values)
-    offset = pointer(offsets)
     for row in range(block[0], block[1]):
         error = 0.0
         for t in range(starts[row], starts[row + 1]):
             value = splat(0.0)
             for v in range(0, width, LANES):
-                product = load(x, row * width + v)
+                product = load(x, (all_offsets[mode] + row) * width + v)
                 for k in range(modes):
-                    product = product * load(x, (offset[k + 1] + index[k * m + t]) * width + v)
+                    product = product * load(x, (pointer(offsets)[k] + index[k * m + t]) * width + v)
                 value = value + product
             residual = y[t] - total(value)
             error += residual * residual if weights is None else pointer(weights)[t] * residual * residual
@@ -103,17 +110,16 @@ def _residuals(rows: Any, weights: Any, block: Any, model: Any, out: np.ndarray,
 
 
 def squared_error(
-    rows: ModeRows, factors: Factors, pool: Pool, out: np.ndarray = _UNWANTED, weights: Weights = None
+    rows: ModeRows, factors: Factors, pool: Pool, out: np.ndarray = _UNWANTED, weights: Weights = None, mode: int = 0
 ) -> float:
     """Σ weight · (value − prediction)². The residuals themselves go to `out`, if it is given."""
     errors = np.empty(rows.size)
-    model = (factors.table, factors.offsets, quads_of(factors.rank))
+    model = (factors.table, factors.offsets, mode, quads_of(factors.rank))
 
     def of_block(block: slice) -> None:
         ends = block.start, block.stop
-        if _is_narrow(factors):
-            target = (out, 1) if len(out) else (np.empty((rows.starts[1:] - rows.starts[:-1]).max()), 0)
-            _narrow_residuals(tuple(rows), weights, ends, model, target, errors)
+        if _is_narrow(factors, RESIDUAL_QUADS):
+            _narrow_residuals(tuple(rows), weights, ends, model, out, errors)
         else:
             _residuals(tuple(rows), weights, ends, model, out, errors)
 
@@ -121,9 +127,9 @@ def squared_error(
     return float(errors.sum())
 
 
-def residuals(rows: ModeRows, factors: Factors, pool: Pool) -> np.ndarray:
+def residuals(rows: ModeRows, factors: Factors, pool: Pool, mode: int = 0) -> np.ndarray:
     out = np.empty(len(rows.values))
-    squared_error(rows, factors, pool, out)
+    squared_error(rows, factors, pool, out, mode=mode)
     return out
 
 

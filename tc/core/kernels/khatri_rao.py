@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tc.core.kernels.cholesky import RowSystems
 from tc.core.kernels.compiler import inner, kernel
+from tc.core.kernels.equations import RowEquations
 from tc.core.kernels.loops import QUAD, Code, Value, pieces, quads_of, unrolled
 from tc.core.kernels.rows import ModeRows, Weights
 from tc.core.kernels.simd import LANES, aligned_zeros, load, padded, pointer, shift, store
@@ -17,8 +17,9 @@ from tc.core.kernels.subsample import EVERYTHING, SPAN, Subsample, chunk_buffers
 from tc.core.kernels.threads import Pool
 from tc.core.kernels.tiles import add_outer, add_weighted_outer, even
 
+MOST_OTHERS = 3  # up to order 4, narrow rows have loops of their own
 SUMS_DOUBLES = 1 << 16  # sums are made 512 KiB at a time, and solved while in cache
-MOST_QUADS = LANES // 2  # at order 3, all sums of a row this narrow fit in registers
+MOST_QUADS = LANES // 2  # all sums of a row this narrow fit in registers
 
 
 class Factors:
@@ -27,7 +28,9 @@ class Factors:
     def __init__(self, shape: Sequence[int], rank: int) -> None:
         self.shape = tuple(shape)
         self.rank = rank
-        self.offsets = np.array([0, *accumulate(shape)])
+        ends = [0, *accumulate(shape)]
+        self._rows = [*map(slice, ends, ends[1:])]
+        self.offsets = np.array(ends)
         self.table = aligned_zeros(int(self.offsets[-1]), padded(rank))
 
     @classmethod
@@ -37,16 +40,21 @@ class Factors:
         return factors
 
     def with_table(self, table: np.ndarray) -> "Factors":
-        other = Factors(self.shape, self.rank)
+        other = object.__new__(Factors)
+        vars(other).update(vars(self), table=aligned_zeros(*self.table.shape))
         other.table[:] = table
         return other
 
     def rows_of(self, mode: int) -> slice:
-        return slice(self.offsets[mode], self.offsets[mode + 1])
+        return self._rows[mode]
+
+    def padded(self, mode: int) -> np.ndarray:
+        """A contiguous view of that mode's rows."""
+        return self.table[self._rows[mode]]
 
     def __getitem__(self, mode: int) -> np.ndarray:
         """A writable (n, rank) view."""
-        return self.table[self.rows_of(mode), : self.rank]
+        return self.table[self._rows[mode], : self.rank]
 
     @property
     def matrices(self) -> list[np.ndarray]:
@@ -76,18 +84,19 @@ def gather_features(
                 store(target, t * stride, load(target, t * stride) * load(other, coordinates[k * step + t] * width))
 
 
+@inner
+def other_offsets(offsets: np.ndarray, mode: int) -> np.ndarray:
+    others = np.empty(len(offsets) - 2, np.int64)
+    for k in range(len(others)):
+        others[k] = offsets[k + (k >= mode)]
+    return others
+
+
 @kernel
-def _add_sums(
-    rows: Any,
-    weights: Any,
-    table: np.ndarray,
-    offsets: np.ndarray,
-    rank: int,
-    sample: Any,
-    buffers: Any,
-    sums: np.ndarray,
-) -> None:
+def _add_sums(rows: Any, weights: Any, model: Any, sample: Any, buffers: Any, sums: np.ndarray) -> None:
     starts, others, values = rows
+    table, all_offsets, mode, rank = model
+    offsets = other_offsets(all_offsets, mode)
     kept, kept_values, in_order, features = buffers
     modes, m = others.shape
     height, width = sums.shape[1:]
@@ -128,7 +137,7 @@ def _pairings(quads: int) -> list[tuple[int, int, list[int]]]:
 
 @cache
 def narrow_places(rank: int) -> np.ndarray:
-    """(2, count): where `emit_narrow_sums` leaves each sum, and where it belongs among the row's."""
+    """(2, count): where `_narrow_chunk` leaves each sum, and where it belongs among the row's."""
     quads = quads_of(rank)
     width = padded(rank)
     sources = {rank * width + i: i for i in range(rank)}
@@ -140,14 +149,19 @@ def narrow_places(rank: int) -> np.ndarray:
     return np.array([[*sources.values()], [*sources]])
 
 
-def emit_narrow_sums(code: Code, quads: int, tables: Any, indices: Any, run: Any, out: Value) -> None:
-    """The sums of one row, kept in registers. `tables` and `indices` have an item for each other mode."""
-    y, weights, count = run
+@unrolled(range(MOST_OTHERS * MOST_QUADS))
+def _narrow_chunk(code: Code, case: int, table: Value, offsets: Value, run: Any, out: Value) -> None:
+    """The sums of one row, kept in registers. The case counts through the other modes, and then the quads."""
+    coordinates, step, y, weights, count = run
+    modes = range(case % MOST_OTHERS + 1)
+    quads = case // MOST_OTHERS + 1
     width = padded(QUAD * quads)
+    tables = [table + offsets[k] * width for k in modes]
+    indices = [coordinates + step * k for k in modes]
     widths = [lanes for _, lanes in pieces(quads)] + [len(lanes) for _, _, lanes in _pairings(quads)]
     sums = [code.variable(lanes) for lanes in widths]
     with code.loop(0, count) as t:
-        rows = [table + index[t] * width for table, index in zip(tables, indices, strict=True)]
+        rows = [first + index[t] * width for first, index in zip(tables, indices, strict=True)]
         features = [reduce(mul, [(row + at).load(lanes) for row in rows]) for at, lanes in pieces(quads)]
         weighted = [f * weights[t] for f in features] if weights else features
         terms = [f * y[t] for f in weighted]
@@ -158,19 +172,18 @@ def emit_narrow_sums(code: Code, quads: int, tables: Any, indices: Any, run: Any
         (out + number * LANES).store(total.load(lanes))
 
 
-@unrolled(range(1, MOST_QUADS + 1))
-def _narrow_chunk(code: Code, quads: int, tables: Any, run: Any, out: Value) -> None:
-    emit_narrow_sums(code, quads, tables, run[:2], run[2:], out)
-
-
 @kernel
-def _add_narrow_sums(rows: Any, weights: Any, model: Any, sample: Any, buffers: Any, sums: np.ndarray) -> None:
+def _add_narrow_sums(rows: Any, weights: Any, model: Any, sample: Any, places: np.ndarray, sums: np.ndarray) -> None:
     starts, others, values = rows
-    table, offsets, quads, places = model
-    kept, kept_values, _, loose = buffers
-    tables = shift(pointer(table), offsets[0] * table.shape[1]), shift(pointer(table), offsets[1] * table.shape[1])
-    source = (pointer(others), 2, len(values), pointer(values))
-    raw = pointer(loose)
+    table, all_offsets, mode, rank = model
+    offsets = other_offsets(all_offsets, mode)
+    case = MOST_OTHERS * ((rank - 1) // QUAD) + len(offsets) - 1
+    kept = np.empty((len(others), SPAN), others.dtype)
+    kept_values = np.empty(SPAN)
+    loose = np.empty(32 * LANES)
+    source = (pointer(others), len(others), len(values), pointer(values))
+    # Adding up a row in chunks rounds as `_add_sums` does. At order 3 the speed of one pass counts for more.
+    most = len(values) if len(others) == 2 else SPAN
     origins = pointer(places)
     targets = shift(pointer(places), places.shape[1])
     for row in range(len(sums)):
@@ -178,38 +191,11 @@ def _add_narrow_sums(rows: Any, weights: Any, model: Any, sample: Any, buffers: 
         end = starts[row + 1]
         out = shift(pointer(sums), row * sums.shape[1] * sums.shape[2])
         while at < end:
-            at, count, js, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)), end)
-            _narrow_chunk(quads, (tables, (js, shift(js, step), y, shift(pointer(weights), at - count), count), raw))
+            at, count, js, step, y = next_chunk(sample, at, end, source, (pointer(kept), pointer(kept_values)), most)
+            run = js, step, y, shift(pointer(weights), at - count), count
+            _narrow_chunk(case, (pointer(table), pointer(offsets), run, pointer(loose)))
             for p in range(places.shape[1]):
-                out[targets[p]] += raw[origins[p]]
-
-
-def _block_sums(
-    rows: ModeRows,
-    block: slice,
-    factors: Factors,
-    mode: int,
-    sample: Subsample,
-    sums: np.ndarray,
-    weights: Weights = None,
-) -> None:
-    offsets = np.concatenate([factors.offsets[:mode], factors.offsets[mode + 1 : -1]])
-    part = (rows.starts[block.start :], rows.others, rows.values)
-    rank = factors.rank
-    if len(offsets) == 2 and rank <= QUAD * MOST_QUADS:
-        model = factors.table, offsets, quads_of(rank), narrow_places(rank)
-        _add_narrow_sums(part, weights, model, tuple(sample), (*chunk_buffers(rows.others), np.empty(32 * LANES)), sums)
-    else:
-        buffers = (*chunk_buffers(rows.others), aligned_zeros(SPAN, padded(sums.shape[1])))
-        _add_sums(part, weights, factors.table, offsets, rank, tuple(sample), buffers, sums)
-
-
-def _empty_sums(count: int, rank: int) -> np.ndarray:
-    return aligned_zeros(count, even(rank + 1), padded(rank))
-
-
-def _work(rows: ModeRows, rank: int) -> int:
-    return int(rows.starts[-1] - rows.starts[0]) * (100 + 8 * rank + rank**2)
+                out[targets[p]] += pointer(loose)[origins[p]]
 
 
 def useful_flops(rank: int) -> int:
@@ -223,24 +209,23 @@ def row_sums(
     """Each row's Gram matrix in the lower triangle of `[:, :r, :r]`, and right side in `[:, r, :r]`."""
     if weights is not None and not sample.is_whole:
         raise ValueError("Weights cannot be combined with a subsample. Give the entries to leave out a weight of 0.")
-    sums = _empty_sums(rows.size, factors.rank)
-    pool.over_rows(
-        lambda block: _block_sums(rows, block, factors, mode, sample, sums[block], weights),
-        rows.starts,
-        _work(rows, factors.rank),
-    )
+    starts, others, values = rows
+    rank = factors.rank
+    model = factors.table, factors.offsets, mode, rank
+    sums = aligned_zeros(len(starts) - 1, even(rank + 1), padded(rank))
+
+    is_narrow = len(others) <= MOST_OTHERS and rank <= QUAD * MOST_QUADS
+
+    def of_block(block: slice) -> None:
+        part = starts[block.start :], others, values
+        if is_narrow:
+            _add_narrow_sums(part, weights, model, tuple(sample), narrow_places(rank), sums[block])
+        else:
+            buffers = (*chunk_buffers(others), aligned_zeros(SPAN, padded(sums.shape[1])))
+            _add_sums(part, weights, model, tuple(sample), buffers, sums[block])
+
+    pool.over_rows(of_block, starts, (starts.item(-1) - starts.item(0)) * (100 + 8 * rank + rank**2))
     return sums
-
-
-@cache
-def lower_places(rank: int, width: int) -> np.ndarray:
-    i, j = np.tril_indices(rank)
-    return i * width + j
-
-
-def factorize(sums: np.ndarray, rank: int) -> RowSystems:
-    """The systems whose Gram matrices are in the lower triangles of `sums[:, :rank, :rank]`."""
-    return RowSystems(sums.reshape(len(sums), -1), lower_places(rank, sums.shape[2]))
 
 
 def fit_rows(
@@ -251,8 +236,8 @@ def fit_rows(
     step = padded(max(1, doubles // (even(rank + 1) * padded(rank))))
 
     def fit(at: int) -> None:
-        sums = sums_of(slice(at, at + step))
-        out[at : at + step] = factorize(sums, rank).solve(sums[:, rank, :rank])
+        equations = RowEquations.of(sums_of(slice(at, at + step)), rank)
+        out[at : at + step] = equations.factorized().solve(equations.right)
 
     pool.map(fit, range(0, size, step))
     return out

@@ -75,6 +75,13 @@ def lexical_order(coordinates: Sequence[np.ndarray], shape: Sequence[int]) -> np
     return order
 
 
+def sorted_by(keys: np.ndarray, starts: np.ndarray, array: np.ndarray) -> np.ndarray:
+    """One number for each entry, in the order of the rows that have these keys and starts."""
+    out = np.empty_like(array)
+    _scatter(frozen(keys), starts.copy(), frozen(array), out)
+    return frozen(out)
+
+
 def mode_rows(coordinates: np.ndarray, values: np.ndarray, size: int, mode: int) -> ModeRows:
     """Group (d, m) coordinates, which are in lexical order, by one mode. Mode 0 copies nothing."""
     keys = frozen(coordinates[mode])
@@ -82,8 +89,7 @@ def mode_rows(coordinates: np.ndarray, values: np.ndarray, size: int, mode: int)
     if mode == 0:
         return ModeRows(starts, frozen(coordinates[1:]), frozen(values))
     others = np.empty((len(coordinates) - 1, len(values)), coordinates.dtype)
-    sorted_values = np.empty_like(values)
-    sources = [*coordinates[:mode], *coordinates[mode + 1 :], values]
-    for source, target in zip(sources, [*others, sorted_values], strict=True):
+    sources = [*coordinates[:mode], *coordinates[mode + 1 :]]
+    for source, target in zip(sources, others, strict=True):
         _scatter(keys, starts.copy(), frozen(source), target)
-    return ModeRows(starts, frozen(others), frozen(sorted_values))
+    return ModeRows(starts, frozen(others), sorted_by(keys, starts, values))

@@ -21,6 +21,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 _features = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 LANES = 8 if "+avx512f" in (get_host_cpu_features() if _features is None else _features) else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+LEAST_ALIGNED = 1024  # doubles. In a smaller array, aligning takes longer than it saves
 _I32 = ir.IntType(32)
 
 intrinsic: Any = numba.extending.intrinsic  # its stubs do not know that callers omit the typing context
@@ -35,6 +36,8 @@ def padded(width: int) -> int:
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
+    if size < LEAST_ALIGNED:
+        return np.zeros(shape)
     raw = np.zeros(size + 8)
     skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[skip : skip + size].reshape(shape)

@@ -74,10 +74,10 @@ class Pool:
 
     def over_rows(self, function: Callable[[slice], None], starts: np.ndarray, flops: float) -> None:
         """Call a function that treats each row on its own, so that the cuts cannot matter."""
-        threads = min(self._threads, int(flops / BLOCK_FLOPS))
-        if threads < 2:
+        if self._threads == 1 or flops < 2 * BLOCK_FLOPS:
             function(slice(0, len(starts) - 1))
             return
+        threads = min(self._threads, int(flops / BLOCK_FLOPS))
         # Rounds of ever smaller blocks, so that threads of unequal speed still finish together.
         rounds = 1 + int(math.log(flops / BLOCK_FLOPS / threads, 3))
         self.map(function, _cut(starts, [3.0**-turn for turn in range(rounds) for _ in range(threads)]))

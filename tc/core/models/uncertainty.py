@@ -76,6 +76,8 @@ class Uncertainty:
     def interval(
         self, model: Model, predictions: np.ndarray, indices: np.ndarray, level: float
     ) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(model, CP) and model.link == "logit":  # the quantiles of a zero or a one
+            return 1.0 * (predictions >= (1 + level) / 2), 1.0 * (predictions > (1 - level) / 2)
         quantile = self._quantile(level)
         power = model.power if isinstance(model, CP) else 1
         if self.cells.size:

@@ -1,7 +1,8 @@
 """Checked coordinates, values and labels: all that a solver sees."""
 
+import copy
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +58,12 @@ class Observations:
     sorted by coordinate, so the order in which entries are given never changes a result.
     """
 
+    # What a call has said about the entries. Derived copies keep it, and `annotated` sets it.
+    _weights: np.ndarray | None = None
+    _side: Mapping[int, np.ndarray] = {}
+    _absent: str | None = None
+    _unit: float | None = None
+
     def __init__(self, indices: Any, values: Any, shape: Sequence[int]) -> None:
         self.shape = check_shape(shape)
         self.labels: Any = None  # opaque to the core, which only asks them for the names of modes and slices
@@ -99,7 +106,9 @@ class Observations:
             known &= ~np.isnan(data)
         values = real(data[known])
         present = ~np.isnan(values)  # None in an object array is NaN only now
-        return cls(np.argwhere(known)[present], values[present], shape)
+        obs = cls(np.argwhere(known)[present], values[present], shape)
+        obs._absent = "missing"
+        return obs
 
     @classmethod
     def from_frame(
@@ -147,6 +156,34 @@ def coordinates_of(obs: Observations) -> np.ndarray:
     return obs._coordinates
 
 
+def weights_of(obs: Observations) -> np.ndarray | None:
+    """Of the entries' losses, in the order of their values."""
+    return obs._weights
+
+
+def side_of(obs: Observations) -> Mapping[int, np.ndarray]:
+    """By mode, a matrix with a row of features for each slice."""
+    return obs._side
+
+
+def absent_of(obs: Observations) -> str | None:
+    """What a cell without an entry is: "missing" or "zero". None if nobody has said, and then it is missing."""
+    return obs._absent
+
+
+def unit_of(obs: Observations) -> float:
+    """By which the values are divided for a fit: their weighted root mean square, unless the loss has fixed it."""
+    values = obs.values if obs._weights is None else obs.values * np.sqrt(obs._weights / obs._weights.mean())
+    return obs._unit or root_mean_square(values) or 1.0
+
+
+def annotated(obs: Observations, **facts: Any) -> Observations:
+    """The same entries with other `weights`, `side`, `absent` or `unit`."""
+    other = copy.copy(obs)
+    vars(other).update({f"_{name}": value for name, value in facts.items()})
+    return other
+
+
 def mode_name(obs: Observations, mode: int) -> str:
     """For a message."""
     return obs.labels.mode_name(mode) if obs.labels else f"mode {mode}"
@@ -169,7 +206,9 @@ def unchecked(coordinates: np.ndarray, values: np.ndarray, shape: tuple[int, ...
 def known_cells(array: np.ndarray) -> Observations:
     """The cells of an array of doubles that are not NaN. There may be none."""
     is_known = ~np.isnan(array)
-    return unchecked(np.array(np.nonzero(is_known), index_type(array.shape)), array[is_known], array.shape)
+    obs = unchecked(np.array(np.nonzero(is_known), index_type(array.shape)), array[is_known], array.shape)
+    obs._absent = "missing"
+    return obs
 
 
 def as_array(obs: Observations, values: np.ndarray | None = None) -> np.ndarray:
@@ -179,20 +218,45 @@ def as_array(obs: Observations, values: np.ndarray | None = None) -> np.ndarray:
     return array
 
 
+def _like(obs: Observations, coordinates: np.ndarray, values: np.ndarray, weights: np.ndarray | None) -> Observations:
+    other = unchecked(coordinates, values, obs.shape, obs.labels)
+    other._weights = weights
+    other._side = obs._side
+    other._absent = obs._absent
+    other._unit = obs._unit
+    return other
+
+
 def subset(obs: Observations, keep: np.ndarray) -> Observations:
     """The entries where the mask is True. There may be none."""
     count = np.count_nonzero(keep)
+    weights = None if obs._weights is None else obs._weights[keep]
     if 2 * count < len(obs):  # a mask is fast only where it has long runs
         kept = np.flatnonzero(keep)
-        return unchecked(obs._coordinates.take(kept, axis=1), obs.values.take(kept), obs.shape, obs.labels)
+        return _like(obs, obs._coordinates.take(kept, axis=1), obs.values.take(kept), weights)
     coordinates = np.empty((obs.order, count), obs._coordinates.dtype)
     for source, target in zip(obs._coordinates, coordinates, strict=True):
         target[:] = source[keep]
-    return unchecked(coordinates, obs.values[keep], obs.shape, obs.labels)
+    return _like(obs, coordinates, obs.values[keep], weights)
 
 
 def with_values(obs: Observations, values: np.ndarray) -> Observations:
-    return unchecked(obs._coordinates, values, obs.shape, obs.labels)
+    return _like(obs, obs._coordinates, values, obs._weights)
+
+
+def with_slices(obs: Observations, mode: int, places: np.ndarray, size: int) -> Observations:
+    """In a mode of a larger size, where the old slices have these rising places."""
+    shape = check_shape((*obs.shape[:mode], size, *obs.shape[mode + 1 :]))
+    coordinates = obs._coordinates.astype(index_type(shape))
+    coordinates[mode] = places[coordinates[mode]]
+    other = _like(obs, coordinates, obs.values, obs._weights)
+    other.shape = shape
+    return other
+
+
+def without_holes(obs: Observations) -> Observations:
+    """Without the entries of weight 0."""
+    return obs if obs._weights is None or obs._weights.all() else subset(obs, obs._weights > 0)
 
 
 def rows_by(obs: Observations, mode: int) -> ModeRows:

@@ -14,11 +14,12 @@ from tc.core.kernels.threads import Pool
 from tc.core.observations.entries import (
     Observations,
     SortedRows,
+    annotated,
     coordinates_of,
-    root_mean_square,
     slice_counts,
     subset,
     unchecked,
+    unit_of,
     with_values,
 )
 
@@ -148,11 +149,16 @@ def chosen(obs: Observations, mask: Callable[..., np.ndarray], *arguments: Any) 
     return Distributed(parts, obs.shape, obs.unit, obs.labels)
 
 
+def under_loss(obs: Observations, loss: Any) -> Observations:
+    """A probability has no unit, so zeros and ones are to be fitted as they are."""
+    return annotated(obs, unit=1.0) if isinstance(loss, str) and loss == "bernoulli" else obs
+
+
 def at_unit_scale(given: Observations) -> tuple[Observations, float]:
     """The entries with a root mean square of 1, and the unit by which they were divided."""
     if isinstance(given, Distributed):
         return given, given.unit
-    unit = root_mean_square(given.values) or 1.0
+    unit = unit_of(given)
     return with_values(given, given.values / unit), unit
 
 

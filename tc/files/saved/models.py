@@ -1,4 +1,4 @@
-"""A saved fit: one .npz of plain arrays and a JSON header. It reads formats 1 to 5.
+"""A saved fit: one .npz of plain arrays and a JSON header. It reads formats 1 to 6.
 
 The parts of a fit are its fields by name, of which `imputation` and `uncertainty` are private on `tc.Fit`.
 """
@@ -16,7 +16,7 @@ from tc.core.driver import StopReason
 from tc.core.errors import phrase
 from tc.core.models import CP, TT, Model, Tucker, Unfolded
 from tc.core.models.uncertainty import Uncertainty
-from tc.core.observations import Observations, coordinates_of
+from tc.core.observations import Observations, absent_of, annotated, coordinates_of, side_of, weights_of
 from tc.core.observations.coordinates import check_shape
 from tc.core.observations.parts import Tally
 from tc.files.arrays import MODEL_HEADER, npz_shapes
@@ -29,7 +29,7 @@ from tc.impute.parameters import Parameters
 from tc.impute.structure import Structure
 from tc.impute.structure.variables import Variables
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
 INTERVALS = "unit floor scores held_out cells knots levels noise thinness unknown modes deviations are_counts".split()  # noqa: SIM905
 _DAMAGED = "the model is damaged: its parts have different shapes."
@@ -80,13 +80,13 @@ def model_members(parts: Mapping[str, Any]) -> tuple[dict[str, Any], Members]:
     """The header, without labels, and the arrays."""
     obs = parts["observations"]
     imputation = parts["imputation"]
-    header = {"format_version": _oldest_version(parts), "shape": obs.shape, "stop_reason": parts["stop_reason"]}
-    header |= {"labels": None} | {name: parts[name] for name in PLAIN}
+    header = {"format_version": FORMAT_VERSION, "shape": obs.shape, "stop_reason": parts["stop_reason"]}
+    header |= {"labels": None, "absent": absent_of(obs)} | {name: parts[name] for name in PLAIN}
     members = {"history": parts["history"], **_model_arrays(parts["model"])}
     if isinstance(obs, Tally):
         members["count"] = np.array(len(obs))
     else:
-        members |= {"coordinates": coordinates_of(obs), "values": obs.values}
+        members |= {"coordinates": coordinates_of(obs), "values": obs.values} | _annotation_members(obs)
     uncertainty = imputation.uncertainty if imputation else parts["uncertainty"]
     if uncertainty:
         members |= {f"interval_{name}": getattr(uncertainty, name) for name in INTERVALS}
@@ -97,14 +97,18 @@ def model_members(parts: Mapping[str, Any]) -> tuple[dict[str, Any], Members]:
     return header, members
 
 
-def _oldest_version(parts: Mapping[str, Any]) -> int:
-    """The oldest format that can hold a fit, so that as many releases as possible read it."""
-    imputation = parts["imputation"]
-    if imputation and (imputation.ensemble or imputation.coding):
-        return 5
-    if isinstance(parts["model"], TT) or (imputation and imputation.train):
-        return 4
-    return 3 if isinstance(parts["observations"], Tally) else 2
+def _annotation_members(obs: Observations) -> Members:
+    weights = weights_of(obs)
+    members = {f"side_{mode}": features for mode, features in side_of(obs).items()}
+    return members if weights is None else members | {"entry_weights": weights}
+
+
+def _annotated(obs: Observations, header: Mapping[str, Any], members: Any) -> Observations:
+    side = {mode: members[f"side_{mode}"] for mode in range(obs.order) if f"side_{mode}" in members}
+    weights = members.get("entry_weights")
+    if any(len(side[mode]) != obs.shape[mode] for mode in side) or (weights is not None and len(weights) != len(obs)):
+        raise ValueError(_DAMAGED)
+    return annotated(obs, weights=weights, side=side, absent=header.get("absent"))
 
 
 def parameter_members(parameters: Parameters) -> tuple[dict[str, Any], Members]:
@@ -146,7 +150,7 @@ def restore_parts(header: Mapping[str, Any], members: Any) -> dict[str, Any]:
     if "count" in members:
         obs: Observations = Tally(check_shape(header["shape"]), int(members["count"]))
     else:
-        obs = Observations(members["coordinates"].T, members["values"], header["shape"])
+        obs = _annotated(Observations(members["coordinates"].T, members["values"], header["shape"]), header, members)
     obs.labels = header["labels"] and restore_labels(header["labels"])
     model = _restore_model(members, obs.shape)
     if model.shape != obs.shape or (obs.labels and obs.labels.shape != obs.shape):
@@ -208,6 +212,8 @@ def _model_arrays(model: Model) -> dict[str, np.ndarray]:
         return {"left": model.left, "right": model.right, "fibres": model.fibres}
     assert isinstance(model, CP | Tucker)
     own = {"weights": model.weights, "power": np.array(model.power)} if isinstance(model, CP) else {"core": model.core}
+    if isinstance(model, CP) and model.link != "identity":
+        own["link"] = np.array(model.link)
     return own | {f"factor_{mode}": factor for mode, factor in enumerate(model.factors)}
 
 
@@ -217,8 +223,6 @@ def _restore_model(arrays: Any, shape: tuple[int, ...]) -> Model:
     if "left" in arrays:
         return Unfolded(arrays["left"], arrays["right"], arrays["fibres"], shape[1:])
     factors = [arrays[f"factor_{mode}"] for mode in range(len(shape))]
-    return (
-        Tucker(arrays["core"], factors)
-        if "core" in arrays
-        else CP(arrays["weights"], factors, power=int(arrays["power"]))
-    )
+    if "core" in arrays:
+        return Tucker(arrays["core"], factors)
+    return CP(arrays["weights"], factors, power=int(arrays["power"]), link=str(arrays.get("link", "identity")))

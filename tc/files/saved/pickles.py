@@ -40,7 +40,11 @@ def state_of_imputer(attributes: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(parameters, FactorModel):
         return state | {_MODEL: _archive({"format_version": 5}, parameters.members())}
     header, members = models.parameter_members(parameters)
-    header |= {"format_version": 5, "shape": parameters.structure.shape, "choices": parameters.choices}
+    header |= {
+        "format_version": models.FORMAT_VERSION,
+        "shape": parameters.structure.shape,
+        "choices": parameters.choices,
+    }
     return state | {_MODEL: _archive(header, members)}
 
 

@@ -110,7 +110,7 @@ TAGS: dict[str, Tag] = {
     "Variables": plain(Variables, "modes", "shape", "counts", "means", "deviations"),
     "Layout": plain(StoredLayout, "shape", "ordered", "main", "periods", "are_records"),
     "Channels": plain(Channels, "mode", "owners", "plain"),
-    "OutOfFold": plain(OutOfFold, "indices", "values", "errors", "blocks", "scales"),
+    "OutOfFold": plain(OutOfFold, "indices", "values", "errors", "blocks", "scales", "precisions"),
     # The predictors.
     "RowModel": plain(RowModel, "mode", "spec", "factors", "ridge", "noise", "transition", "innovation"),
     "CPSpec": plain(CPSpec, "scaler", "shrinkage", "loss", "nonnegative", "average", "smooth", "rank"),

@@ -57,6 +57,9 @@ class Sampler:
             raise ValueError(f"{len(self.obs)} entries are too few to tell how uncertain a fill is. Observe more.")
         if self.is_exact or not len(cells):
             return iter([predict(cells)] * count)
+        if self.spec.loss == "bernoulli":
+            chances = predict(cells)
+            return (1.0 * (rng.random(len(cells)) < chances) for _ in range(count))
         channels = self._channels(fit.coding)
         ensemble = fit.ensemble if fit.ensemble and simulator(fit.ensemble) else None
         if not fit.coding and not ensemble:  # the tensor may be too large for a dense array

@@ -12,7 +12,8 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
 from tc.core.observations import Observations, as_array, coordinates_of
 from tc.core.solvers.cp.gibbs import WINDOW, Schedule, sample
-from tc.core.solvers.cp.problem import Problem
+from tc.core.solvers.cp.priors import Priors
+from tc.core.solvers.cp.zeros import problem_of
 from tc.core.statistics import PRIOR_ENTRIES, PRIOR_ERRORS, TINY, sample_of
 from tc.impute.ensemble import Ensemble
 from tc.impute.low_rank.cp_fit import CPSpec
@@ -95,8 +96,9 @@ def by_gibbs(
         if number >= 0 and number % THINNING == 0:
             models.append(sweep.model)
 
-    problem = Problem(spec.scaler.transform(obs), pool, on_sweep=keep)
-    sample(problem, factors, spec.smooth, spec.shrinkage or 1.0, Schedule(WINDOW + THINNING * samples, 0, 1), rng)
+    priors = Priors(spec.shrinkage or 1.0, smooth=spec.smooth, is_hierarchical=True)
+    problem = problem_of(spec.scaler.transform(obs), pool, "squared", priors, keep)
+    sample(problem, factors, Schedule(WINDOW + THINNING * samples, 0, 1), rng)
     errors = np.array([model.predict(cells) for model in models], np.float32)
     errors -= errors.mean(axis=0)
     errors *= math.sqrt(samples / (samples - 1))

@@ -9,12 +9,15 @@ from tc.core.holdout.folds import Fold
 from tc.core.kernels.jacobian import residuals
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
-from tc.core.models import CP, from_root
+from tc.core.models import CP
+from tc.core.models.cp import predictions_of
 from tc.core.observations import Observations, coordinates_of, rows_by
-from tc.core.observations.parts import Distributed
 from tc.core.solvers.cp.gauss_newton import SETTLED, descend
 from tc.core.solvers.cp.gibbs import WINDOW, Schedule, padded_to, sample
-from tc.core.solvers.cp.problem import DistributedProblem, Problem
+from tc.core.solvers.cp.losses import LOSSES, Bernoulli
+from tc.core.solvers.cp.priors import Priors
+from tc.core.solvers.cp.problem import Problem
+from tc.core.solvers.cp.zeros import problem_of
 from tc.core.statistics import sample_of
 from tc.impute.low_rank.scaler import Scaler
 from tc.impute.options import Settings
@@ -36,12 +39,18 @@ class CPSpec(NamedTuple):
 
     @property
     def is_sampled(self) -> bool:
-        return self.average or bool(self.smooth)
+        """A smooth fit is one window of a chain. Under a bound or another loss it is a posterior mode."""
+        return self.average or (bool(self.smooth) and self.loss == "squared" and not self.nonnegative)
 
     def problem(self, obs: Observations, pool: Pool, report: Report = ignore) -> Problem:
-        kind = DistributedProblem if isinstance(obs, Distributed) else Problem
-        on_sweep = in_units_of_data(report, self.scaler)
-        return kind(self.scaler.transform(obs), pool, self.loss, self.nonnegative, on_sweep)  # type: ignore[arg-type]
+        nonnegative = tuple(range(obs.order)) if self.nonnegative else ()
+        priors = Priors(self.shrinkage, nonnegative, self.smooth, is_hierarchical=self.is_sampled)
+        return problem_of(self.scaler.transform(obs), pool, self.loss, priors, in_units_of_data(report, self.scaler))
+
+    def rows_problem(self, obs: Observations, pool: Pool) -> Problem:
+        """For new rows, whose values may lie outside the loss's range. So only log odds keep their loss."""
+        loss = Bernoulli.unscaled() if self.loss == "bernoulli" else "squared"
+        return Problem(self.scaler.transform(obs), pool, loss)
 
 
 class CPFit(NamedTuple):
@@ -52,7 +61,8 @@ class CPFit(NamedTuple):
     @classmethod
     def mean_of(cls, members: list[Factors], spec: CPSpec, obs: Observations) -> "CPFit":
         factors = [np.hstack([member[mode] for member in members]) for mode in range(obs.order)]
-        model = spec.scaler.inverse_transform(CP(np.full(factors[0].shape[1], 1 / len(members)), factors))
+        weights = np.full(factors[0].shape[1], 1 / len(members))
+        model = spec.scaler.inverse_transform(CP(weights, factors, link=LOSSES[spec.loss].link))
         if model.power != 1 and not spec.scaler.steps:  # the power of a mean root is too low, so match the total
             total = sample_of(obs.values).sum()
             predicted = model.predict(sample_of(coordinates_of(obs)).T).sum()
@@ -70,7 +80,7 @@ class CPFit(NamedTuple):
         model = self.model
         rows = rows_by(obs, 0)
         factors = Factors.of([model.factors[0] * model.weights, *model.factors[1:]])
-        return rows.values - from_root(rows.values - residuals(rows, factors, pool), model.power)
+        return rows.values - predictions_of(model, rows.values - residuals(rows, factors, pool))
 
 
 def rank_limit(settings: Settings, scaler: Scaler) -> int:
@@ -79,7 +89,7 @@ def rank_limit(settings: Settings, scaler: Scaler) -> int:
 
 
 def scaled_fold(fold: Fold, scaler: Scaler) -> Fold:
-    return Fold(scaler.transform(fold.train), fold.indices, scaler.transform_values(fold.values, fold.indices))
+    return fold._replace(train=scaler.transform(fold.train), values=scaler.transform_values(fold.values, fold.indices))
 
 
 def in_units_of_data(report: Report, scaler: Scaler) -> Report:
@@ -107,7 +117,7 @@ def fit_cp(
     """Least squares stops at steps of this `gain`. Each chain keeps `windows`, after half as many of burn-in."""
     problem = spec.problem(obs, settings.pool, settings.report)
     if not spec.is_sampled:
-        factors, _ = descend(problem, start, gain, settings.tol, spec.shrinkage)
+        factors, _ = descend(problem, start, gain, settings.tol)
         return CPFit.mean_of([factors], spec, obs)
     rank = max(spec.rank, start.rank)
     affordable = max(MODEL_DOUBLES, DOUBLES_PER_ENTRY * len(obs)) // (sum(obs.shape) * rank)
@@ -119,5 +129,5 @@ def fit_cp(
     members = []
     for _ in range(chains):
         padded = padded_to(problem, start, rank, settings.rng)
-        members += sample(problem, padded, spec.smooth, spec.shrinkage, schedule, settings.rng)
+        members += sample(problem, padded, schedule, settings.rng)
     return CPFit.mean_of(members, spec, obs)

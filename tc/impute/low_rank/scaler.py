@@ -51,4 +51,4 @@ class Scaler(NamedTuple):
             if offsets.any():
                 added = [offsets if k == mode else np.ones(size) for k, size in enumerate(model.shape)]
                 factors = [np.column_stack(pair) for pair in zip(factors, added, strict=True)]
-        return normalized(factors, self.power)
+        return normalized(factors, self.power, model.link)

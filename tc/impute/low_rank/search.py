@@ -9,7 +9,7 @@ from tc.core.driver import cp_parameters
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.observations import as_array
+from tc.core.observations import as_array, weights_of
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.losses import Poisson
@@ -52,7 +52,7 @@ def grow(
     A rough search, for the start of an average, does not go past `most` to escape local minima.
     """
     scaler = spec.scaler
-    problem = spec.problem(fold.train, settings.pool, settings.report)
+    problem = spec._replace(shrinkage=1.0, average=False, smooth=()).problem(fold.train, settings.pool, settings.report)
     may_stop = may_stop and settings.options.average is not False
     is_series = (lambda factors: bool(smooth_modes(factors, fold.train))) if may_stop else None
     most = min(rank_limit(settings, scaler), most or settings.max_rank)
@@ -99,7 +99,9 @@ def has_zero_counts(data: Prepared) -> bool:
 
 def autocorrelation(data: Prepared, fit: CPFit, settings: Settings) -> float:
     """The correlation of the signs of successive residuals along the series, less two standard errors."""
-    signs = data.axes.series(as_array(data.obs, np.sign(fit.residuals(data.obs, settings.pool))))
+    weights = weights_of(data.obs)
+    signs = np.sign(fit.residuals(data.obs, settings.pool)) * (1 if weights is None else np.sqrt(weights))
+    signs = data.axes.series(as_array(data.obs, signs))
     signs = signs[np.isfinite(signs)]
     return float(signs[1:] @ signs[:-1] / len(signs) - 2 / math.sqrt(len(signs)))
 
@@ -112,7 +114,7 @@ def _search_poisson(data: Prepared, fold: Fold, spec: CPSpec, settings: Settings
     squared = fit_cp(spec, fold.train, search.start, settings, gain=ROUGH)
     rates = [np.maximum(fit.model.predict(fold.indices), 0) for fit in (squared, search.fit)]
     dispersions = np.minimum(data.unit * (fold.values - rates[1]) ** 2 / (rates[1] + 1e-12), LARGEST_DISPERSION)
-    rival, own = (Poisson(fold.values).deviances(fold.values, fold.values - each)[0] for each in rates)
+    rival, own = (Poisson(fold.train).held_out(fold, fold.values - each) for each in rates)
     is_poisson = dispersions.sum() < OVERDISPERSED * max(len(dispersions), 1) and not lowers(rival, own)
     return search if is_poisson and search.has_plateau else None
 

@@ -43,8 +43,8 @@ def scored_windows(data: Prepared, search: Search) -> int:
 def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.ndarray:
     spec = fit.spec
     deviations = data.variables.deviations
-    errors = fit.errors(fold) / deviations[data.variables.at(fold.indices)]
-    if spec.is_sampled or spec.scaler.power != 1:
+    errors = fold.weighted(fit.errors(fold)) / deviations[data.variables.at(fold.indices)]
+    if spec.is_sampled or spec.scaler.power != 1 or spec.loss != "squared":
         return errors
     unobserved = spec.problem(fold.train, settings.pool).unobserved_error(fit.factors)
     return inflated(errors, unobserved if spec.scaler.steps else unobserved / deviations[0] ** 2)
@@ -105,6 +105,8 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     smooth = smooth_modes(start.factors, folds.first.train) if options.smooth is None else tuple(options.smooth)
     smooth = smooth if smooth and is_on("smoothness") else ()
     spec = start.spec._replace(average=options.average is not False and is_on("averaging"), smooth=smooth)
+    if spec.smooth and not spec.is_sampled:
+        return search._replace(fit=_try(spec, start.factors, data, folds, settings).fit, start=start.factors)
     if spec.is_sampled:
         highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
@@ -122,8 +124,9 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
 
 
 def select_low_rank(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
-    """Exact and Poisson fits leave nothing to choose, and nor does a tensor train that is far ahead."""
-    if search.is_exact or search.is_train_clear or search.fit.spec.loss == "poisson":
+    """An exact fit leaves nothing to choose, and nor does another loss or a tensor train that is far ahead."""
+    is_own_choice = search.fit.spec.loss != "squared" and not settings.options.is_sampled
+    if search.is_exact or search.is_train_clear or is_own_choice:
         return search
     best = _best_fit(data, folds, search, settings)
     if search.has_plateau:

@@ -4,51 +4,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from tc.core.models import CP
-from tc.core.observations import Observations, coordinates_of, slice_counts
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.kernels.threads import Pool
+from tc.core.observations import Observations, coordinates_of, side_of, slice_counts, subset
 from tc.core.observations.parts import Distributed
-from tc.core.statistics import TINY, sample_of
+from tc.core.solvers.cp.priors.hierarchical import Hierarchical
+from tc.core.solvers.cp.projection import project
 from tc.impute.low_rank.cp_fit import CPFit
 
 MOST_ENTRIES = 8  # of a thin slice, which also has fewer than the rank, and than half of the median slice
-BATCH = 1 << 21  # doubles
 
 
-def _posterior_rows(model: CP, obs: Observations, mode: int, entries: np.ndarray, sound: np.ndarray) -> np.ndarray:
-    """For slices whose entries are the rows of `entries`, under a normal prior that is fitted to the sound rows."""
-    cells = sample_of(coordinates_of(obs)).T
-    roots = replace(model, power=1)
-    noise = np.mean((sample_of(obs.values) ** (1 / model.power) - roots.predict(cells)) ** 2) + TINY
-    mean = sound.mean(axis=0)
-    covariance = (sound - mean).T @ (sound - mean) / len(sound)
-    features = model.weights
-    for other, (factor, column) in enumerate(zip(model.factors, coordinates_of(obs), strict=True)):
-        if other != mode:
-            features = features * factor[column[entries]]
-    shared = features @ covariance
-    misses = obs.values[entries] ** (1 / model.power) - features @ mean
-    system = shared @ features.mT + noise * np.eye(entries.shape[1])
-    return mean + (shared.mT @ np.linalg.pinv(system, hermitian=True) @ misses[..., None])[..., 0]
+def _thin(obs: Observations, mode: int, rank: int) -> np.ndarray:
+    counts = slice_counts(obs, mode)
+    return counts < min(rank, MOST_ENTRIES + 1, np.median(counts[counts > 0]) / 2)
 
 
-def toward_average(fit: CPFit, obs: Observations, is_exact: bool) -> CPFit:
-    """Along a smooth mode the neighbours inform a slice, and variables have no common average."""
+def _with_thin_rows_refitted(fit: CPFit, obs: Observations, modes: list[int], pool: Pool) -> Factors:
+    """Under a normal prior that is learnt from the other rows."""
+    factors = fit.factors.with_table(fit.factors.table)
+    problem = fit.spec.problem(obs, pool)
+    variance = problem.variance(problem.error(factors), factors.rank)
+    for mode in modes:
+        is_thin = _thin(obs, mode, factors.rank)
+        prior = Hierarchical().of_rows(factors[mode][~is_thin])._replace(is_nonnegative=mode in problem.nonnegative)
+        refitted = factors.with_table(factors.table)
+        project(problem.on(subset(problem.obs, is_thin[coordinates_of(obs)[mode]])), refitted, mode, prior, variance)
+        factors[mode][is_thin] = refitted[mode][is_thin]
+    return factors
+
+
+def toward_average(fit: CPFit, obs: Observations, is_exact: bool, pool: Pool) -> CPFit:
+    """Neighbours or side data may inform a slice, and variables have no common average. A sampler has its own prior."""
+    modes = [mode for mode in range(obs.order) if mode not in (*fit.spec.smooth, *fit.spec.scaler.modes, *side_of(obs))]
     model = fit.model
-    for mode in range(obs.order):
-        counts = slice_counts(obs, mode)
-        least = min(fit.factors.rank, MOST_ENTRIES + 1, np.median(counts[counts > 0]) / 2)
-        is_thin = counts < (1 if is_exact or isinstance(obs, Distributed) else least)
-        if not is_thin.any() or mode in (*fit.spec.smooth, *fit.spec.scaler.modes):
-            continue
-        factor = model.factors[mode].copy()
-        sound = factor[~is_thin]
-        factor[counts == 0] = sound.mean(axis=0)
-        can_be_negative = not (fit.spec.nonnegative or fit.spec.loss == "poisson")
-        for count in np.unique(counts[is_thin & (counts > 0)]) if can_be_negative else ():
-            column = coordinates_of(obs)[mode]
-            entries = np.flatnonzero(counts[column] == count)
-            by_slice = entries[np.argsort(column[entries], kind="stable")].reshape(-1, count)
-            for some in np.array_split(by_slice, entries.size * model.rank // BATCH + 1):
-                factor[column[some[:, 0]]] = _posterior_rows(model, obs, mode, some, sound)
-        model = replace(model, factors=[*model.factors[:mode], factor, *model.factors[mode + 1 :]])
-    return fit._replace(model=model)
+    if not (is_exact or fit.spec.is_sampled or isinstance(obs, Distributed)):
+        thin = [mode for mode in modes if slice_counts(obs, mode)[_thin(obs, mode, fit.factors.rank)].any()]
+        model = CPFit.mean_of([_with_thin_rows_refitted(fit, obs, thin, pool)], fit.spec, obs).model if thin else model
+    factors = list(model.factors)
+    for mode in modes:
+        if (is_empty := slice_counts(obs, mode) == 0).any():
+            factors[mode] = np.where(is_empty[:, None], factors[mode][~is_empty].mean(axis=0), factors[mode])
+    return fit._replace(model=replace(model, factors=factors))

@@ -9,7 +9,7 @@ from tc.core.holdout.comparison import improves
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.limits import DENSE, MAX_LOCAL_CELLS, ORDERS
-from tc.core.observations import Observations, as_array, density, root_mean_square
+from tc.core.observations import Observations, as_array, density, root_mean_square, side_of
 from tc.core.observations.parts import Distributed
 from tc.core.solvers import tt
 from tc.core.solvers.cp.problem import model_of
@@ -31,7 +31,12 @@ RANK_MARGIN = 2  # a CP model of rank r is a train of rank r, but a train can mi
 
 def _allows_train(data: Prepared, fold: Fold, settings: Settings) -> bool:
     options = settings.options
-    asks_for_cp = options.average is not None or options.nonnegative or options.loss == "poisson"
+    asks_for_cp = (
+        options.average is not None
+        or options.nonnegative
+        or options.loss not in (None, "squared")
+        or bool(side_of(data.obs))
+    )
     is_possible = data.obs.order >= LEAST_ORDER and len(fold.values) > 0 and not isinstance(data.obs, Distributed)
     is_possible &= not data.channels and not data.hints.is_shuffled  # a train cannot fill other rows
     return is_possible and not asks_for_cp and options.transform in (None, "none") and is_on("train")
@@ -42,7 +47,7 @@ def _search_train(fold: Fold, settings: Settings, to_beat: float = math.inf) -> 
     rng = settings.stream("train")
     pool = settings.pool
     smooth = options.smooth and [mode for mode in options.smooth if mode in eligible_modes(fold.train.shape)]
-    sweeps = tt.search(*fold, settings.max_rank, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat)
+    sweeps = tt.search(*fold[:3], settings.max_rank, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat)
     return reported(sweeps, settings.report)
 
 
@@ -67,8 +72,8 @@ def _with_train(search: Search, train: tt.FittedTrain, fold: Fold) -> Search:
     """The search with the train, if the held-out entries prefer that. Each variable counts alike."""
     variables = Variables.of(fold.train, search.fit.spec.scaler.modes)
     deviations = variables.deviations[variables.at(fold.indices)]
-    new = (fold.values - train.held_predictions) / deviations
-    old = search.fit.errors(fold) / deviations
+    new = fold.weighted(fold.values - train.held_predictions) / deviations
+    old = fold.weighted(search.fit.errors(fold)) / deviations
     is_clear = bool(CLEAR_LEAD * np.linalg.norm(new) < np.linalg.norm(old))
     # Without noise, a few rare cells hold most of the error. The train's priors do better there, so it wins a draw.
     is_exact = bool(np.median(np.abs(new)) <= NEARLY_EXACT)

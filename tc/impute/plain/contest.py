@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tc.core.holdout.folds import CORRELATED_ERRORS, OutOfFold
-from tc.core.observations import Observations
+from tc.core.observations import Observations, side_of
 from tc.core.statistics import TINY
 from tc.core.switches import is_on
 from tc.impute.baselines.patterns import Hidden, placement
@@ -101,6 +101,8 @@ def answered(data: Prepared, held: OutOfFold, folds: int, settings: Settings) ->
         return None
     view = View(data)
     holes = np.flatnonzero(~view.table.is_known)
+    if side_of(data.obs):
+        holes = holes[~data.is_cold(view.cells_at(holes))]
     patterns = placement(view.table, holes).patterns
     in_folds = of_folds(view, held, folds)
     sets, refits = like_untested_holes(view, holes, patterns, in_folds) if len(holes) else ([], 0)

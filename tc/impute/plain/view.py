@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.observations import as_array, coordinates_of
+from tc.core.observations import as_array, coordinates_of, weights_of
 from tc.core.statistics import quantiles, sample_of
 from tc.impute.baselines.answers import Table, plain_answers
 from tc.impute.baselines.patterns import PATTERNS, placement
@@ -57,6 +57,8 @@ class View:
         self.length = values.shape[-1]
         variables = data.variables.at(self.cells_at(np.arange(0, values.size, self.length)))
         self.table = Table(values.reshape(-1, self.length), variables, bool(main))
+        weights = weights_of(obs)
+        self._precisions = None if weights is None else np.nan_to_num(self.layout.series(as_array(obs, weights)), nan=1)
         self.offsets = _log_offsets(whole or data)[variables]
         self.owners = variables  # of each series. The channels of one variable share their weights
         if data.channels and data.variables.modes == [data.channels.mode]:
@@ -88,4 +90,6 @@ class View:
             sizes[at] = np.clip(np.median(magnitudes, axis=0) / (SMALL * self.table.variable_means[series]), 1e-100, 1)
             values = np.vstack([values, of_logs])
         patterns, weights = placement(table, holes)
+        if self._precisions is not None:
+            weights = weights * self._precisions.take(holes)
         return Answers(values, sizes, self.groups(holes, patterns, sizes < 1), weights)

@@ -59,6 +59,7 @@ class Fitted(ABC):
 class Predictor(Protocol):
     name: str
     is_kept: bool = False  # even if it does not lower the error
+    draws_gaps: bool = False  # whether its draws follow a series through a gap. One such predictor is kept
     resumes: bool = False  # whether its last fit goes on from the first fold's, and so need not wait for earlier layers
 
     def applies(self, data: Prepared, context: Context) -> bool:

@@ -30,7 +30,9 @@ class LowRank(Predictor):
     name = "low_rank"
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
-        return LowRankFit(toward_average(self._fit(data, context), data.obs, context.search.is_exact))
+        return LowRankFit(
+            toward_average(self._fit(data, context), data.obs, context.search.is_exact, context.settings.pool)
+        )
 
     def _fit(self, data: Prepared, context: Context) -> CPFit:
         """Chains begin at the search's start. From the end of one chain, they would agree too well."""

@@ -33,6 +33,6 @@ class Train(Predictor):
         settings = context.settings
         if context.fold is not None:  # the search's train has seen this fold's held-out entries, so start afresh
             inner = split(data.obs, rng, settings.pool).first
-            sweeps = tt.search(*inner, found.train.rank, rng, settings.pool, smooth=found.smooth, tol=settings.tol)
+            sweeps = tt.search(*inner[:3], found.train.rank, rng, settings.pool, smooth=found.smooth, tol=settings.tol)
             found = reported(sweeps, settings.report)
         return TrainFit(reported(tt.refit(found, data.obs, rng, settings.pool, settings.tol), settings.report))

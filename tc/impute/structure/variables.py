@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.observations import Observations, coordinates_of
+from tc.core.observations import Observations, coordinates_of, weights_of
 from tc.core.observations.coordinates import group_numbers
 from tc.core.observations.parts import in_memory
 from tc.core.statistics import PRIOR_ENTRIES, SAMPLE, moments, quantiles, sample_of
@@ -36,7 +36,7 @@ class Variables(NamedTuple):
         known = in_memory(obs)
         size = math.prod(obs.shape[k] for k in modes)
         numbers = group_numbers(coordinates_of(known).T, modes, obs.shape)
-        counts, means, deviations = moments(known.values, numbers, size)
+        counts, means, deviations = moments(known.values, numbers, size, weights_of(known))
         return cls(list(modes), obs.shape, counts * len(obs) // len(known), means, _nonzero(deviations, means, counts))
 
     @classmethod

@@ -4,15 +4,11 @@ from importlib import import_module
 from typing import Any
 
 from tc.tables.grid import Contents
+from tc.tables.libraries import library_of
 from tc.tables.options import ReadOptions
+from tc.tables.weights import weigh
 
 _ADAPTERS = {"pandas": "frames", "polars": "arrow", "pyarrow": "arrow", "narwhals": "arrow", "xarray": "datasets"}
-
-
-def library_of(data: Any) -> str | None:
-    """The library that the object's class, or one of its bases, is from."""
-    homes = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
-    return next((home for home in homes if home in _ADAPTERS), None)
 
 
 def unpack(data: Any, options: ReadOptions) -> Contents:
@@ -26,4 +22,6 @@ def unpack(data: Any, options: ReadOptions) -> Contents:
         )
     if library is None and any(hasattr(kind, name) for name in ("columns", "__dataframe__", "__arrow_c_stream__")):
         raise ValueError(f"A {kind.__module__}.{kind.__name__} is not read. Convert it to pandas, polars or Arrow.")
-    return import_module(f"tc.tables.adapters.{_ADAPTERS.get(library or '', 'arrays')}").contents(data, options)
+    contents = import_module(f"tc.tables.adapters.{_ADAPTERS.get(library or '', 'arrays')}").contents(data, options)
+    weigh(contents.grids, options, data)
+    return contents

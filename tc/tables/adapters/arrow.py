@@ -7,8 +7,8 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from tc.tables.adapters import library_of
 from tc.tables.grid import Contents, as_type
+from tc.tables.libraries import library_of
 from tc.tables.options import ReadOptions
 from tc.tables.roles.columns import Column, from_series
 from tc.tables.roles.tables import Arranged, arrange

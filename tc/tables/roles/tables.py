@@ -232,6 +232,20 @@ def arrange(
     if not rows or not columns:
         raise ValueError("There are no observations: the table is empty.")
     options.check_coded_columns([column.name for column in columns])
+    if options.weights_name is None:
+        return _arranged(columns, rows, where, options, titles)
+    (weights,) = chosen(columns, [options.weights_name])
+    if weights.name in (*(options.index or ()), *(options.value or ())) or len(columns) == 1:
+        raise ValueError(f"Column {weights.name!r} holds the weights, so it cannot be a label or a value too.")
+    grid, roles = _arranged([column for column in columns if column is not weights], rows, where, options, titles)
+    grid.weights = np.broadcast_to(weights.values()[:, None], grid.values.shape)
+    grid.notes.append(("Weights", str(weights.name)))
+    return Arranged(grid, roles)
+
+
+def _arranged(
+    columns: Sequence[Column], rows: int, where: Where, options: ReadOptions, titles: Sequence[Hashable]
+) -> Arranged:
     plain = long_roles(columns, rows, options) if options.every_cell else None
     roles = plain or find_roles(columns, rows, options)
     # A key of many columns stays within ORDERS if the parts of its date can be joined into one mode.

@@ -174,6 +174,14 @@ def _grid(
     return grid
 
 
+def _weights_of(grid: Grid, dims: Sequence[Hashable], weights: NamedArray) -> np.ndarray:
+    """Laid out as the values, whose variables have these dimensions."""
+    if unknown := [name for name in weights.dims if name not in dims]:
+        raise ValueError(f"The weights have the dimension {unknown[0]!r}, and {grid.columns[0]!r} has {listed(dims)}.")
+    array = _along(doubles(np.ma.asarray(weights.array[...]), ReadOptions()), weights.dims, dims)
+    return np.broadcast_to(array[..., None] if grid.values.ndim > len(dims) else array, grid.values.shape)
+
+
 def measurements(
     variables: Sequence[NamedArray], attributes: Iterable[Mapping[Hashable, Any]], options: ReadOptions
 ) -> list[list[NamedArray]]:
@@ -209,6 +217,10 @@ def arrange(
     auxiliary: Sequence[NamedArray] = (),
 ) -> tuple[list[Grid], list[list[NamedArray]]]:
     """A grid for each group of `measurements`, and its variables. `auxiliary` are coordinates that are no variables."""
+    weights = [each for each in (*variables, *auxiliary) if each.name == options.weights_name]
+    if options.weights_name and not weights:
+        raise ValueError(f"There is no variable {options.weights_name!r} among {[each.name for each in variables]}.")
+    variables = [each for each in variables if each.name != options.weights_name]
     groups = measurements(variables, attributes, options)
     described = _described(attributes)
     if options.every_cell:
@@ -219,6 +231,8 @@ def arrange(
             )
         groups = groups[:1]
     grids = [_grid(group, coordinates, [*variables, *auxiliary], options) for group in groups]
+    for grid, group in zip(grids, groups, strict=True) if weights else ():
+        grid.weights = _weights_of(grid, group[0].dims, weights[0])
     used = {each.name for group in groups for each in group}
     others = [each for each in variables if each.name not in used and each.dims]
     grids[-1].other_holes = partial(_holes, [(each, _why_passed(each, described) or "not chosen") for each in others])

@@ -4,14 +4,12 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from scipy.optimize import nnls
 
 import tc
 from tc.core.kernels import khatri_rao, kronecker
 from tc.core.kernels.cholesky import RowSystems
 from tc.core.kernels.curvature import curvature
 from tc.core.kernels.jacobian import Jacobian, residuals, squared_error
-from tc.core.kernels.positive import positive_rows
 from tc.core.kernels.simd import aligned_zeros
 from tc.core.kernels.subsample import EVERYTHING, Subsample
 from tc.core.kernels.threads import SERIAL
@@ -109,17 +107,6 @@ def test_weighted_row_grams_match_the_dense_khatri_rao_product(shape, rank):
         np.testing.assert_allclose(np.tril(sums[row, : rank + 1, :rank]), np.tril(expected), atol=1e-9)
     with pytest.raises(ValueError, match="subsample"):
         khatri_rao.row_sums(rows, stacked, 0, SERIAL, Subsample.draw(0.5, rng), weights)
-
-
-def test_positive_rows_match_nnls_and_balance_their_barrier():
-    rng = np.random.default_rng(0)
-    designs, targets = rng.standard_normal((9, 30, 5)), rng.standard_normal((9, 30))
-    grams, rights = designs.transpose(0, 2, 1) @ designs, np.einsum("ntr,nt->nr", designs, targets)
-    sums = np.concatenate([np.tril(grams), rights[:, None]], axis=1)
-    expected = [nnls(a, y)[0] for a, y in zip(designs, targets, strict=True)]
-    np.testing.assert_allclose(positive_rows(sums, np.ones((9, 5)), 0), expected, atol=1e-10)
-    x = positive_rows(sums, np.ones((9, 5)), 0.3, tolerance=0)
-    np.testing.assert_allclose(np.einsum("nrs,ns->nr", grams, x) - rights, 0.3 / x, atol=1e-9)
 
 
 @pytest.mark.parametrize("size", [*range(1, 13), 16, 37, 144])

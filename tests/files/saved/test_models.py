@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import tc
+from tc.core.observations import absent_of, side_of, weights_of
 from tc.fit import imputation_of
 from tests.helpers.dense import ROOT, every_cell, low_rank
 from tests.helpers.series import scattered, sensors
@@ -172,16 +173,20 @@ def test_format_5_still_has_its_kinds_relations_and_predictors_of_records():
     pd.testing.assert_frame_equal(tc.fill(table["given"], model=fit, categories=True), table["filled"], rtol=1e-4)
 
 
-def test_a_train_beside_a_cp_model_predicts_and_needs_format_4(tmp_path):
-    def version(fit):
-        fit.save(tmp_path / "model.npz")
-        return json.loads(np.load(tmp_path / "model.npz")["tc_model"].tobytes())["format_version"]
-
+def test_a_train_beside_a_cp_model_predicts(tmp_path):
     plain, train = tc.complete(DATA, local=False, bounds=False), tc.complete(DATA + 1, method="tt").model
-    alone = replace(imputation_of(plain), ensemble=None)
-    both = replace(plain, _imputation=replace(alone, train=train))
-    assert (version(plain), version(replace(plain, _imputation=alone)), version(both)) == (5, 2, 4)
+    replace(plain, _imputation=replace(imputation_of(plain), ensemble=None, train=train)).save(tmp_path / "model.npz")
     back = tc.load(tmp_path / "model.npz")
     assert isinstance(back.model, tc.CP)
     np.testing.assert_array_equal(back.fill(), np.where(np.isnan(DATA), train.predict(CELLS).reshape(DATA.shape), DATA))
     np.testing.assert_allclose(np.mean(back.interval(CELLS), axis=0), train.predict(CELLS))
+
+
+@pytest.mark.parametrize(("name", "absent", "link"), [("auto", None, "logit"), ("list", "zero", "identity")])
+def test_format_6_still_has_its_link_weights_side_data_and_absent_zeros(name, absent, link):
+    fit = tc.load(ROOT / f"tests/fixtures/model_v6_{name}.npz")
+    expected = pd.read_csv(ROOT / f"tests/fixtures/model_v6_{name}.csv")
+    pd.testing.assert_frame_equal(fit.to_frame(expected.iloc[:, :3]), expected, rtol=1e-10)
+    obs = fit.observations
+    assert (absent_of(obs), fit.model.link, side_of(obs)[0].shape) == (absent, link, (14, 2))
+    assert weights_of(obs).max() / weights_of(obs).min() == pytest.approx(3)

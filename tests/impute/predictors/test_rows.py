@@ -5,6 +5,7 @@ import pytest
 
 import tc
 from tc.core.kernels.threads import SERIAL
+from tc.core.solvers.cp import projection
 from tc.impute.low_rank.cp_fit import CPSpec
 from tc.impute.predictors import rows
 
@@ -12,8 +13,8 @@ from tc.impute.predictors import rows
 @pytest.mark.parametrize("rank", [2, 11])
 @pytest.mark.parametrize("is_smooth", [False, True])
 def test_rows_are_the_posterior_mean(rank, is_smooth, monkeypatch):
-    monkeypatch.setattr(rows, "BLOCK_DOUBLES", 1)
-    monkeypatch.setattr(rows, "MARGIN", 20)
+    monkeypatch.setattr(projection, "BLOCK_DOUBLES", 1)
+    monkeypatch.setattr(projection, "MARGIN", 20)
     rng, steps = np.random.default_rng(0), 50
     mean, loads = rng.standard_normal((1, rank)), rng.standard_normal((14, rank))
     transition = is_smooth * 0.6 * np.linalg.qr(rng.standard_normal((rank, rank)))[0]

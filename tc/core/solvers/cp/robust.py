@@ -6,11 +6,14 @@ import numpy as np
 
 from tc.core.driver import Report, ignore
 from tc.core.holdout.folds import Fold
-from tc.core.kernels.khatri_rao import Factors, factorize
+from tc.core.kernels.equations import RowEquations
+from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
-from tc.core.observations import Observations, coordinates_of, subset
+from tc.core.observations import Observations, annotated, coordinates_of, subset, weights_of
 from tc.core.solvers.cp.gauss_newton import ROUGH, descend
 from tc.core.solvers.cp.losses import FREEDOM, Student
+from tc.core.solvers.cp.priors import Priors
+from tc.core.solvers.cp.priors.normal import Normal, update
 from tc.core.solvers.cp.problem import Problem, model_of
 from tc.core.solvers.cp.rank.search import RankSearch
 from tc.core.statistics import resolution, sample_of
@@ -40,7 +43,8 @@ def _noise_by_level(sizes: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _z_scores(obs: Observations, predictions: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
     """Each residual's size as a normal z-score, and the noise's deviation there, which follows level and slices."""
-    residuals = obs.values - predictions
+    precision = 1.0 if (weights := weights_of(obs)) is None else np.sqrt(weights)
+    residuals = precision * (obs.values - predictions)
     sizes = np.abs(residuals)
     noise = _noise_by_level(sizes, np.abs(predictions)) + floor / MARGIN
     for column, size in zip(coordinates_of(obs), obs.shape, strict=True):
@@ -52,6 +56,7 @@ def _z_scores(obs: Observations, predictions: np.ndarray, floor: float) -> tuple
         noise *= ((MOST_GROSS * sums + 1) / (MOST_GROSS * counts + 1))[column]
     noise = np.sqrt(noise**2 + floor**2 + (RELATIVE_PRECISION * predictions) ** 2)
     scores = residuals / noise
+    noise /= precision
     # Tukey's g distribution, (exp(g·z) − 1) / g, covers normal and lognormal noise.
     low, middle, high = np.quantile(sample_of(scores), SKEW_QUANTILES)
     below = max(middle - low, 0.5)
@@ -96,16 +101,14 @@ def may_have_gross_errors(obs: Observations, predictions: np.ndarray) -> bool:
     return any(_z_scores(subset(obs, keep), guess[keep], floor)[0].max() > limit for guess in guesses)
 
 
-def _refit(problem: Problem, factors: Factors, mode: int, weights: np.ndarray) -> np.ndarray:
+def _refit(problem: Problem, factors: Factors, mode: int, weights: np.ndarray) -> RowEquations:
     """Fit one factor by weighted least squares, in place, and return its rows' normal equations."""
-    sums = problem.sums(factors, mode, weights)
-    rank = factors.rank
-    sums[:, range(rank), range(rank)] += FAINT_RIDGE
-    factors[mode][:] = factorize(sums, rank).solve(sums[:, rank, :rank])
-    return sums
+    equations = problem.reweighted(weights).equations(factors, mode)
+    update(factors.padded(mode), equations, Normal(FAINT_RIDGE), 1.0)
+    return equations
 
 
-def _restart_rows(problem: Problem, factors: Factors, mode: int) -> None:
+def _restart_rows(problem: Problem, loss: Student, factors: Factors, mode: int) -> None:
     """Fit each row of one factor afresh, under a scale of its own, and keep the rows that this improves.
 
     The loss has local minima in which a row follows a gross error, or treats all of its large values as errors.
@@ -116,8 +119,8 @@ def _restart_rows(problem: Problem, factors: Factors, mode: int) -> None:
     counts = np.maximum(np.bincount(column, minlength=size), 1)
     trial = factors.with_table(factors.table)
     before = problem.residuals(factors) ** 2
-    width = Student(values).width(np.sqrt(before))
-    weights = 1 / (np.abs(values) + np.sqrt(np.mean(problem.loss.clipped(values) ** 2) + width))
+    width = loss.width(np.sqrt(before))
+    weights = 1 / (np.abs(values) + np.sqrt(np.mean(loss.clipped(values) ** 2) + width))
     for _ in range(RESTART_ROUNDS):
         _refit(problem, trial, mode, weights)
         after = problem.residuals(trial) ** 2
@@ -129,16 +132,15 @@ def _restart_rows(problem: Problem, factors: Factors, mode: int) -> None:
 
 def _confirmed(problem: Problem, factors: Factors, noise: np.ndarray, suspects: np.ndarray) -> np.ndarray:
     """Which suspects still stand out from a fit that knows each entry's noise, allowing for that fit's own variance."""
-    rank = factors.rank
     cells = coordinates_of(problem.obs)[:, suspects]
     variances = noise**2
     total = variances[suspects]
     variances[suspects] += problem.residuals(factors)[suspects] ** 2
     for mode, size in enumerate(problem.obs.shape):
-        sums = _refit(problem, factors, mode, 1 / variances)
+        equations = _refit(problem, factors, mode, 1 / variances)
         features = np.prod([factors[k][cells[k]] for k in range(len(cells)) if k != mode], axis=0)
         for part in (slice(at, at + size) for at in range(0, len(suspects), size)):  # bounds the Gram matrices' memory
-            solved = factorize(sums[cells[mode, part]], rank).solve(features[part])
+            solved = equations.only(cells[mode, part]).factorized().solve(features[part])
             total[part] += np.einsum("tr,tr->t", features[part], solved)
     return problem.residuals(factors)[suspects] ** 2 > _limit(len(noise)) ** 2 * total
 
@@ -159,18 +161,22 @@ def gross_errors(
         mass = obs.values[keep.argmin()]
         obs = subset(obs, keep)
         held = fold.values != mass
-        fold = Fold(subset(fold.train, fold.train.values != mass), fold.indices[held], fold.values[held])
+        weights = None if fold.weights is None else fold.weights[held]
+        fold = Fold(subset(fold.train, fold.train.values != mass), fold.indices[held], fold.values[held], weights)
     if len(obs) * MOST_GROSS < 1 or not len(fold.values):
         return gross
     found = RankSearch(Problem(fold.train, pool, "student", on_sweep=report), fold, max_rank, goal, rng).run()
-    problem = Problem(obs, pool, "student", on_sweep=report)
+    loss = Student(obs)
+    problem = Problem(obs, pool, loss, on_sweep=report)
+    squared = Problem(annotated(obs, weights=None), pool)
+    squared.rows = problem.rows
     factors, _ = descend(problem, found.factors, ROUGH, goal)
     for _ in range(RESTARTS):
         for mode in range(obs.order):
-            _restart_rows(problem, factors, mode)
-        factors, _ = descend(problem, factors, ROUGH, goal, FAINT_SHRINKAGE)
+            _restart_rows(squared, loss, factors, mode)
+        factors, _ = descend(problem.under(Priors(FAINT_SHRINKAGE)), factors, ROUGH, goal)
 
     scores, noise = _z_scores(obs, model_of(factors).predict(coordinates_of(obs).T), _least_noise(obs.values))
     if 0 < len(suspects := np.flatnonzero(scores > _limit(len(obs)))) <= MOST_GROSS * len(obs):
-        gross[np.flatnonzero(keep)[suspects[_confirmed(problem, factors, noise, suspects)]]] = True
+        gross[np.flatnonzero(keep)[suspects[_confirmed(squared, factors, noise, suspects)]]] = True
     return gross

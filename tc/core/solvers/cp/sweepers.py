@@ -6,11 +6,12 @@ Each entry's weight is a product of one weight for each of its slices.
 import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from tc.core.kernels.khatri_rao import Factors, lower_places
+from tc.core.kernels.equations import RowEquations
+from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import BLOCK_FLOPS, SERIAL
 from tc.core.observations import coordinates_of, density
 from tc.core.observations.coordinates import group_numbers
@@ -24,16 +25,6 @@ MOST_SINGLES = 1 << 24  # in a table of products of pairs
 DAMPING = 1e-6  # toward the present factor, which keeps the rounded Gram matrices positive definite
 
 
-class RowEquations(NamedTuple):
-    sums: np.ndarray  # (rows, anything)
-    lower: np.ndarray  # the columns of it that hold each Gram matrix's lower triangle, row by row
-    right: np.ndarray  # (rows, rank)
-
-    @property
-    def diagonal(self) -> np.ndarray:
-        return self.lower[np.cumsum(np.arange(1, self.right.shape[1] + 1)) - 1]
-
-
 class Sweeper(Protocol):
     def reweigh(self, weights: Sequence[np.ndarray]) -> None:
         """One array for each mode."""
@@ -41,24 +32,20 @@ class Sweeper(Protocol):
     def equations(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
         """For each mode. The caller changes that factor in place before it asks for the next."""
 
-    def residuals(self, factors: Factors) -> np.ndarray:
-        """In the order of the entries."""
+    def deviances(self, factors: Factors) -> np.ndarray:
+        """In the order of the entries, and without the slices' weights."""
 
 
 class SparseSweeper:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self.residuals = problem.residuals
+        self._problem = self._weighted = problem
+        self.deviances = problem.deviances
 
     def reweigh(self, weights: Sequence[np.ndarray]) -> None:
-        self._weights = product_of(weights, list(coordinates_of(self._problem.obs)))
+        self._weighted = self._problem.reweighted(product_of(weights, list(coordinates_of(self._problem.obs))))
 
     def equations(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
-        rank = factors.rank
-        for mode in range(len(factors.shape)):
-            sums = self._problem.sums(factors, mode, self._weights)
-            lower = lower_places(rank, sums.shape[2])
-            yield mode, RowEquations(sums.reshape(len(sums), -1), lower, sums[:, rank, :rank])
+        return self._weighted.each_mode(factors)
 
 
 def _halves(shape: tuple[int, ...]) -> tuple[list[int], list[int]]:
@@ -93,10 +80,11 @@ class DenseSweeper:
         self._groups = first, second = _halves(obs.shape)
         self._cells = group_numbers(coordinates_of(obs).T, first + second, obs.shape)
         self._values = obs.values
+        self._weights = problem.weights()
         self._known = np.zeros((2, *(math.prod(obs.shape[k] for k in group) for group in self._groups)), np.float32)
         mask, values = self._known.reshape(2, -1)
-        mask[self._cells] = 1
-        values[self._cells] = obs.values
+        mask[self._cells] = 1 if self._weights is None else self._weights
+        values[self._cells] = obs.values * mask[self._cells]
 
     def _products(self, matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [_khatri_rao([matrices[mode].astype(np.float32) for mode in group]) for group in self._groups]
@@ -131,18 +119,20 @@ class DenseSweeper:
                 sums = np.hstack(parts, dtype=float)
                 damping = DAMPING * sums[:, :count][:, is_diagonal]
                 sums[:, :count][:, is_diagonal] += damping
-                yield mode, RowEquations(sums, np.arange(count), sums[:, count:] + damping * factors[mode])
+                sums[:, count:] += damping * factors[mode]
+                yield mode, RowEquations(sums, np.arange(sums.shape[1]), factors.rank)
                 current[mode] = tables(mode)
 
-    def residuals(self, factors: Factors) -> np.ndarray:
+    def deviances(self, factors: Factors) -> np.ndarray:
         rows, columns = self._products(factors.matrices)
-        return self._values - (rows @ columns.T).take(self._cells)
+        squares = (self._values - (rows @ columns.T).take(self._cells)) ** 2
+        return squares if self._weights is None else squares * self._weights
 
 
 def sweeper_for(problem: Problem, start: Factors) -> Sweeper:
     shape = problem.shape
     longer_side = max(math.prod(shape[mode] for mode in group) for group in _halves(shape))
-    is_dense = density(problem.obs) >= DENSE and problem.count >= LEAST_ENTRIES
+    is_dense = problem.is_squared and density(problem.obs) >= DENSE and problem.count >= LEAST_ENTRIES
     fits = longer_side * start.rank**2 <= 2 * MOST_SINGLES
     if is_dense and fits and problem.relative(problem.error(start)) > LEAST_RESIDUAL:
         return DenseSweeper(problem)

@@ -144,6 +144,7 @@ class ProcessParameters(Fitted):
 
 class GaussianProcess(Predictor):
     resumes = True
+    draws_gaps = True
 
     @abstractmethod
     def design(self, data: Prepared) -> tuple[Encoding, Basis]: ...

@@ -51,7 +51,7 @@ def test_a_general_optimizer_cannot_lower_the_weighted_error(nonnegative):
     truth.factors[1][:2] = 0
     array = holed(truth, 0.8, noise=0.2)
     weights = np.random.default_rng(2).uniform(0.1, 10, array.shape)
-    model = tc.decompose(array, 2, weights=weights, nonnegative=nonnegative).model
+    model = tc.decompose(array, 2, weights=weights, nonnegative=nonnegative, shrinkage=0).model
     modes = range(3) if nonnegative is True else nonnegative or []
     lowest = np.concatenate([np.full(2 * n, 0 if mode in modes else -np.inf) for mode, n in enumerate(array.shape)])
 
@@ -72,7 +72,7 @@ def test_a_weight_of_zero_leaves_an_entry_out():
 
 def test_a_general_optimizer_cannot_lower_the_poisson_deviance():
     counts = np.random.default_rng(3).poisson(5 * whole(planted((8, 7, 6), 2, nonnegative=True))).astype(float)
-    model = tc.decompose(counts, 2, loss="poisson").model
+    model = tc.decompose(counts, 2, loss="poisson", shrinkage=0).model
     background = counts.mean() / 10
 
     def deviance(vector):

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import tc
+from tc.core.kernels.equations import RowEquations
 from tc.core.kernels.jacobian import Jacobian
-from tc.core.kernels.khatri_rao import Factors, factorize, row_sums
+from tc.core.kernels.khatri_rao import Factors, row_sums
 from tc.core.kernels.messages import BOUND, DAMPING, passed
 from tc.core.kernels.threads import SERIAL
 from tc.core.models import relative_error
@@ -61,10 +62,10 @@ def test_a_round_of_messages_matches_its_formula(order):
 def test_the_coarse_level_saves_steps_on_correlated_factors(shape):
     truth = tc.synthetic.correlated(shape, 3, correlation=0.97, decay=1)
     obs, factors, steps = tc.synthetic.observe(truth, 20_000), Factors.of(truth.factors), []
-    grams = np.vstack([row_sums(rows_by(obs, k), factors, k, SERIAL)[:, :3] for k in range(len(shape))])
+    grams = np.vstack([row_sums(rows_by(obs, k), factors, k, SERIAL) for k in range(len(shape))])
     jacobian, fine, diagonal = (
         Jacobian(rows_by(obs, 0), factors, SERIAL),
-        factorize(grams, 3).solve,
+        RowEquations.of(grams, 3).factorized().solve,
         grams[:, range(3), range(3)],
     )
     right = jacobian.normal(np.random.default_rng(0).standard_normal(factors.table.shape) * (factors.table != 0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from scipy.stats import poisson
+from scipy.stats import bernoulli, poisson
 
 import tc
 from tc.core.holdout.comparison import lowers
@@ -11,9 +11,10 @@ from tc.core.holdout.folds import split
 from tc.core.kernels import threads
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import SERIAL, thread_pool
-from tc.core.observations import root_mean_square, with_values
+from tc.core.observations import known_cells, root_mean_square, with_values
 from tc.core.solvers.cp.gauss_newton import descend
-from tc.core.solvers.cp.losses import Poisson
+from tc.core.solvers.cp.losses import LOSSES, Poisson
+from tc.core.solvers.cp.priors import Priors
 from tc.core.solvers.cp.problem import Problem
 from tc.core.solvers.cp.rank.search import RankSearch
 from tc.core.solvers.cp.thinning import thinned
@@ -21,19 +22,21 @@ from tc.core.statistics import are_counts
 from tests.helpers.dense import cp_array, error
 
 
-def fitted(data, observed, pool=SERIAL, **options):
+def fitted(data, observed, pool=SERIAL, loss="squared", nonnegative=False):
     """The whole tensor and its factors, with no rank given."""
     obs, rng = tc.Observations.from_dense(data, observed), np.random.default_rng(99)
     scale = root_mean_square(obs.values) or 1.0
     obs = with_values(obs, obs.values / scale)
     fold = split(obs, rng).first
-    found = RankSearch(Problem(fold.train, pool, **options), fold, 12, 1e-9, rng).run()
-    factors, _ = descend(Problem(obs, pool, **options), found.factors, 1e-3, 1e-14)
+    priors = Priors(nonnegative=tuple(range(obs.order)) if nonnegative else ())
+    found = RankSearch(Problem(fold.train, pool, loss, priors), fold, 12, 1e-9, rng).run()
+    factors, _ = descend(Problem(obs, pool, loss, priors), found.factors, 1e-3, 1e-14)
     return scale * cp_array(factors.matrices), factors
 
 
 def poisson_deviances(values, rates):
-    return 2 * Poisson(values).deviances(values, values - np.maximum(rates, 0))[0]
+    loss = Poisson(known_cells(values[None]))
+    return loss.deviances(values, np.maximum(rates, 0)) / loss.scale
 
 
 def counts(seed, shape=(40, 30, 35)):
@@ -127,16 +130,24 @@ def test_a_weighted_fit_does_not_depend_on_the_threads(monkeypatch):
         np.testing.assert_array_equal(*(fitted(data, observed, pool, loss="poisson")[0] for pool in (one, three)))
 
 
-def test_deviances_match_the_poisson_distribution_and_weights_their_gradient():
+def test_deviances_match_their_distributions():
     values, rates = np.array([0.0, 4, 9, 27]), np.array([0.5, 6, 9, 20])  # the mean is 10, so the background is 1
     expected = 2 * (poisson.logpmf(values + 1, values + 1) - poisson.logpmf(values + 1, rates + 1))
     np.testing.assert_allclose(poisson_deviances(values, rates), expected, atol=1e-12)
-    loss, residuals = Poisson(values), values - rates
-    slopes = [
-        (loss.measure(values, residuals + h)[0] - loss.measure(values, residuals - h)[0]) / 2e-6
-        for h in np.eye(4) / 1e6
-    ]
-    np.testing.assert_allclose(slopes, 2 * loss.measure(values, residuals)[1] * residuals, atol=1e-5)
+    answers, odds = np.array([0.0, 1, 1, 0]), np.array([0.5, -6, 9, -20])
+    loss = LOSSES["bernoulli"](known_cells(answers[None]))
+    expected = -2 * bernoulli.logpmf(answers, 1 / (1 + np.exp(-odds)))
+    np.testing.assert_allclose(loss.deviances(answers, odds) / loss.scale, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_each_loss_gives_the_slope_of_its_deviance(name):
+    values, sums = np.random.default_rng(0).random((2, 50))
+    loss = LOSSES[name](known_cells(values[None])).near(values, sums)
+    slopes = (loss.deviances(values, sums + 1e-6) - loss.deviances(values, sums - 1e-6)) / 2e-6
+    descents, curvatures = loss.derivatives(values, sums)
+    np.testing.assert_allclose(slopes, -2 * descents, atol=1e-6)
+    assert (curvatures > 0).all()
 
 
 def test_counts_are_told_from_other_values():

@@ -38,7 +38,7 @@ def test_equations_are_those_of_weighted_least_squares_with_the_newest_factors(k
         modes.append(mode)
     assert sorted(modes) == list(range(len(shape)))
     predictions = cp_array(factors.matrices)[tuple(cells.T)]
-    np.testing.assert_allclose(sweeper.residuals(factors), values - predictions, atol=1e-4)
+    np.testing.assert_allclose(np.sqrt(sweeper.deviances(factors)), np.abs(values - predictions), atol=1e-4)
 
 
 def test_threads_change_no_digit():

@@ -19,12 +19,15 @@ def _without_rotation(factors: Sequence[np.ndarray], nonnegative: Collection[int
     return [left_basis @ u * np.maximum(sizes, 1e-150), right_basis @ vt.T]
 
 
-def standard_form(factors: Sequence[np.ndarray], nonnegative: Collection[int]) -> CP:
+def standard_form(given: CP, nonnegative: Collection[int]) -> CP:
     """Unit columns, weights from large to small, and a positive Σ x·|x| in each column.
 
     The first mode that may be negative is the exception: it takes the signs that are left over.
     """
-    model = normalized(_without_rotation(factors, nonnegative))
+    factors = [given.factors[0] * given.weights, *given.factors[1:]]
+    model = normalized(_without_rotation(factors, nonnegative), link=given.link)
+    for factor in model.factors:
+        factor[:, ~factor.any(axis=0)] = len(factor) ** -0.5
     free = [factor for mode, factor in enumerate(model.factors) if mode not in nonnegative]
     for factor in free[1:]:
         signs = np.where(np.sum(factor * np.abs(factor), axis=0) < 0, -1, 1)

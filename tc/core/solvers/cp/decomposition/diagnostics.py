@@ -10,8 +10,9 @@ from tc.core.limits import MAX_AXES
 from tc.core.models import CP
 from tc.core.models.cp import dense
 from tc.core.models.matching import congruences
-from tc.core.observations import Observations, coordinates_of
+from tc.core.observations import Observations, absent_of, coordinates_of
 from tc.core.solvers.cp.decomposition.components import VANISHED, is_vanished
+from tc.core.solvers.cp.problem import Problem
 
 DEGENERATE = -0.85  # the congruence of two components below which they cancel each other
 CANCELLING = 10  # the components' squared sizes over that of their sum, from which several cancel each other
@@ -41,8 +42,8 @@ def cancelling_components(model: CP) -> list[int]:
     return []
 
 
-def flaws(model: CP, obs: Observations) -> Iterator[str]:
-    """Reasons not to interpret the components. The entries have a root mean square of 1."""
+def flaws(model: CP, problem: Problem) -> Iterator[str]:
+    """Reasons not to interpret the components. The entries have a root mean square near 1."""
     if len(vanished := np.flatnonzero(is_vanished(model.weights) | (model.weights < VANISHED))):
         yield f"The data has no use for {len(vanished)} of the {model.rank} components, which are zero. Lower the rank."
     if cancelling := cancelling_components(model):
@@ -50,42 +51,46 @@ def flaws(model: CP, obs: Observations) -> Iterator[str]:
             f"Components {listed(cancelling)} are degenerate: they cancel each other, and their sizes and shapes mean "
             "nothing. Lower the rank, or make some modes non-negative."
         )
-    growth = _squared_norm(model) / np.prod(obs.shape, dtype=float) / (np.mean(obs.values**2) or 1.0)
-    if growth > UNOBSERVED:
+    growth = _squared_norm(model) / np.prod(model.shape, dtype=float) / (np.mean(problem.obs.values**2) or 1.0)
+    if growth > UNOBSERVED and model.link == "identity":
         yield (
             f"The model is {np.sqrt(growth):.2g} times as large as the observed values, so a component lies mostly on "
             "the holes. Observe more entries, or lower the rank."
         )
 
 
-def _projected_residuals(model: CP, obs: Observations, inverses: list[np.ndarray]) -> np.ndarray:
-    """The tensor of residuals, with zero in the holes, times an (n, r) matrix in each mode."""
+def _projected(obs: Observations, values: np.ndarray, inverses: list[np.ndarray]) -> np.ndarray:
+    """The tensor that has these values at the entries and zero elsewhere, times an (n, r) matrix in each mode."""
     coordinates = coordinates_of(obs)
-    residuals = obs.values - model.predict(coordinates.T)
-    total = np.zeros((model.rank ** (obs.order - 1), model.rank))
+    rank = inverses[0].shape[1]
+    total = np.zeros((rank ** (obs.order - 1), rank))
     step = _CHUNK_DOUBLES // len(total)
     for at in range(0, len(obs), step):
         rows = [inverse[column[at : at + step]] for inverse, column in zip(inverses, coordinates, strict=True)]
-        products = residuals[at : at + step, None]
+        products = values[at : at + step, None]
         for row in rows[:-1]:
             products = (products[:, :, None] * row[:, None]).reshape(len(row), -1)
         total += products.T @ rows[-1]
-    return total.reshape((model.rank,) * obs.order)
+    return total.reshape((rank,) * obs.order)
 
 
 def core_consistency(model: CP, obs: Observations) -> float:
     """Bro and Kiers' measure, in percent: how near the best Tucker core for these factors is to the identity.
 
-    The holes take the model's values, and the weights go to the first mode. It is NaN past MOST_CORE_CELLS.
+    The holes take the model's values, and the weights go to the first mode. It is NaN past MOST_CORE_CELLS, and
+    for log odds.
     """
     rank = model.rank
-    if rank**obs.order > MOST_CORE_CELLS or obs.order >= MAX_AXES:
+    if rank**obs.order > MOST_CORE_CELLS or obs.order >= MAX_AXES or model.link != "identity":
         return np.nan
     factors = [model.factors[0] * model.weights, *model.factors[1:]]
     inverses = [np.linalg.pinv(factor).T for factor in factors]
     # The model's own core is the identity only if each factor has independent columns.
     own = CP(np.ones(rank), [inverse.T @ factor for inverse, factor in zip(inverses, factors, strict=True)])
-    core = dense(own) + _projected_residuals(model, obs, inverses)
+    if absent_of(obs) == "zero":
+        core = _projected(obs, obs.values, inverses)
+    else:
+        core = dense(own) + _projected(obs, obs.values - model.predict(coordinates_of(obs).T), inverses)
     core[np.diag_indices(rank, obs.order)] -= 1
     return float(100 * (1 - np.sum(core**2) / rank))
 

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,9 @@ import numpy as np
 from tc.core.driver import fit_stream
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import scattered_folds
-from tc.core.kernels.threads import Pool
-from tc.core.models import CP
-from tc.core.observations import coordinates_of, slice_counts
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.observations import coordinates_of, slice_counts, subset
 from tc.core.solvers.cp.decomposition.components import is_vanished
-from tc.core.solvers.cp.decomposition.data import Data
 from tc.core.solvers.cp.decomposition.diagnostics import (
     cancelling_components,
     core_consistency,
@@ -23,7 +20,8 @@ from tc.core.solvers.cp.decomposition.diagnostics import (
     similarity,
 )
 from tc.core.solvers.cp.decomposition.solver import Best, Decomposition
-from tc.core.solvers.cp.losses import Poisson
+from tc.core.solvers.cp.decomposition.validation import HeldOut
+from tc.core.solvers.cp.problem import Problem
 
 # The core consistency, and the congruence of two halves' components in each mode, that speak for a rank.
 CLEARLY_CONSISTENT = 90
@@ -34,10 +32,11 @@ FOUND_AGAIN = 0.8  # the congruence of each component with its partner in a fit 
 SPLITS = 2  # into halves. With one, the halves agree by chance too often
 MOST_STARTS = 4  # of the fits to a part of the entries
 EXACT = 1e-7  # the held-out error below which a further component cannot help
-ROUGH_SWEEPS = 30  # of the fits to a part of the entries, after their race
+ROUGH_SWEEPS = 6  # of the fits to a part of the entries, after their race
 
 
 class Evidence(NamedTuple):
+    rank: int
     residual: float
     holdout_error: float
     core_consistency: float
@@ -51,55 +50,42 @@ class Evidence(NamedTuple):
 class Comparison:
     """Every rank is judged on the same held-out entries, and on the same halves of one mode's slices."""
 
-    def __init__(self, data: Data, mode: int, starts: int, seed: int, pool: Pool) -> None:
-        self.data = data
+    def __init__(self, problem: Problem, mode: int, starts: int, seed: int) -> None:
+        self.problem = problem
         self.mode = mode
         self.starts = starts
         self.seed = seed
-        self.pool = pool
         rng = np.random.default_rng([seed, *b"tc.compare_ranks"])
-        self.folds = scattered_folds(data.obs, rng)  # not in blocks: the components are judged, and not the fill
-        self.splits = [_halves(data, mode, rng) for _ in range(SPLITS)]
+        # Not in blocks: the components are judged, and not the fill.
+        self.folds = [HeldOut(problem, entries) for entries in scattered_folds(problem.obs, rng)]
+        self.splits = [_halves(problem, mode, rng) for _ in range(SPLITS)]
 
-    def _best(self, data: Data, rank: int) -> Best:
-        is_whole = data is self.data
+    def _best(self, problem: Problem, rank: int) -> Best:
+        is_whole = problem is self.problem
         starts = self.starts if is_whole else min(self.starts, MOST_STARTS)
         sweeps = Decomposition.max_iter if is_whole else ROUGH_SWEEPS
-        best = Best(data, rank, starts, None, fit_stream(self.seed), self.pool)
+        best = Best(problem, rank, starts, None, fit_stream(self.seed))
         for _ in itertools.islice(best.sweeps(), sweeps):
             pass
         return best
-
-    def _losses(self, entries: np.ndarray, predictions: np.ndarray) -> np.ndarray:
-        values = self.data.obs.values[entries]
-        losses = (values - predictions) ** 2
-        if self.data.loss == "poisson":
-            losses = Poisson(self.data.obs.values).deviances(values, values - predictions)[0]
-        return losses if self.data.weights is None else losses * self.data.weights[entries]
-
-    def _fit_without(self, rank: int, entries: np.ndarray) -> CP:
-        keep = np.ones(len(self.data.obs), bool)
-        keep[entries] = False
-        return self._best(self.data.only(keep), rank).model
 
     def _split_half(self, rank: int) -> float:
         pairs = [[self._best(half, rank).model for half in halves] for halves in self.splits if halves]
         return min((similarity(first, second, without=self.mode) for first, second in pairs), default=math.nan)
 
     def evidence(self, rank: int) -> Evidence:
-        best = self._best(self.data, rank)
+        best = self._best(self.problem, rank)
         model = best.model
-        held = np.concatenate([np.empty(0, int), *self.folds])
-        others = [self._fit_without(rank, fold) for fold in self.folds]
-        cells = coordinates_of(self.data.obs).T
-        predictions = (other.predict(cells[fold]) for other, fold in zip(others, self.folds, strict=True))
-        losses = self._losses(held, np.concatenate([np.empty(0), *predictions]))
-        energy = self._losses(held, np.zeros(len(held))).sum()
-        is_found = max((similarity(model, other, without=None) for other in others), default=1) > FOUND_AGAIN
+        others = [self._best(fold.problem, rank) for fold in self.folds]
+        of_folds = (fold.losses(other.factors) for fold, other in zip(self.folds, others, strict=True))
+        losses = np.concatenate([np.empty(0), *of_folds])
+        energy = sum(fold.losses(Factors(model.shape, 1)).sum() for fold in self.folds)
+        is_found = max((similarity(model, other.model, without=None) for other in others), default=1) > FOUND_AGAIN
         return Evidence(
+            rank=rank,
             residual=best.residual,
             holdout_error=math.sqrt(max(losses.sum(), 0) / energy) if energy else math.nan,
-            core_consistency=core_consistency(model, self.data.obs),
+            core_consistency=core_consistency(model, self.problem.obs),
             split_half=self._split_half(rank),
             agreement=best.agreement,
             congruence=lowest_congruence(model),
@@ -108,19 +94,14 @@ class Comparison:
         )
 
 
-def _halves(data: Data, mode: int, rng: np.random.Generator) -> list[Data]:
+def _halves(problem: Problem, mode: int, rng: np.random.Generator) -> list[Problem]:
     """Two parts that have no slice of the mode in common, or none if there is only one slice."""
-    slices = rng.permutation(np.flatnonzero(slice_counts(data.obs, mode)))
+    obs = problem.obs
+    slices = rng.permutation(np.flatnonzero(slice_counts(obs, mode)))
     if len(slices) < 2:
         return []
-    halves = []
-    for chosen in (slices[::2], slices[1::2]):
-        is_chosen = np.isin(np.arange(data.obs.shape[mode]), chosen)
-        side = dict(data.side)
-        if mode in side:
-            side[mode] = np.where(is_chosen[:, None], side[mode], np.nan)
-        halves.append(replace(data.only(is_chosen[coordinates_of(data.obs)[mode]]), side=side))
-    return halves
+    is_first = np.isin(coordinates_of(obs)[mode], slices[::2])
+    return [problem.on(subset(obs, is_first)), problem.on(subset(obs, ~is_first))]
 
 
 def _is_confirmed(evidence: Evidence, order: int) -> bool:
@@ -132,15 +113,18 @@ def _is_confirmed(evidence: Evidence, order: int) -> bool:
     return consistency >= PARTLY_CONSISTENT and replication >= PARTLY_REPLICATED
 
 
-def supported(evidence: Sequence[Evidence], order: int) -> int:
-    """The position of the highest supported rank among rising ones. The lowest needs no support.
+def supported(evidence: Sequence[Evidence], order: int) -> tuple[int, bool]:
+    """The position of the rank to suggest among rising ones, and whether held-out error alone speaks for it.
 
-    A rank must predict held-out entries significantly better than each lower one. Its components must be sound,
-    and confirmed by core consistency and the split-half analysis.
+    A rank must predict held-out entries significantly better than each lower one. Of those, the highest is taken whose
+    components are sound and confirmed by the diagnostics. One component passes them whatever the data.
     """
-    chosen = 0
-    for at, each in enumerate(evidence):
-        predicts = all(lower.holdout_error > EXACT and lowers(each.losses, lower.losses) for lower in evidence[:at])
-        if predicts and each.is_sound and _is_confirmed(each, order):
-            chosen = at
-    return chosen
+    predicting = [
+        at
+        for at, each in enumerate(evidence)
+        if all(lower.holdout_error > EXACT and lowers(each.losses, lower.losses) for lower in evidence[:at])
+    ]
+    passing = [at for at in predicting if evidence[at].is_sound and _is_confirmed(evidence[at], order)]
+    if passing and (evidence[passing[-1]].rank > 1 or len(predicting) == 1):
+        return passing[-1], False
+    return predicting[-1], True

@@ -6,25 +6,13 @@ have a learnt covariance, which shares information between correlated components
 
 import numpy as np
 
-from tc.core.kernels.khatri_rao import Factors, factorize
-from tc.core.solvers.cp.gibbs import overrelaxed
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.solvers.cp.gibbs import draw
 from tc.core.solvers.cp.problem import Problem, balance, columns_of, joined
 
-OVERRELAXATION = 0.95  # more than an average can use, since this chain has a swamp to cross
+RELAXATION = 1.95  # more than an average can use, since this chain has a swamp to cross
 SWEEPS, MOST_ROUNDS = 50, 20  # a round averages the error over enough sweeps to show its trend
 COOLING = 0.93  # the factor by which the residual must fall in two rounds
-
-
-def _draw_factor(problem: Problem, factors: Factors, mode: int, variance: float, rng: np.random.Generator) -> None:
-    factor = factors[mode]
-    rank = factors.rank
-    scatter = factor.T @ factor
-    scatter.flat[:: rank + 1] += 1e-6 * scatter.trace() + 1e-100  # keeps it positive definite
-    wishart = np.linalg.solve(np.linalg.cholesky(scatter).T, rng.standard_normal((rank, len(factor) + rank)))
-    sums = problem.sums(factors, mode, None)
-    sums[:, :rank, :rank] += variance * wishart @ wishart.T
-    noise = np.sqrt(variance) * rng.standard_normal(factor.shape)
-    factor[:] = overrelaxed(factorize(sums, rank), sums[:, rank, :rank], noise, factor, OVERRELAXATION)
 
 
 def with_near_copy(factors: Factors, residual: float, rng: np.random.Generator) -> Factors:
@@ -39,15 +27,14 @@ def with_near_copy(factors: Factors, residual: float, rng: np.random.Generator) 
 
 def anneal(problem: Problem, start: Factors, goal: float, rng: np.random.Generator) -> tuple[Factors, float]:
     """Sample until the relative residual is below `goal`, or stops falling. Returns the last draw and that residual."""
+    problem = problem.under(problem.priors._replace(is_hierarchical=True))
     factors = start.with_table(start.table)
     error = problem.error(start)
     levels = [np.inf] * 2
     while len(levels) < MOST_ROUNDS:
         total = 0.0
         for _ in range(SWEEPS):
-            variance = error / rng.chisquare(problem.count)
-            for mode in range(len(problem.shape)):
-                _draw_factor(problem, factors, mode, variance, rng)
+            draw(problem, factors, error, RELAXATION, rng)
             balance(factors)
             total += (error := problem.error(factors))
         problem.report(factors, error)

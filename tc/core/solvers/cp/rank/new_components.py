@@ -17,7 +17,7 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.messages import BOUND, passed
 from tc.core.kernels.rows import frozen
 from tc.core.kernels.simd import aligned_zeros
-from tc.core.observations import coordinates_of, with_values
+from tc.core.observations import annotated, coordinates_of, with_values
 from tc.core.observations.parts import Parts, Whole, longest_mode
 from tc.core.solvers.conjugate_gradients import Operator
 from tc.core.solvers.cp.problem import Problem, columns_of, joined, model_of
@@ -46,10 +46,10 @@ def temper(values: np.ndarray, exponent: float = 0.5) -> np.ndarray:
 
 def residual_problem(part: Problem, factors: Factors | None, exponent: float = 0.5) -> Problem:
     """The part, with its residuals for values. They are tempered unless they are skewed, which would leave a mean."""
-    values = part.weighted_residuals(factors)
+    values = part.descents(factors)
     if part.loss.is_symmetric and exponent != 1:
         part.pool.map(lambda some: temper(some, exponent), np.split(values, range(1 << 16, len(values), 1 << 16)))
-    tempered = Problem(with_values(part.obs, values), part.pool)
+    tempered = Problem(annotated(with_values(part.obs, values), weights=None), part.pool)
     tempered.rows[0] = part.rows[0]._replace(values=frozen(values))
     return tempered
 
@@ -58,17 +58,28 @@ def times_curvature(part: Problem, factors: Factors, direction: np.ndarray) -> n
     return curvature(part.rows[0], factors, direction, part.pool)
 
 
-def _moments(part: Problem) -> tuple[float, float]:
+def held_out_descents(problem: Problem, fold: Fold, sums: np.ndarray) -> np.ndarray:
+    """The weighted residuals of the first few held-out entries, which have these CP sums."""
+    residuals = fold.values[: len(sums)] - problem.loss.mean(sums)
+    return residuals if fold.weights is None else residuals * fold.weights[: len(sums)]
+
+
+def _moments(part: Problem) -> tuple[float, float, float]:
     values = part.loss.clipped(part.obs.values)
-    return float(values.sum()), float(values @ values)
+    weights = part.weights()
+    weighted = values if weights is None else weights * values
+    return float(part.count if weights is None else weights.sum()), float(weighted.sum()), float(weighted @ values)
 
 
 def constant_start(problem: Problem) -> Iterator[Factors]:
     """The values' mean as one component, if it is significant. That needs far fewer entries than any search."""
-    mean, square = (total / problem.count for total in problem.parts.sum(_moments))
-    if mean**2 * problem.count > SIGNIFICANT**2 * (square - mean**2) and is_on("constant_start"):
-        constant = Factors.of([np.full((n, 1), abs(mean) ** (1 / len(problem.shape))) for n in problem.shape])
-        constant[0][:] *= np.sign(mean)
+    weight, *totals = problem.parts.sum(_moments)
+    mean, square = (total / weight for total in totals)
+    level = problem.loss.constant(mean)
+    departure = mean - problem.loss.mean(np.zeros(1))[0]
+    if departure**2 * problem.count > SIGNIFICANT**2 * (square - mean**2) and is_on("constant_start"):
+        constant = Factors.of([np.full((n, 1), abs(level) ** (1 / len(problem.shape))) for n in problem.shape])
+        constant[0][:] *= np.sign(level)
         yield constant
 
 
@@ -186,8 +197,11 @@ def with_new_components(
     problem: Problem, factors: Factors | None, fold: Fold, most: int, rng: np.random.Generator, exponent: float = 0.5
 ) -> Factors:
     """Add the residuals' leading component, and any other distinct one that is half as clear, up to `most` in all."""
-    shape, order, indices, values = problem.shape, len(problem.shape), fold.indices[:ENOUGH], fold.values[:ENOUGH]
-    errors = values.copy() if factors is None else values - model_of(factors).predict(indices)
+    shape = problem.shape
+    order = len(shape)
+    indices = fold.indices[:ENOUGH]
+    values = held_out_descents(problem, fold, np.zeros(len(indices)))
+    errors = values if factors is None else held_out_descents(problem, fold, model_of(factors).predict(indices))
     is_unexplained = bool(errors @ errors > values @ values / 4)
     searches = _searches(problem, problem.parts.map(residual_problem, factors, exponent), is_unexplained, rng)
     candidates, scores = _best(searches, indices.T + np.cumsum([0, *shape[:-1]])[:, None], temper(errors, exponent))

@@ -37,7 +37,7 @@ MANY_PARAMETERS = 20_000  # with fewer, a search to the highest rank takes under
 class Candidate(NamedTuple):
     factors: Factors
     residual: float  # relative, on the training entries
-    errors: np.ndarray  # on the held-out entries
+    errors: np.ndarray  # the held-out values less their CP sums
     has_plateau: bool = True  # False if the search gave up, since the error has no plateau at a low rank
 
 
@@ -90,7 +90,7 @@ class RankSearch:
             # Pruning may have left a bad local minimum, and then growth can go further.
             if self._is_exact(pruned) or not self._improves(pruned.errors, grown.errors):
                 break
-        is_plain = not (self.problem.is_weighted or self.problem.nonnegative)
+        is_plain = self.problem.is_squared and not self.problem.nonnegative
         is_hopeful = not self._is_exact(best) and self._improves(best.errors, self.fold.values, 0)
         if self.problem.is_scarce and is_plain and is_hopeful and is_on("annealing"):
             best = self._annealed(first, best)
@@ -100,7 +100,7 @@ class RankSearch:
         return candidate.residual < self.goal
 
     def _improves(self, new: np.ndarray, old: np.ndarray, z: float = SIGNIFICANT) -> bool:
-        return self.problem.loss.improves(self.fold.values, new, old, z)
+        return self.problem.loss.improves(self.fold, new, old, z)
 
     def _is_better(self, new: Candidate, old: Candidate) -> bool:
         """Held-out errors must fall: significantly, unless the training error fell by more than noise could explain."""
@@ -110,16 +110,16 @@ class RankSearch:
         return self._is_exact(new) or self._improves(new.errors, old.errors, 0 if is_real else SIGNIFICANT)
 
     def _best_of(self, attempts: list[Candidate]) -> Candidate:
-        return min(attempts, key=lambda attempt: self.problem.loss.measure(self.fold.values, attempt.errors)[0])
+        return min(attempts, key=lambda attempt: self.problem.loss.held_out(self.fold, attempt.errors).sum())
 
     def _fit(self, start: Factors, gain: float = ROUGH, to_beat: float = 0.0) -> Candidate:
         """A fit that stops soon after it beats `to_beat` may lead to a spare component, so it needs PLENTY."""
         problem = self.problem
         may_stop = problem.count > PLENTY * cp_parameters(problem.shape, start.rank) and start.rank < self.max_rank
-        to_beat *= may_stop and not problem.is_weighted
+        to_beat *= may_stop and problem.is_squared
         factors, error = descend(problem, start, gain, self.goal, to_beat=to_beat)
         errors = self.fold.values - model_of(factors).predict(self.fold.indices)
-        if (residual := problem.relative(error)) > SMALL and not problem.is_weighted:
+        if (residual := problem.relative(error)) > SMALL and problem.is_squared:
             errors = inflated(errors, problem.unobserved_error(factors))
         return Candidate(factors, residual, errors)
 
@@ -145,7 +145,7 @@ class RankSearch:
     def _splits(self, factors: Factors) -> Iterator[Factors]:
         problem = self.problem
         rank = factors.rank
-        is_easy = not (problem.is_weighted or problem.is_scarce) and self.max_rank > 2
+        is_easy = problem.is_squared and not problem.is_scarce and self.max_rank > 2
         if rank == 1 and is_easy and not (self.is_series and self.is_series(factors)) and is_on("multiway_split"):
             yield split_into_many(problem, factors, self.fold, self.max_rank, self.rng)
             return
@@ -202,7 +202,7 @@ class RankSearch:
     def _prune(self, best: Candidate) -> Candidate:
         """Remove components, down to the bound and then for as long as held-out entries do not miss them."""
         gain = ROUGH
-        if not (self._is_exact(best) or self.problem.is_weighted) and best.factors.rank < self.max_rank:
+        if self.problem.is_squared and not self._is_exact(best) and best.factors.rank < self.max_rank:
             gain = min(ROUGH, sum(self.problem.shape) / self.problem.size / BEYOND_NOISE)  # part of one component's
             best = self._fit(best.factors, gain)
         reference = current = best

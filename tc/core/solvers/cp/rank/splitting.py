@@ -9,10 +9,17 @@ from scipy.linalg import helmert
 from tc.core.holdout.folds import ENOUGH, Fold
 from tc.core.kernels.columns import column_dots, scale_columns
 from tc.core.kernels.curvature import curvature
-from tc.core.kernels.khatri_rao import Factors, factorize
+from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.rows import frozen
 from tc.core.solvers.cp.problem import Problem, columns_of, joined
-from tc.core.solvers.cp.rank.new_components import SIGNIFICANT, residual_problem, temper, times_curvature, z_scores
+from tc.core.solvers.cp.rank.new_components import (
+    SIGNIFICANT,
+    held_out_descents,
+    residual_problem,
+    temper,
+    times_curvature,
+    z_scores,
+)
 from tc.core.statistics import TINY
 
 LANCZOS_STEPS, MOST_WAYS = 16, 5  # that many steps resolve about this many eigenvectors
@@ -74,7 +81,7 @@ def split_into_many(problem: Problem, single: Factors, fold: Fold, most: int, rn
     apart = directions[..., 0].T
     cells = fold.indices[:ENOUGH].T + single.offsets[:-1, None]
     middle, first, second = (reduce(np.multiply, (whole + sign * DISTANCE * apart)[cells]) for sign in (0, 1, -1))
-    scores = z_scores(temper(fold.values[:ENOUGH] - middle[:, 0]), first + second - 2 * middle)
+    scores = z_scores(temper(held_out_descents(problem, fold, middle[:, 0])), first + second - 2 * middle)
     is_real = scores > max(SIGNIFICANT, scores[0] / WEAKEST_WAY)
     is_real[0] = True
     corners = helmert(count := is_real.sum() + 1) * np.sqrt(count * np.abs(gains[is_real] / (gains[0] + TINY)))
@@ -99,13 +106,9 @@ def with_split_components(
 
 def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, float]:
     """Drop the component that the others replace best when one mode is refitted. Also returns the error added."""
-    rank = factors.rank
     best = None
-    weights = problem.measure(factors)[1] if problem.is_weighted else None
-    for mode, size in enumerate(problem.shape):
-        systems = factorize(problem.sums(factors, mode, weights), rank)
-        for j, unit in enumerate(np.eye(rank)):
-            inverse = systems.solve(np.tile(unit, (size, 1)))  # column j of each row's inverse Gram matrix
+    for mode, equations in problem.each_mode(factors):
+        for j, inverse in enumerate(equations.factorized().inverse_columns()):
             multipliers = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
             added_error = float(multipliers @ factors[mode][:, j])
             if best is None or added_error < best[0]:

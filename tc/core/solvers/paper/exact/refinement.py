@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from tc.core.kernels.equations import RowEquations
 from tc.core.kernels.jacobian import Jacobian, squared_error
-from tc.core.kernels.khatri_rao import Factors, factorize, row_sums
+from tc.core.kernels.khatri_rao import Factors, row_sums
 from tc.core.kernels.rows import ModeRows
 from tc.core.kernels.threads import Pool
 from tc.core.models import CP
@@ -65,7 +66,7 @@ def _newton_step(
     descent = jacobian.descent()
     free = polytope.free(move, descent * scale)
     sums = np.concatenate([row_sums(rows[mode], factors, mode, pool) for mode in range(3)])
-    systems = factorize(sums, factors.rank)
+    systems = RowEquations.of(sums, factors.rank).factorized()
     normals = np.array([normal.ravel() for normal in polytope.normals])
     images = np.array([(free * systems.solve(free * normal)).ravel() for normal in polytope.normals])
     multipliers = np.linalg.pinv(normals @ images.T) @ images

@@ -1,0 +1,39 @@
+"""New rows of one factor, with the other factors fixed."""
+
+import numpy as np
+
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.solvers.cp.priors.normal import Normal, update
+from tc.core.solvers.cp.problem import Problem
+
+BLOCK_DOUBLES, MARGIN = 500_000, 200  # in a block's Gram matrices; and the linked rows beyond it that still bear on it
+RELAXATION = 0.5  # a full step may overshoot where least squares only approximates the loss
+MOST_STEPS = 500
+SETTLED = 1e-11
+
+
+def _step(problem: Problem, factors: Factors, mode: int, prior: Normal, variance: float, relaxation: float) -> None:
+    rows = factors.padded(mode)
+    equations_of = problem.by_blocks(factors, mode)
+    length = max(BLOCK_DOUBLES // factors.rank**2, MARGIN)
+    margin = MARGIN if len(prior.innovations) > 1 else 0
+
+    def solved(at: int) -> np.ndarray:
+        block = slice(max(at - margin, 0), min(at + length + margin, len(rows)))
+        some = rows[block].copy()
+        update(some, equations_of(block), prior, variance, relaxation)
+        return some[at - block.start :][:length]
+
+    np.concatenate(problem.pool.map(solved, range(0, len(rows), length)), out=rows)
+
+
+def project(problem: Problem, factors: Factors, mode: int, prior: Normal, variance: float) -> None:
+    """Move that mode's rows to their posterior mode, in place. The prior's mean is the same for all of them."""
+    if problem.is_squared:
+        _step(problem, factors, mode, prior, variance, 1.0)
+        return
+    for _ in range(MOST_STEPS):
+        before = factors[mode].copy()
+        _step(problem, factors, mode, prior, variance, RELAXATION)
+        if np.abs(factors[mode] - before).max() <= SETTLED * np.abs(before).max():
+            return
