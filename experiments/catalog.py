@@ -18,6 +18,7 @@ from experiments.benchmarks.dirty.figure import dirty
 from experiments.benchmarks.draws.figure import draws
 from experiments.benchmarks.factors.figure import factors
 from experiments.benchmarks.long.figure import long
+from experiments.benchmarks.losses.figure import losses
 from experiments.benchmarks.ordinary.figure import ordinary
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.records.figure import records
@@ -33,7 +34,9 @@ from tc.core.errors import one_of
 
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling", "authors"), "paper"),
-    **dict.fromkeys(("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation"), "benchmarks"),
+    **dict.fromkeys(
+        ("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation", "losses"), "benchmarks"
+    ),
     **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors", "ordinary"), "benchmarks"),
 }
 KINDS_WITH_ANY_PROBLEM = ("trials", "threshold", "authors", "rivals")
@@ -56,6 +59,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "records": records,
     "draws": draws,
     "factors": factors,
+    "losses": losses,
     "ordinary": ordinary,
     "ablation": ablation,
     "kernels": benchmarks.kernels,

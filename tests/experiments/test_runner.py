@@ -62,6 +62,11 @@ TOY_SIZES = {
         "parts.entries={shape: [8, 7, 6], rank: 2, observed: [0.5], peer_starts: 1}",
         "parts.weights={shape: [8, 7, 6], rank: 1}",
     ],
+    "losses": [
+        "only=[events,intervals]",
+        "parts.events={shape: [20, 15, 10], rank: 2, entries: 300, peer_seconds: {quick: 0.01}}",
+        "parts.intervals={shape: [8, 7, 6], rank: 1, trials: {quick: 1}}",
+    ],
     "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
     "traffic": ["cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true}]"],
     "kernels": ["repeats=1"],
@@ -117,7 +122,7 @@ def unbroken(tmp_path_factory):
 def test_every_experiment_runs_at_toy_size(tmp_path, exp, monkeypatch):
     monkeypatch.setattr("experiments.runner.style.save", save_small_png)
     monkeypatch.setattr("experiments.benchmarks.kernels.SPAN", 0.01)
-    if exp in ("peers", "dirty", "trains", "factors"):
+    if exp in ("peers", "dirty", "trains", "factors", "losses"):
         pytest.importorskip("pyttb")
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
     for name in ("Hangzhou", "Birmingham"):
