@@ -35,6 +35,12 @@ def test_a_completion_and_a_fill_gain_from_weights():
     assert filled.w.equals(TABLE.w.sort_index())
 
 
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+def test_gross_errors_are_set_aside_among_weighted_entries():
+    is_wrong = np.random.default_rng(0).random(TRUTH.shape) < 0.03
+    assert error(tc.complete(ARRAY + 50 * is_wrong, weights=WEIGHTS).fill()) < 0.05
+
+
 def test_only_the_ratios_count():
     np.testing.assert_array_equal(tc.fill(ARRAY, weights=7), tc.fill(ARRAY))
     fits = [tc.decompose(ARRAY, 2, weights=WEIGHTS * scale).fill() for scale in (1, 1e300 / WEIGHTS.max())]
