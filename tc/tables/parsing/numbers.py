@@ -204,6 +204,6 @@ def parse_numbers(
             f"{at}: {word!r} has another decimal mark than the rest of column {name!r}. Use one mark throughout."
         )
     raise ValueError(
-        f"{at}: {word[:60]!r} in column {name!r} is not a number. If it means a missing value, pass it to "
-        f"{argument('missing')}; or choose other columns with {argument('value')}."
+        f"{at}: {word[:60]!r} in column {name!r} is not a number. If it means a missing value, empty the cell or "
+        f"pass it to {argument('missing')}; or choose other columns with {argument('value')}."
     )

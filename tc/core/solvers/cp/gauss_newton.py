@@ -73,7 +73,8 @@ def _step(
         if prior.barrier:  # under the new, lower barrier an entry near zero would step past it
             shift[rows, :rank] += point.variance * prior.barrier / np.maximum(factors[mode], LEAST_ENTRY) ** 2
         elif prior.is_nonnegative:
-            shift[rows, :rank] += HELD * diagonal[rows] * (factors[mode] == 0)
+            is_at_bound = factors[mode] == 0
+            shift[rows, :rank] += HELD * diagonal[rows] * is_at_bound
     sums[:, on_diagonal] += shift[:, :rank]
     precondition: Operator = point.equations.factorized().solve
     sums[:, on_diagonal] = diagonal
