@@ -9,7 +9,7 @@ import numpy as np
 
 from tc.core.driver import cp_parameters
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.kernels.threads import SERIAL
+from tc.core.kernels.threads import SERIAL, Pool
 from tc.core.observations import subset
 from tc.core.solvers.cp.als import Descent
 from tc.core.solvers.cp.decomposition.components import likeness
@@ -79,13 +79,14 @@ class Race:
             factors = descent.factors
         return factors
 
-    def _grown(self, rng: np.random.Generator) -> Factors:
+    def _grown(self, rng: np.random.Generator, pool: Pool) -> Factors:
         random = random_start(self.problem, self.rank, rng)
-        grown = grown_start(self.problem, self.rank, rng)
+        grown = grown_start(self.problem, self.rank, rng, pool)
         return grown if grown and grown.rank == self.rank else self._warmed_up(grown or random, random)
 
     def enter_grown(self, count: int, rng: np.random.Generator) -> None:
-        for factors in self._map(self._grown, rng.spawn(count)):
+        pool = self.problem.pool if count == 1 else SERIAL  # several take a thread each
+        for factors in self._map(lambda each: self._grown(each, pool), rng.spawn(count)):
             self.enter(factors)
 
     def enter_random(self, count: int, rng: np.random.Generator) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from tc.core.holdout.folds import split
 from tc.core.kernels.khatri_rao import Factors
+from tc.core.kernels.threads import Pool
 from tc.core.solvers.cp.priors import Priors, column_norm
 from tc.core.solvers.cp.problem import Problem, columns_of, joined
 from tc.core.solvers.cp.rank.search import RankSearch
@@ -47,11 +48,12 @@ def feasible(factors: Factors, nonnegative: tuple[int, ...]) -> Factors:
     return factors
 
 
-def grown_start(problem: Problem, rank: int, rng: np.random.Generator) -> Factors | None:
+def grown_start(problem: Problem, rank: int, rng: np.random.Generator, pool: Pool) -> Factors | None:
     """Add and split components one at a time. That takes longer, and succeeds on fewer entries than chance does."""
-    fold = split(problem.obs, rng, problem.pool).first
+    fold = split(problem.obs, rng, pool).first
     if not len(fold.values):
         return None
     nonnegative = problem.nonnegative if len(problem.nonnegative) == len(problem.shape) else ()
     part = problem.on(fold.train).under(Priors(nonnegative=nonnegative, side=problem.priors.side))
+    part.pool = pool
     return feasible(RankSearch(part, fold, rank, EXACT, rng).run().factors, problem.nonnegative)
