@@ -40,7 +40,9 @@ def toward_average(fit: CPFit, obs: Observations, is_exact: bool, pool: Pool) ->
     model = fit.model
     if not (is_exact or fit.spec.is_sampled or isinstance(obs, Distributed)):
         thin = [mode for mode in modes if slice_counts(obs, mode)[_thin(obs, mode, fit.factors.rank)].any()]
-        model = CPFit.mean_of([_with_thin_rows_refitted(fit, obs, thin, pool)], fit.spec, obs).model if thin else model
+        if thin:
+            refitted = _with_thin_rows_refitted(fit, obs, thin, pool)
+            model = CPFit.mean_of([refitted], fit.spec, obs).model
     factors = list(model.factors)
     for mode in modes:
         if (is_empty := slice_counts(obs, mode) == 0).any():

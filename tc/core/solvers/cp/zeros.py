@@ -101,10 +101,8 @@ class ProblemWithZeros(Problem):
             image = of_entries.normal(direction) + damping * direction
             changes = [direction[factors.rows_of(mode), :rank] for mode in modes]
             for mode in modes if self._curvature else ():
-                gram, change = (
-                    np.ones((rank, rank)),
-                    np.zeros((rank, rank)),
-                )  # over the other modes, by the product rule
+                gram = np.ones((rank, rank))  # over the other modes
+                change = np.zeros((rank, rank))  # of that, by the product rule
                 for other in other_modes(len(modes), mode):
                     change = change * grams[other] + gram * (changes[other].T @ factors[other])
                     gram = gram * grams[other]

@@ -19,9 +19,8 @@ class Regression:
         self._basis = basis[:, is_real]
         self._unseen_basis = centred[~is_seen] @ directions[is_real].T / sizes[is_real]
         ridges = RIDGES[:, None] * sizes.max(initial=0) ** 2
-        self._left = ridges / (
-            sizes[is_real] ** 2 + ridges
-        )  # (ridges, p): the share of each direction that is not fitted
+        # (ridges, p): the share of each direction that is not fitted.
+        self._left = ridges / (sizes[is_real] ** 2 + ridges)
 
     def means(self, factor: np.ndarray) -> np.ndarray:
         """Each row as the other rows predict it. So however many the features, no row is its own prior."""
