@@ -91,13 +91,12 @@ def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = N
 def _for_absent_zeros(obs: Observations, options: SolverOptions) -> tuple[type[Solver], SolverOptions]:
     """What `auto` comes to where no cell is unknown: a decomposition, whose rank it finds."""
     from tc.core.solvers.cp.decomposition.lists import ListCompletion
-    from tc.impute.options import MOST_RANK
 
     given = {name: value for name, value in options.of_method.items() if value is not None}
     if others := [name for name in given if name not in inspect.signature(ListCompletion).parameters]:
         raise ValueError(f"{argument(others[0])} is for filling holes, and {argument('absent', 'zero')} leaves none.")
     given.setdefault("loss", "poisson" if are_counts(obs.values) else "squared")
-    return ListCompletion, replace(options, method="cp", rank=options.rank or MOST_RANK, of_method=given)
+    return ListCompletion, replace(options, method="cp", rank=options.rank or MAX_RANK, of_method=given)
 
 
 def later_fit(obs: Observations, earlier: "EarlierFit", phase: int | None, options: SolverOptions) -> Fit:

@@ -11,15 +11,16 @@ import numpy as np
 from tc.core.driver import Report, ignore
 from tc.core.errors import number, one_of, whole_number
 from tc.core.kernels.threads import SERIAL, Pool
+from tc.core.limits import MAX_RANK
 from tc.core.observations import Observations
 from tc.core.observations.parts import Distributed
 from tc.core.options import TOL
 from tc.core.solvers.cp.losses import PUBLIC_LOSSES
+from tc.core.solvers.cp.rank.search import EXACT
 from tc.impute.kinds import NAMED
 
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
-EXACT = 1e-9  # a relative residual that noise would not allow
-MOST_RANK = 64  # unless a higher one is given: real data has not been seen to gain from more
+USUAL_RANK = 64  # of an average or a train, unless a higher one is given: real data has not been seen to gain from more
 THREADED_ENTRIES = 10_000
 # One CP fit of the values as they are.
 PLAIN: dict[str, Any] = {
@@ -70,7 +71,8 @@ class Settings(NamedTuple):
     options: Options
     rng: np.random.Generator
     pool: Pool
-    max_rank: int = MOST_RANK
+    max_rank: int = MAX_RANK
+    usual_rank: int = USUAL_RANK  # the bound on an average or a train, which cost their rank whether it helps or not
     tol: float = TOL
     report: Report = ignore
 

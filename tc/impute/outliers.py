@@ -6,9 +6,13 @@ import numpy as np
 
 from tc.core.driver import cp_parameters
 from tc.core.holdout.folds import Fold
+from tc.core.kernels.khatri_rao import Factors
+from tc.core.kernels.threads import Pool
 from tc.core.observations import Observations, as_array, coordinates_of
+from tc.core.solvers.cp.als import Descent
 from tc.core.solvers.cp.problem import Problem
-from tc.core.solvers.cp.rank.search import FADED_RANK, PLENTY
+from tc.core.solvers.cp.rank.search import FADED_RANK
+from tc.core.solvers.cp.rank.validation import PLENTY
 from tc.core.solvers.cp.robust import gross_errors, may_have_gross_errors
 from tc.core.statistics import quantiles
 from tc.core.switches import is_on
@@ -68,6 +72,14 @@ def _far_from_median(data: Prepared) -> np.ndarray:
     return departures > spikes.SPIKE / 2 * spikes.large_by_variable(departures, numbers)
 
 
+def _residuals_of_all(obs: Observations, factors: Factors, pool: Pool) -> np.ndarray:
+    """After one sweep over all entries. Before it, those held out of thin slices would look like gross errors."""
+    problem = Problem(obs, pool)
+    descent = Descent(problem, factors)
+    descent.run(1)
+    return problem.residuals(descent.factors)
+
+
 def find_gross_errors(data: Prepared, fold: Fold, search: Search, restarts: int, settings: Settings) -> np.ndarray:
     """A mask of the entries. Only data that has a low rank can be judged by it."""
     fit = search.fit
@@ -77,7 +89,7 @@ def find_gross_errors(data: Prepared, fold: Fold, search: Search, restarts: int,
     if not (is_low_rank and _may_screen(search, restarts, settings)) or (scaler.steps and has_zero_counts(data)):
         return none  # rescaled counts are no longer whole, so their resolution could not be seen
     obs = scaler.transform(data.obs)
-    residuals = Problem(obs, settings.pool).residuals(fit.factors)
+    residuals = _residuals_of_all(obs, fit.factors, settings.pool)
     if not may_have_gross_errors(obs, obs.values - residuals):
         return none
     # Short rows say little about their entries, and so does a fit that misses part of a series.

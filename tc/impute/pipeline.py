@@ -11,7 +11,14 @@ import numpy as np
 
 from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
 from tc.core.kernels.threads import Pool
-from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS, check_workspace, highest_rank
+from tc.core.limits import (
+    CELLS_PER_ENTRY,
+    MAX_LOCAL_CELLS,
+    MAX_RANK,
+    MAX_WORKSPACE_BYTES,
+    check_workspace,
+    highest_rank,
+)
 from tc.core.models.cp import dense
 from tc.core.observations import Observations, side_of, slice_name, weights_of
 from tc.core.observations.parts import Distributed
@@ -29,7 +36,7 @@ from tc.impute.long_data import can_stand_for_all, lacks_a_component, long_mode,
 from tc.impute.low_rank.search import search_again
 from tc.impute.low_rank.selection import select_low_rank
 from tc.impute.low_rank.trains import search_models
-from tc.impute.options import MOST_RANK, Options, Settings, checked
+from tc.impute.options import USUAL_RANK, Options, Settings, checked
 from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
 from tc.impute.parameters import Parameters
 from tc.impute.plain.contest import answered, compete, with_refits
@@ -41,7 +48,8 @@ from tc.impute.structure.stretches import at_steps, sample_steps
 from tc.impute.windows import apply_ensemble
 
 ROW_BYTES = 1500  # that each slice takes at the lowest ranks
-WORKSPACE, WORKSPACE_PER_ENTRY = 2**27, 60  # bytes for the rows' Gram matrices, whichever is more
+WORKSPACE, WORKSPACE_PER_ENTRY = 2**27, 60  # bytes for an average's Gram matrices, whichever is more
+COPIES = 3  # of the rows' Gram matrices that a Gauss-Newton step holds
 ON_CLUSTER = (
     "On a cluster, auto fits one low-rank model to the values as they are. It leaves out averaging, the Gaussian "
     "processes, variables' own units and the search for gross errors, so data that fits one machine may be filled "
@@ -250,6 +258,10 @@ def _for_channels(settings: Settings, channels: Prepared, rank: int | None) -> S
     if channels.channels:
         scale = sorted({*(options.scale or ()), channels.channels.mode})
         options = replace(options, scale=scale).with_defaults(loss="squared")
-    affordable = math.isqrt(max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs)) // (8 * sum(obs.shape)))
-    max_rank = max(1, min(rank or MOST_RANK, affordable, highest_rank(obs.shape)))
-    return settings._replace(options=options, max_rank=max_rank)
+
+    def within(most: int, workspace: int) -> int:
+        return max(1, min(rank or most, math.isqrt(workspace // (8 * sum(obs.shape))), highest_rank(obs.shape)))
+
+    max_rank = within(MAX_RANK, MAX_WORKSPACE_BYTES // COPIES)
+    usual_rank = within(USUAL_RANK, max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs)))
+    return settings._replace(options=options, max_rank=max_rank, usual_rank=usual_rank)

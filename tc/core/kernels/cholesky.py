@@ -59,7 +59,8 @@ def _decompose(factor: Any, size: int, ridge: Any) -> Any:
 
 
 @kernel
-def factorize_batches(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarray) -> None:
+def factorize_batches(sums: np.ndarray, where: np.ndarray, size: int, factors: np.ndarray, ridges: np.ndarray) -> None:
+    """`ridges` receives what was added to each system's diagonal."""
     rows, stride = sums.shape
     places = pointer(where)
     for batch in range(len(factors)):
@@ -78,6 +79,7 @@ def factorize_batches(sums: np.ndarray, where: np.ndarray, size: int, factors: n
             if total(singular * largest) == 0.0:
                 break
             ridge = singular * largest * splat(RIDGE)
+        store(pointer(ridges), batch * LANES, ridge)
 
 
 @kernel
@@ -129,7 +131,7 @@ class RowSystems:
         self.size = int((2 * len(where)) ** 0.5)
         self._rows = len(sums)
         self._factors = aligned_zeros(-(-len(sums) // LANES), len(where), LANES)
-        factorize_batches(sums, where, self.size, self._factors)
+        factorize_batches(sums, where, self.size, self._factors, np.empty(LANES * len(self._factors)))
 
     def solve(self, right: np.ndarray, noise: np.ndarray = _NO_NOISE) -> np.ndarray:
         """G⁻¹b for each row b of `right`, whose columns past the system's size give zeros.

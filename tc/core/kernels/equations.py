@@ -116,6 +116,8 @@ def update_free(
     systems = np.empty((BATCH_ROWS // LANES, len(lower), LANES))
     right = np.empty((BATCH_ROWS, rank))
     scaled = np.empty((BATCH_ROWS, rank))
+    biased = np.empty((BATCH_ROWS, rank))
+    ridges = np.empty(BATCH_ROWS)
     work = np.zeros((rank, LANES))
     spread = math.sqrt(relaxation * (2 - relaxation))
     for first in range(0, len(sums), BATCH_ROWS):
@@ -125,7 +127,12 @@ def update_free(
                 right[i, j] = relaxation * sums[first + i, places[-rank] + j]
                 scaled[i, j] = spread * noise[first + i, j] if len(noise) else 0.0
         batches = systems[: (count + LANES - 1) // LANES]
-        factorize_batches(sums[first : first + count], lower, rank, batches)
+        factorize_batches(sums[first : first + count], lower, rank, batches, ridges)
+        if ridges[:count].any():  # iterated Tikhonov regularization, or exact data would keep the ridge's bias
+            substitute(batches, right[:count], scaled[:0], work, biased)
+            for i in range(count):
+                for j in range(rank):
+                    right[i, j] += ridges[i] * biased[i, j]
         substitute(batches, right[:count], scaled[: min(count, len(noise))], work, right)
         for i in range(count):
             for j in range(rank):

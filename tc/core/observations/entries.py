@@ -254,6 +254,14 @@ def with_slices(obs: Observations, mode: int, places: np.ndarray, size: int) -> 
     return other
 
 
+def only_slices(obs: Observations, masks: Sequence[np.ndarray]) -> Observations:
+    """Without the slices that each mode's mask leaves out, which must be empty; and without labels or side data."""
+    shape = tuple(int(np.count_nonzero(mask)) for mask in masks)
+    places = [np.cumsum(mask) - 1 for mask in masks]
+    coordinates = np.array([*map(np.take, places, obs._coordinates)], index_type(shape))
+    return annotated(unchecked(coordinates, obs.values, shape), weights=obs._weights, unit=obs._unit)
+
+
 def without_holes(obs: Observations) -> Observations:
     """Without the entries of weight 0."""
     return obs if obs._weights is None or obs._weights.all() else subset(obs, obs._weights > 0)
@@ -286,6 +294,11 @@ class SortedRows(dict[int, ModeRows]):
 
 def slice_counts(obs: Observations, mode: int) -> np.ndarray:
     return obs._counts[mode]
+
+
+def thinnest_slices(obs: Observations, indices: np.ndarray) -> np.ndarray:
+    """For each of (k, d) cells, the fewest entries that one of its slices has."""
+    return np.min([*map(np.take, obs._counts, indices.T)], axis=0)
 
 
 def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:

@@ -141,12 +141,19 @@ class Distributed(Tally):
         return Tally(self.shape, len(self), self.labels)
 
 
-def chosen(obs: Observations, mask: Callable[..., np.ndarray], *arguments: Any) -> Observations:
-    """The entries where `mask(entries, *arguments)` is True, kept wherever they were."""
+def changed(
+    obs: Observations, shape: tuple[int, ...], change: Callable[..., Observations], *arguments: Any
+) -> Observations:
+    """`change(entries, *arguments)`, which has that shape, kept wherever the entries were."""
     if not isinstance(obs, Distributed):
-        return subset(obs, mask(obs, *arguments))
-    parts = obs.parts.map(lambda part: Entries(subset(part.obs, mask(part.obs, *arguments)), part.pool))
-    return Distributed(parts, obs.shape, obs.unit, obs.labels)
+        return change(obs, *arguments)
+    parts = obs.parts.map(lambda part: Entries(change(part.obs, *arguments), part.pool))
+    return Distributed(parts, shape, obs.unit, obs.labels if shape == obs.shape else None)
+
+
+def chosen(obs: Observations, mask: Callable[..., np.ndarray], *arguments: Any) -> Observations:
+    """The entries where `mask(entries, *arguments)` is True."""
+    return changed(obs, obs.shape, lambda part: subset(part, mask(part, *arguments)))
 
 
 def under_loss(obs: Observations, loss: Any) -> Observations:

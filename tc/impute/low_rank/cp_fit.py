@@ -88,6 +88,10 @@ def rank_limit(settings: Settings, scaler: Scaler) -> int:
     return max(settings.max_rank - scaler.added_rank, 1)
 
 
+def sampled_rank_limit(settings: Settings, scaler: Scaler) -> int:
+    return max(min(settings.max_rank, settings.usual_rank) - scaler.added_rank, 1)
+
+
 def scaled_fold(fold: Fold, scaler: Scaler) -> Fold:
     return fold._replace(train=scaler.transform(fold.train), values=scaler.transform_values(fold.values, fold.indices))
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.driver import cp_parameters
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
@@ -13,7 +12,9 @@ from tc.core.observations import as_array, weights_of
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.losses import Poisson
-from tc.core.solvers.cp.rank.search import PATIENCE, RankSearch
+from tc.core.solvers.cp.problem import determined_parameters
+from tc.core.solvers.cp.rank.search import RankSearch
+from tc.core.solvers.cp.rank.validation import PATIENCE
 from tc.core.solvers.tt import FittedTrain
 from tc.core.statistics import are_counts
 from tc.core.switches import is_on
@@ -39,6 +40,7 @@ class Search(NamedTuple):
     start: Factors  # for fits of the same kind to other entries
     residual: float  # relative, on the training entries
     has_plateau: bool  # False for most real data: each component gains less than the last, and no rank is right
+    is_bounded: bool = False  # whether it ended at a bound on the rank, and more components would have helped
     is_exact: bool = False
     train: FittedTrain | None = None  # a tensor train, if one predicts better
     is_train_clear: bool = False  # whether it is so much better that no more work on CP could catch up
@@ -55,11 +57,12 @@ def grow(
     problem = spec._replace(shrinkage=1.0, average=False, smooth=()).problem(fold.train, settings.pool, settings.report)
     may_stop = may_stop and settings.options.average is not False
     is_series = (lambda factors: bool(smooth_modes(factors, fold.train))) if may_stop else None
-    most = min(rank_limit(settings, scaler), most or settings.max_rank)
+    bound = min(rank_limit(settings, scaler), most or settings.max_rank)
     spare = 0 if is_rough else PATIENCE
-    search = RankSearch(problem, scaled_fold(fold, scaler), most, settings.goal, settings.rng, is_series, spare)
+    search = RankSearch(problem, scaled_fold(fold, scaler), bound, settings.goal, settings.rng, is_series, spare)
     found = search.run()
-    return Search(CPFit.mean_of([found.factors], spec, fold.train), found.factors, found.residual, found.has_plateau)
+    fit = CPFit.mean_of([found.factors], spec, fold.train)
+    return Search(fit, found.factors, found.residual, found.has_plateau, found.is_bounded and most is None)
 
 
 def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
@@ -70,7 +73,7 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     fit = search.fit
     errors = np.abs(fit.errors(fold))
     modes = fit.spec.scaler.modes
-    is_determined = cp_parameters(fold.train.shape, fit.rank) < len(fold.train) or not len(errors)
+    is_determined = determined_parameters(fold.train, fit.rank) < len(fold.train) or not len(errors)
     is_exact = bool(np.linalg.norm(errors) <= NEARLY_EXACT * np.linalg.norm(fold.values))
     is_exact |= is_determined and search.residual < settings.goal
     is_exact &= len(errors) > 0 or not settings.options.is_sampled  # unconfirmed, it does not overrule a prior

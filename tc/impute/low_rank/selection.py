@@ -13,7 +13,7 @@ from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.rank.search import HIGH_RANK
 from tc.core.statistics import SAMPLE
 from tc.core.switches import is_on
-from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit
+from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, sampled_rank_limit
 from tc.impute.low_rank.search import Search, grow, scaler_for, with_exactness
 from tc.impute.options import POWERS, Settings
 from tc.impute.prepared import Prepared
@@ -64,7 +64,7 @@ def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings)
     """The end of a short chain of low rank, under the root that predicts best."""
     plain = search.fit.spec
     rank = max(search.start.rank, ROOT_RANK)
-    spec = plain._replace(average=True, rank=min(rank, rank_limit(settings, plain.scaler)))
+    spec = plain._replace(average=True, rank=min(rank, sampled_rank_limit(settings, plain.scaler)))
     best = _try(spec, search.start, data, folds, settings)
     for power in list(POWERS.values())[1:]:
         scaler = scaler_for(data, power, settings)
@@ -110,7 +110,7 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     if spec.is_sampled:
         highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
-        spec = spec._replace(rank=min(rank, rank_limit(settings, spec.scaler)))
+        spec = spec._replace(rank=min(rank, sampled_rank_limit(settings, spec.scaler)))
         rival = _try(spec, start.factors, data, folds, settings, scored_windows(data, search))
         if options.is_sampled or not search.has_plateau:
             return search._replace(fit=rival.fit, start=start.factors)

@@ -47,7 +47,8 @@ def _search_train(fold: Fold, settings: Settings, to_beat: float = math.inf) -> 
     rng = settings.stream("train")
     pool = settings.pool
     smooth = options.smooth and [mode for mode in options.smooth if mode in eligible_modes(fold.train.shape)]
-    sweeps = tt.search(*fold[:3], settings.max_rank, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat)
+    most = min(settings.max_rank, settings.usual_rank)
+    sweeps = tt.search(*fold[:3], most, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat)
     return reported(sweeps, settings.report)
 
 
@@ -100,7 +101,7 @@ def search_models(data: Prepared, fold: Fold, settings: Settings) -> Search:
     search = _first_search(data, fold, most, settings)
     if most and search.residual < settings.goal:
         return search
-    is_capped = search.fit.rank >= most and search.has_plateau
+    is_capped = search.fit.rank >= most and (search.has_plateau or search.is_bounded)
     train = None
     bound = settings.max_rank
     if search.fit.spec.loss == "squared":

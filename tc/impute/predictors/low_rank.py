@@ -7,7 +7,7 @@ import numpy as np
 from tc.core.limits import ORDERS
 from tc.core.models.cp import dense
 from tc.core.solvers.cp.gauss_newton import ROUGH
-from tc.impute.low_rank.cp_fit import CPFit, fit_cp, rank_limit
+from tc.impute.low_rank.cp_fit import CPFit, fit_cp, sampled_rank_limit
 from tc.impute.low_rank.selection import scored_windows
 from tc.impute.low_rank.thin_slices import toward_average
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
@@ -57,7 +57,7 @@ class LowRank(Predictor):
         chains = min(round(per_weight * context.weights.get(self.name, 0)), MOST_CHAINS)
         if not chains:
             return fit_cp(spec, data.obs, search.fit.factors, settings, gain=ROUGH)
-        rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), rank_limit(settings, spec.scaler))
+        rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))
         return fit_cp(
             spec._replace(rank=rank), data.obs, search.start, settings, windows=BLENDED_WINDOWS, chains=chains
         )

@@ -21,7 +21,15 @@ from tc.core.kernels.rows import ModeRows, Weights, frozen, sorted_by
 from tc.core.kernels.threads import Pool
 from tc.core.limits import ORDERS
 from tc.core.models import CP
-from tc.core.observations import Observations, SortedRows, absent_of, annotated, coordinates_of, weights_of
+from tc.core.observations import (
+    Observations,
+    SortedRows,
+    absent_of,
+    annotated,
+    coordinates_of,
+    slice_counts,
+    weights_of,
+)
 from tc.core.observations.parts import Distributed, Entries, Parts, Whole, chosen, part_stream
 from tc.core.solvers.cp.losses import LOSSES, Derivatives, Loss, Squared
 from tc.core.solvers.cp.priors import Priors
@@ -67,6 +75,10 @@ class Problem:
     def on(self, obs: Observations) -> Self:
         """The same loss and priors, on other entries."""
         return type(self)(obs, self.pool, self.loss, self.priors, self.on_sweep)
+
+    def within(self, block: Observations) -> Self:
+        """On a tensor of some of the slices, to which side data, neighbours and reports do not carry over."""
+        return type(self)(block, self.pool, self.loss, self.priors._replace(side={}, smooth=()))
 
     def under(self, priors: Priors) -> Self:
         """The same entries, which are not sorted again."""
@@ -273,11 +285,20 @@ class DistributedProblem(Problem):
         sums = self.parts.sum(lambda part, at, k: row_sums(part.rows[k], at, k, part.pool), factors, mode)
         return RowEquations.of(np.array(sums), factors.rank)
 
+    def by_blocks(self, factors: Factors, mode: int) -> Callable[[slice], RowEquations]:
+        return self.equations(factors, mode).only
+
     def jacobian(self, factors: Factors) -> Linearization:
         return Linearization(
             lambda: self.parts.sum(lambda part, at: part.jacobian(at).descent(), factors),
             lambda direction: self.parts.sum(lambda part, at, v: part.jacobian(at).normal(v), factors, direction),
         )
+
+
+def determined_parameters(obs: Observations, rank: int) -> int:
+    """The free parameters, less those of thin slices that no entry bears on."""
+    lacking = sum(int(np.maximum(rank - slice_counts(obs, mode), 0).sum()) for mode in range(obs.order))
+    return cp_parameters(obs.shape, rank) - lacking
 
 
 def _problem_of_part(part: Entries) -> Problem:

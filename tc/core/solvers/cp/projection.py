@@ -3,6 +3,9 @@
 import numpy as np
 
 from tc.core.kernels.khatri_rao import Factors
+from tc.core.observations.blocks import is_linked
+from tc.core.observations.parts import chosen
+from tc.core.solvers.cp.priors.hierarchical import Hierarchical
 from tc.core.solvers.cp.priors.normal import Normal, update
 from tc.core.solvers.cp.problem import Problem
 
@@ -37,3 +40,16 @@ def project(problem: Problem, factors: Factors, mode: int, prior: Normal, varian
         _step(problem, factors, mode, prior, variance, RELAXATION)
         if np.abs(factors[mode] - before).max() <= SETTLED * np.abs(before).max():
             return
+
+
+def extended_from(problem: Problem, masks: list[np.ndarray], inner: Factors, variance: float) -> Factors:
+    """A block's factors, with a row for each other slice from the entries that link it to the block."""
+    factors = Factors(problem.shape, inner.rank)
+    factors.table[np.concatenate(masks)] = inner.table
+    for mode, is_inside in enumerate(masks):
+        prior = Hierarchical().of_rows(inner[mode])._replace(is_nonnegative=mode in problem.nonnegative)
+        factors[mode][~is_inside] = prior.mean
+        if len(links := chosen(problem.obs, is_linked, masks, mode)):
+            project(problem.on(links), factors, mode, prior, variance)
+            factors[mode][is_inside] = inner[mode]
+    return factors

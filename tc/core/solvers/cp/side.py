@@ -9,10 +9,9 @@ from tc.core.models.cp import dense
 from tc.core.observations import known_cells
 from tc.core.solvers.cp.gauss_newton import SETTLED, descend
 from tc.core.solvers.cp.problem import Problem, model_of
-from tc.core.solvers.cp.rank.search import RankSearch
+from tc.core.solvers.cp.rank.search import EXACT, RankSearch
 
 MOST_RANK = 16  # of the fit that fills the holes
-EXACT = 1e-9
 
 
 def _standardized(matrix: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from tc.core.models import relative_error
 from tc.core.observations import rows_by
 from tc.core.solvers.conjugate_gradients import conjugate_gradients
 from tc.core.solvers.cp.coarse import with_coarse_level
-from tc.core.solvers.cp.rank.search import Candidate, _is_minimal
+from tc.core.solvers.cp.rank.pruning import is_minimal
 
 
 @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
@@ -36,10 +36,9 @@ def test_a_weak_correlated_component_is_counted_once_under_noise():
 
 def test_a_vanished_or_spare_component_does_not_prove_a_rank():
     factors = Factors.of(tc.synthetic.uncorrelated((9, 8, 7), 3).factors)
-    assert _is_minimal(Candidate(factors, 1e-10, np.full(9, 2e-10)))
-    assert not _is_minimal(Candidate(factors, 1e-10, np.full(9, 1e-5)))
+    assert is_minimal(factors)
     factors[0][:, 2] *= 1e-10
-    assert not _is_minimal(Candidate(factors, 1e-10, np.full(9, 2e-10)))
+    assert not is_minimal(factors)
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])

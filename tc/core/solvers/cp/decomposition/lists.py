@@ -11,7 +11,7 @@ from tc.core.solvers.cp.als import Descent
 from tc.core.solvers.cp.decomposition.solver import Decomposition
 from tc.core.solvers.cp.decomposition.starts import extended, random_start
 from tc.core.solvers.cp.decomposition.validation import HeldOut
-from tc.core.solvers.cp.rank.search import PATIENCE
+from tc.core.solvers.cp.rank.validation import PATIENCE
 
 GROWTH = 0.25  # the share of the rank that is added at a time
 SWEEPS = 40  # at each rank

@@ -7,9 +7,8 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
 from tc.core.solvers.cp.priors import Priors, column_norm
 from tc.core.solvers.cp.problem import Problem, columns_of, joined
-from tc.core.solvers.cp.rank.search import RankSearch
+from tc.core.solvers.cp.rank.search import EXACT, RankSearch
 
-EXACT = 1e-9  # the relative residual at which growth needs to go no further
 SPARE = 0.1  # the norm of a column that is added to fitted ones, over that of a random start's
 REMOVED = 1e-3  # the same ratio, below which a prior or a bound has removed a column
 

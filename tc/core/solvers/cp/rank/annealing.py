@@ -9,10 +9,13 @@ import numpy as np
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.solvers.cp.gibbs import draw
 from tc.core.solvers.cp.problem import Problem, balance, columns_of, joined
+from tc.core.solvers.cp.rank.pruning import pruned
+from tc.core.solvers.cp.rank.validation import SMALL, Candidate, Validator
 
 RELAXATION = 1.95  # more than an average can use, since this chain has a swamp to cross
 SWEEPS, MOST_ROUNDS = 50, 20  # a round averages the error over enough sweeps to show its trend
 COOLING = 0.93  # the factor by which the residual must fall in two rounds
+COMPONENT_GAIN = 0.9  # components are added while each lowers the residual by this factor
 
 
 def with_near_copy(factors: Factors, residual: float, rng: np.random.Generator) -> Factors:
@@ -42,3 +45,21 @@ def anneal(problem: Problem, start: Factors, goal: float, rng: np.random.Generat
         if not goal < levels[-1] < COOLING * levels[-3]:
             break
     return factors, levels[-1]
+
+
+def annealed(validator: Validator, first: Candidate, best: Candidate, rng: np.random.Generator) -> Candidate:
+    """Grow once more from `first`, by sampling. Its residual is not overfitted, so it shows if a component helps."""
+    factors = first.factors
+    level = first.residual
+    for _ in range(factors.rank, validator.ceiling):
+        factors, residual = anneal(validator.problem, with_near_copy(factors, level, rng), SMALL, rng)
+        if (candidate := validator.fit(factors)).residual < SMALL:
+            candidate = pruned(validator, candidate)
+        if validator.is_exact(candidate):
+            return candidate
+        if candidate.rank <= validator.max_rank and validator.improves(candidate.errors, best.errors):
+            best = candidate
+        if not residual < COMPONENT_GAIN * level and factors.rank > first.rank + 1:
+            break
+        level = residual
+    return best

@@ -6,7 +6,7 @@ Three searches are tried in turn. Each costs more than the one before, and needs
 import math
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from tc.core.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigen
 from tc.core.statistics import TINY
 from tc.core.switches import is_on
 
+EXPONENTS = (0.5, 1.0, 0.25)  # the powers of the values in successive attempts at a first component
 STARTS = 8  # fill one vector register, so they cost about as much as one
 ROUNDS, SPECTRAL_ROUNDS, BELIEF_ROUNDS = 20, 36, 96  # the fewer the entries, the slower a search converges
 POSITIVE_ROUNDS = 6  # a positive start is near the component already
@@ -37,6 +38,11 @@ BELIEFS_FROM = 1 / 12  # belief propagation can succeed
 BELIEF_BUDGET, MOST_BELIEF_RUNS = 2e7, 16  # entries times rounds, and runs: about a second
 FEW_PAIRS = 6  # entries squared over cells, below which only the signs give a usable spectrum
 DEGREE_FLOOR, EIGENVECTOR_TOL = 0.3, 3e-3  # of the mean degree, so that thin rows are not blown up; enough for a start
+
+
+class Growth(NamedTuple):
+    start: Factors
+    is_significant: bool  # whether held-out entries confirm a new component
 
 
 def temper(values: np.ndarray, exponent: float = 0.5) -> np.ndarray:
@@ -195,7 +201,7 @@ def _best(searches: Iterator[Iterator[Factors]], cells: np.ndarray, errors: np.n
 
 def with_new_components(
     problem: Problem, factors: Factors | None, fold: Fold, most: int, rng: np.random.Generator, exponent: float = 0.5
-) -> Factors:
+) -> Growth:
     """Add the residuals' leading component, and any other distinct one that is half as clear, up to `most` in all."""
     shape = problem.shape
     order = len(shape)
@@ -222,4 +228,5 @@ def with_new_components(
     columns_of(new)[:] *= np.maximum(np.abs(weights), 1e-12) ** (1 / order)
     if not problem.nonnegative:
         new[0][:] *= np.where(weights < 0, -1, 1)
-    return new if factors is None else joined(columns_of(factors), columns_of(new), shape=shape)
+    start = new if factors is None else joined(columns_of(factors), columns_of(new), shape=shape)
+    return Growth(start, bool(scores[first] > SIGNIFICANT))

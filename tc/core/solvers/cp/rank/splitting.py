@@ -1,4 +1,4 @@
-"""Starts for a fit in which a component is split, or removed. Splitting finds components that are correlated."""
+"""Starts for a fit in which a component is split. That finds components that are correlated."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -102,18 +102,3 @@ def with_split_components(
         apart = DISTANCE * directions[:, chosen]
         kept[:, chosen] = half * (whole + apart)
         yield joined(kept, half * (whole - apart), shape=factors.shape)
-
-
-def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, float]:
-    """Drop the component that the others replace best when one mode is refitted. Also returns the error added."""
-    best = None
-    for mode, equations in problem.each_mode(factors):
-        for j, inverse in enumerate(equations.factorized().inverse_columns()):
-            multipliers = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
-            added_error = float(multipliers @ factors[mode][:, j])
-            if best is None or added_error < best[0]:
-                best = added_error, mode, j, factors[mode] - multipliers[:, None] * inverse
-    assert best is not None
-    added_error, mode, dropped, refitted = best
-    matrices = [refitted if k == mode else matrix for k, matrix in enumerate(factors.matrices)]
-    return Factors.of([np.delete(matrix, dropped, axis=1) for matrix in matrices]), added_error

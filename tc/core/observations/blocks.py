@@ -1,0 +1,56 @@
+"""A denser block of an uneven sample: its busy slices, and the entries that lie among them.
+
+Whether a start finds a component depends on the entries over √cells (Barak and Moitra, 2016). Peeling off a slice
+raises that ratio if the slice has under half of its mode's mean count.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.core.observations.entries import Observations, coordinates_of, only_slices, slice_counts
+from tc.core.observations.parts import changed, chosen
+
+EASIER = 1.5  # the factor by which a block must raise the ratio. A uniform sample's chance gain is under a tenth
+
+
+class Block(NamedTuple):
+    masks: list[np.ndarray]  # of each mode's slices
+    obs: Observations  # as a tensor of its own
+
+
+def _is_inside(obs: Observations, masks: Sequence[np.ndarray], but: int | None = None) -> np.ndarray:
+    columns = enumerate(coordinates_of(obs))
+    return reduce(np.logical_and, (masks[mode].take(column) for mode, column in columns if mode != but))
+
+
+def is_linked(obs: Observations, masks: Sequence[np.ndarray], mode: int) -> np.ndarray:
+    """A mask of the entries that lie outside the block in this mode alone."""
+    return _is_inside(obs, masks, but=mode) & ~masks[mode].take(coordinates_of(obs)[mode])
+
+
+def _sizes(masks: Sequence[np.ndarray]) -> tuple[int, ...]:
+    return tuple(int(np.count_nonzero(mask)) for mask in masks)
+
+
+def _used(obs: Observations) -> list[np.ndarray]:
+    return [slice_counts(obs, mode) > 0 for mode in range(obs.order)]
+
+
+def _log_ratio(obs: Observations) -> float:
+    return math.log(len(obs)) - sum(map(math.log, _sizes(_used(obs)))) / 2
+
+
+def denser_block(obs: Observations) -> Block | None:
+    """The first that peeling reaches. None if the sample is about even."""
+    goal = _log_ratio(obs) + math.log(EASIER)
+    while _log_ratio(obs) < goal:
+        sizes = _sizes(_used(obs))
+        masks = [2 * size * slice_counts(obs, mode) >= len(obs) for mode, size in enumerate(sizes)]
+        if _sizes(masks) == sizes or not len(obs := chosen(obs, _is_inside, masks)):
+            return None
+    masks = _used(obs)
+    return Block(masks, changed(obs, _sizes(masks), only_slices, masks))
