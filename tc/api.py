@@ -18,7 +18,7 @@ from tc.inputs import check_absent, in_memory, with_side
 
 def complete(
     data: Any,
-    rank: int | None = None,
+    rank: int | Sequence[int] | None = None,
     *,
     method: str = "auto",
     missing: Sequence[float | str] | Mapping[Any, Any] | None = None,
@@ -46,6 +46,7 @@ def complete(
             array, whose stored entries are the observed ones; or a table or xarray object, as for `fill`.
             A Dask DataFrame of integer coordinates and then a value is fitted on the current Client's cluster.
         rank: the rank to fit. For "auto" and "tt" it is an upper bound, and None sets no bound.
+            "kronecker", "riemannian_gn" and "scaled_gd" also take a rank for each mode.
         method: "auto"; "cp", as in `decompose`; "tt" for a tensor train; or the paper's "kronecker",
             "standard", "unfolding" or "exact".
         missing: numbers or words that mean a value is missing.

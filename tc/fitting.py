@@ -19,6 +19,7 @@ from tc.core.kernels.compiler import announce_compilation
 from tc.core.kernels.threads import Pool, thread_pool
 from tc.core.limits import MAX_RANK, highest_rank
 from tc.core.models import scaled
+from tc.core.models.multilinear import are_possible
 from tc.core.observations import Observations, absent_of, side_of, weights_of
 from tc.core.observations.parts import Distributed, under_loss
 from tc.core.options import SolverOptions
@@ -61,6 +62,7 @@ def check_sums(method: str) -> None:
 
 def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = None) -> Fit:
     """Run the method, and give its warnings. `hints` take the place of those in the labels."""
+    _check_mode_ranks(options, obs.shape)
     check_rank(options.rank, obs.shape)
     _check_categories(obs, options.method)
     options = replace(options, of_method=with_mode_numbers(options.of_method, ("scale", "smooth", "nonnegative"), obs))
@@ -162,7 +164,7 @@ def _solve(
     watcher: _Watcher,
 ) -> tuple[Outcome, Monitor]:
     """Run a solver of the core. The outcome is in the units of `obs`, and has all of its warnings."""
-    task = Task.of(obs, options.rank, options.tol, rng, pool)
+    task = Task.of(obs, options.rank, options.tol, rng, pool, options.ranks)
     solver = kind(task, **options.of_method)
     monitor = Monitor(options.max_iter or solver.max_iter, options.tol, partial(watcher.watch, unit=task.unit))
     outcome = drive(solver, monitor)
@@ -207,6 +209,20 @@ def check_rank(rank: int | None, shape: tuple[int, ...]) -> None:
         raise ValueError(f"Rank {rank} is impossible: no tensor of shape {shape} has a rank above {highest}.")
     if rank is not None and rank > MAX_RANK:
         raise ValueError(f"Rank {rank} is past the limit of {MAX_RANK}. Pass a lower rank, or none.")
+
+
+def _check_mode_ranks(options: SolverOptions, shape: tuple[int, ...]) -> None:
+    if (ranks := options.ranks) is None:
+        return
+    if options.method == "auto" or not solver_of(options.method).takes_ranks:
+        able = [name for name in SOLVERS if solver_of(name).takes_ranks]
+        raise ValueError(f"Method {options.method!r} takes one rank, not {ranks}. For one a mode, use {listed(able)}.")
+    if len(ranks) != len(shape):
+        raise ValueError(f"The ranks {ranks} are for {len(ranks)} modes, and the data has {len(shape)}.")
+    if any(rank > size for rank, size in zip(ranks, shape, strict=True)):
+        raise ValueError(f"The ranks {ranks} are impossible for shape {shape}: none can exceed its mode's size.")
+    if not are_possible(ranks):
+        raise ValueError(f"The ranks {ranks} are impossible: none can exceed the product of the others.")
 
 
 def _check_annotations(obs: Observations, method: str) -> None:

@@ -58,11 +58,15 @@ def bound(word: str) -> float | None:
     return None if word.lower() == "none" else float(word)
 
 
+def rank(word: str) -> int | tuple[int, ...]:
+    return tuple(map(int, word.split(","))) if "," in word else int(word)
+
+
 def _add_model_flags(verb: argparse.ArgumentParser) -> None:
     group = verb.add_argument_group("the model (all are chosen from the data by default)")
     add = group.add_argument
     switch = argparse.BooleanOptionalAction
-    add("--rank", type=int, help="for auto and tt, an upper bound")
+    add("--rank", type=rank, help="for auto and tt, an upper bound; for kronecker, also one a mode, as in 2,5,8")
     add(
         "--method",
         default="auto",

@@ -6,6 +6,7 @@ import numpy as np
 
 from tc.core.driver import Monitor, Outcome, StopReason, Task
 from tc.core.errors import argument, listed, phrase
+from tc.core.limits import MAX_RANK
 from tc.core.models import CP, cell_rms
 from tc.core.observations import Observations, mode_name, slice_counts, slice_name
 from tc.core.observations.parts import in_memory
@@ -33,6 +34,14 @@ def thin_slices(obs: Observations, mode: int, counts: np.ndarray, needed: int) -
         f"{len(thin):,} of the {obs.shape[mode]:,} slices along {mode_name(obs, mode)} have {lack} "
         f"({listed(examples)}), so their predictions are guesses. Observe more there, or leave them out."
     )
+
+
+def bound_warning(rank: int, bound: int) -> str:
+    """For a search that ended at this rank while components still helped. Below `bound`, the entries set the limit."""
+    if rank < bound:
+        return f"The rank stopped at {rank}, the most that so few entries can determine. Observe more entries."
+    advice = f" Raise {argument('rank').rstrip('=')}, or leave it out." if bound < MAX_RANK else ""
+    return f"The rank stopped at its bound of {rank}, and more components would predict better.{advice}"
 
 
 def warnings_of(obs: Observations, outcome: Outcome, monitor: Monitor) -> Iterator[str]:

@@ -42,11 +42,20 @@ class Task:
     rng: np.random.Generator
     pool: Pool
     unit: float  # the caller's values are this many times as large
+    ranks: tuple[int, ...] | None = None  # of each mode, if they are given. Then `rank` is the highest
 
     @classmethod
-    def of(cls, given: Observations, rank: int | None, tol: float, rng: np.random.Generator, pool: Pool) -> "Task":
+    def of(
+        cls,
+        given: Observations,
+        rank: int | None,
+        tol: float,
+        rng: np.random.Generator,
+        pool: Pool,
+        ranks: tuple[int, ...] | None = None,
+    ) -> "Task":
         obs, unit = at_unit_scale(given)
-        return cls(obs, rank, tol, rng, pool, unit)
+        return cls(obs, rank, tol, rng, pool, unit, ranks)
 
     def parts(self) -> Parts[Entries]:
         return parts_of(self.obs, self.pool)
@@ -63,6 +72,10 @@ class Task:
         if self.rank is None:
             raise ValueError(f"This method needs a rank, not None. Pass one, or use {argument('method', 'auto')}.")
         return self.rank
+
+    def mode_ranks(self) -> list[int]:
+        """Of a Tucker model. A mode that is shorter than one rank for all is kept whole."""
+        return list(self.ranks or (min(self.required_rank(), size) for size in self.obs.shape))
 
 
 class Sweep(NamedTuple):
@@ -141,6 +154,7 @@ class Outcome:
 class Solver(ABC):
     max_iter: int  # the default
     only_sums = False  # whether it can do with sums over the entries, and so run on a cluster
+    takes_ranks = False  # whether each mode may have its own
     checks_its_model = False  # whether its own warnings replace those about the model's size and residuals
 
     @abstractmethod

@@ -21,6 +21,7 @@ MAX_LOCAL_CELLS = 30_000_000  # that Gaussian processes see at once, at about 30
 MAX_LISTED_ZEROS = 50_000_000  # cells, where a loss has to visit every absent zero
 MAX_STARTS = 1000  # of a decomposition
 MAX_DRAWS = 1000  # more are a slip of the hand: an analysis gains nothing beyond a hundred
+MAX_SUGGESTED = 1_000_000  # cells in one batch
 MAX_TABLE_ROWS = 50_000_000
 MAX_SHEET_CELLS = 100_000_000  # spanned by a table's rows and columns, the empty ones too
 MAX_UNPACKED_BYTES = 4 * 2**30

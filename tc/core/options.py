@@ -27,6 +27,7 @@ class SolverOptions:
     n_threads: int | None = None
     progress: bool = False
     of_method: Mapping[str, Any] = field(default_factory=dict)  # the options that only this method has
+    ranks: tuple[int, ...] | None = None  # of each mode, if they are given. Then `rank` is the highest
 
     @classmethod
     def of(
@@ -43,9 +44,11 @@ class SolverOptions:
     ) -> "SolverOptions":
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function of (iteration, model), not {callback!r}.")
+        ranks = _ranks(rank)
         return cls(
             method=method,
-            rank=_count("rank", rank),
+            rank=max(ranks) if ranks else _count("rank", rank),
+            ranks=ranks,
             seed=whole_number("seed", seed, 0),
             max_iter=_count("max_iter", max_iter),
             tol=number("tol", tol, 0),
@@ -63,6 +66,12 @@ class SolverOptions:
 
 def _count(name: str, value: Any) -> int | None:
     return None if value is None else whole_number(name, value, 1)
+
+
+def _ranks(value: Any) -> tuple[int, ...] | None:
+    if isinstance(value, str) or not np.iterable(value):
+        return None
+    return tuple(whole_number("Each mode's rank", rank, 1) for rank in value) or None
 
 
 def _without_numpy(value: Any) -> Any:

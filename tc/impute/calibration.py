@@ -97,7 +97,8 @@ def model_uncertainty(estimate: Estimate) -> Uncertainty:
         return Uncertainty(are_counts=np.array(True))
     fold_model = estimate.noisy_fold_model
     model = fold_model or estimate.model
-    return noise_model(data, model, estimate.low_rank.rank, estimate.row_unknowns, is_noisy=fold_model is not None)
+    rank = max(map(estimate.low_rank.row_unknowns, range(data.obs.order)))
+    return noise_model(data, model, rank, estimate.row_unknowns, is_noisy=fold_model is not None)
 
 
 def with_dense_predictions(estimate: Estimate) -> Estimate:

@@ -45,10 +45,11 @@ class Estimate:
         """By mode, the entries that determine a slice: one with priors or offsets, and none where others inform it."""
         spec = self.low_rank.spec
         is_dense = self.values is not None
-        needed = 1 if spec.is_sampled or is_dense or self.train or spec.scaler.added_rank else self.low_rank.rank
+        is_one_enough = spec.is_sampled or is_dense or self.train or spec.scaler.added_rank
         informed = (
             *self.informed_modes,
             *side_of(self.data.obs),
             *(self.data.structure.ordered_modes if is_dense else ()),
         )
-        return {mode: needed for mode in range(self.data.obs.order) if mode not in informed}
+        modes = [mode for mode in range(self.data.obs.order) if mode not in informed]
+        return {mode: 1 if is_one_enough else self.low_rank.row_unknowns(mode) for mode in modes}

@@ -33,8 +33,9 @@ from tc.impute.fallback import fallback_warning, with_fallback
 from tc.impute.finishing import finish
 from tc.impute.imputation import Imputation
 from tc.impute.long_data import can_stand_for_all, lacks_a_component, long_mode, mend_long_gaps
-from tc.impute.low_rank.search import search_again
+from tc.impute.low_rank.search import bound_warnings, search_again
 from tc.impute.low_rank.selection import select_low_rank
+from tc.impute.low_rank.thin_slices import with_thin_slices_determined
 from tc.impute.low_rank.trains import search_models
 from tc.impute.options import USUAL_RANK, Options, Settings, checked
 from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
@@ -122,7 +123,7 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     search = select_low_rank(data, folds, search, settings)
     if search.is_exact:
         data = without_structure(data, search, settings)
-        folds = folds._replace(n_folds=1)
+        search, folds = with_thin_slices_determined(search, folds._replace(n_folds=1), data.obs, settings.pool)
         plain = None
 
     # 7. Predict the held-out entries with every predictor, and learn their weights.
@@ -134,6 +135,8 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     afresh = partial(predict_afresh, data, stack, search, settings)
     trials = begin(lambda: with_refits(plain(), data.obs, afresh)) if plain else None
     estimate = refit(data, stack, search, settings)
+    if not (estimate.is_blend or estimate.train):
+        estimate = replace(estimate, warnings=bound_warnings(search, settings))
 
     # 9. Let plain answers compete, on cells that lie as the holes do.
     contest = trials() if trials else None

@@ -96,6 +96,12 @@ class Folds(NamedTuple):
         size = len(self.first.values)
         return fold_of(self.obs, self.queue[number * size :][:size]) if number else self.first
 
+    def only(self, mask: np.ndarray) -> "Folds":
+        """The first fold, with these of its held-out entries. It trains on the same ones as before."""
+        train, indices, values, weights = self.first
+        first = Fold(train, indices[mask], values[mask], None if weights is None else weights[mask])
+        return Folds(first, self.obs, self.queue[: len(mask)][mask], self.blocks[: len(mask)][mask], 1)
+
     def out_of_fold(self, errors: np.ndarray | None = None) -> OutOfFold:
         """`errors` are those of the first few folds, in turn. Without them, all folds have errors of zero."""
         errors = np.zeros(len(self.first.values) * self.n_folds) if errors is None else errors
@@ -127,11 +133,15 @@ def _block_modes(
 
     candidates = [modes for modes in candidates if not set(modes) <= set(variable_modes)]
 
+    shares = [slice_counts(obs, mode) / len(obs) for mode in range(obs.order)]
+    unevenness = [size * (each @ each) for size, each in zip(sizes, shares, strict=True)]
+
     def dispersion_of(modes: tuple[int, ...]) -> float:
         blocks = math.prod(sizes[mode] for mode in modes)
         counts = group_counts(obs, modes)
         mean = len(obs) / blocks
-        return (int(counts @ counts) / blocks - mean**2) / (mean * (1 - p))
+        expected = mean**2 * math.prod(unevenness[mode] for mode in modes)  # busy slices alone make no blocks
+        return (int(counts @ counts) / blocks - expected) / (mean * (1 - p))
 
     dispersion = dict(zip(candidates, pool.map(dispersion_of, candidates), strict=True))
     least = max(NEARLY_AS_CLUSTERED * max(dispersion.values(), default=0), CLUSTERED)
@@ -162,11 +172,12 @@ def _entries_like_blocks(
         if len(obs) - len(waiting := np.flatnonzero(np.isinf(turn))) >= wanted:
             break
         blocks = block_of[waiting]
-        there = cells[order[waiting]]
         others = rng.choice(firsts, count)
-        other_is_empty = rng.random(count) >= count / possible
-        there[:, modes] = cells[others[blocks]][:, modes]
-        hidden = other_is_empty[blocks] | (locate(obs, there) < 0)
+        hidden = (rng.random(count) >= count / possible)[blocks]  # where the other block is empty
+        rest = np.flatnonzero(~hidden)
+        there = cells[order[waiting[rest]]]
+        there[:, modes] = cells[others[blocks[rest]]][:, modes]
+        hidden[rest] = locate(obs, there) < 0
         turn[waiting[hidden]] = round_number + rng.random(count)[blocks[hidden]]
         if np.count_nonzero(np.isfinite(turn)) >= size:
             wanted = size * _block_folds(block_of[np.argpartition(turn, size - 1)[:size]], PARTS)

@@ -20,7 +20,7 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def _core_over(model: CP | Tucker, factors: Sequence[np.ndarray]) -> np.ndarray:
+def core_over(model: CP | Tucker, factors: Sequence[np.ndarray]) -> np.ndarray:
     """The dense tensor of the model with its factors replaced by these."""
     if isinstance(model, CP):
         columns = factors[0] * model.weights
@@ -70,7 +70,7 @@ def norm(model: Model) -> float:
         gram = reduce(np.multiply, [factor.T @ factor for factor in model.factors])
         return math.sqrt(max(model.weights @ gram @ model.weights, 0))
     assert isinstance(model, Tucker)
-    return float(np.linalg.norm(_core_over(model, [_triangle(f) for f in model.factors])))
+    return float(np.linalg.norm(core_over(model, [_triangle(f) for f in model.factors])))
 
 
 def _unfolded_distance(model: Unfolded, other: CP) -> float:
@@ -104,8 +104,8 @@ def distance(a: Model, b: Model) -> float:
     # Subtract the cores in a shared orthonormal basis: expanding the square would lose half of the digits.
     joint = [_triangle(np.hstack(pair)) for pair in zip(a.factors, b.factors, strict=True)]
     cuts = [factor.shape[1] for factor in a.factors]
-    core_a = _core_over(a, [r[:, :cut] for r, cut in zip(joint, cuts, strict=True)])
-    core_b = _core_over(b, [r[:, cut:] for r, cut in zip(joint, cuts, strict=True)])
+    core_a = core_over(a, [r[:, :cut] for r, cut in zip(joint, cuts, strict=True)])
+    core_b = core_over(b, [r[:, cut:] for r, cut in zip(joint, cuts, strict=True)])
     return float(np.linalg.norm(core_a - core_b))
 
 

@@ -44,6 +44,15 @@ def _log_ratio(obs: Observations) -> float:
     return math.log(len(obs)) - sum(map(math.log, _sizes(_used(obs)))) / 2
 
 
+def k_core(obs: Observations, least: Sequence[int]) -> list[np.ndarray]:
+    """Masks of the slices that keep each mode's least count of entries, once all that do not are peeled off."""
+    while True:
+        masks = [slice_counts(obs, mode) >= count for mode, count in enumerate(least)]
+        if _sizes(masks) == _sizes(_used(obs)):
+            return masks
+        obs = chosen(obs, _is_inside, masks)
+
+
 def denser_block(obs: Observations) -> Block | None:
     """The first that peeling reaches. None if the sample is about even."""
     goal = _log_ratio(obs) + math.log(EASIER)

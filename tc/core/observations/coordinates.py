@@ -65,6 +65,11 @@ def _keys(rows: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     return np.ascontiguousarray(rows, dtype=">u4").view(f"S{4 * rows.shape[1]}").ravel()
 
 
+def distinct_rows(rows: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The position at which each row of indices first occurs, in rising order."""
+    return np.sort(np.unique(_keys(rows, shape), return_index=True)[1])
+
+
 def find_rows(known: np.ndarray, asked: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """The position of each asked row among known rows in lexical order, or -1."""
     known = _keys(known, shape)

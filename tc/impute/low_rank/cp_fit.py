@@ -9,15 +9,17 @@ from tc.core.holdout.folds import Fold
 from tc.core.kernels.jacobian import residuals
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
-from tc.core.models import CP
+from tc.core.models import CP, Model, Tucker, normalized
 from tc.core.models.cp import predictions_of
+from tc.core.models.multilinear import components, truncated
 from tc.core.observations import Observations, coordinates_of, rows_by
 from tc.core.solvers.cp.gauss_newton import SETTLED, descend
 from tc.core.solvers.cp.gibbs import WINDOW, Schedule, padded_to, sample
 from tc.core.solvers.cp.losses import LOSSES, Bernoulli
 from tc.core.solvers.cp.priors import Priors
-from tc.core.solvers.cp.problem import Problem
+from tc.core.solvers.cp.problem import Problem, balanced
 from tc.core.solvers.cp.zeros import problem_of
+from tc.core.solvers.tucker import refined
 from tc.core.statistics import sample_of
 from tc.impute.low_rank.scaler import Scaler
 from tc.impute.options import Settings
@@ -36,11 +38,16 @@ class CPSpec(NamedTuple):
     average: bool = False
     smooth: tuple[int, ...] = ()
     rank: int = 0  # to which a sampled fit pads its start
+    ranks: tuple[int, ...] = ()  # of a Tucker model, if that is fitted in the place of least-squares components
 
     @property
     def is_sampled(self) -> bool:
         """A smooth fit is one window of a chain. Under a bound or another loss it is a posterior mode."""
         return self.average or (bool(self.smooth) and self.loss == "squared" and not self.nonnegative)
+
+    @property
+    def is_tucker(self) -> bool:
+        return bool(self.ranks) and not self.is_sampled
 
     def problem(self, obs: Observations, pool: Pool, report: Report = ignore) -> Problem:
         nonnegative = tuple(range(obs.order)) if self.nonnegative else ()
@@ -72,6 +79,9 @@ class CPFit(NamedTuple):
     @property
     def rank(self) -> int:
         return self.factors.rank + self.spec.scaler.added_rank
+
+    def row_unknowns(self, mode: int) -> int:
+        return self.spec.ranks[mode] if self.spec.is_tucker else self.rank
 
     def errors(self, fold: Fold) -> np.ndarray:
         return fold.values - self.model.predict(fold.indices)
@@ -108,6 +118,20 @@ def in_units_of_data(report: Report, scaler: Scaler) -> Report:
     return converted
 
 
+def _tucker_components(
+    problem: Problem, start: Factors, ranks: tuple[int, ...], gain: float, settings: Settings
+) -> Factors:
+    def as_factors(model: Model) -> Factors:
+        assert isinstance(model, Tucker)
+        return balanced(normalized(components(model)))
+
+    def report(sweep: Sweep) -> None:
+        problem.report(as_factors(sweep.model), sweep.residual**2 * problem.energy)
+
+    tucker = truncated(start.matrices, ranks)
+    return as_factors(refined(problem.obs, tucker, gain, settings.tol, settings.stream("tucker"), problem.pool, report))
+
+
 def fit_cp(
     spec: CPSpec,
     obs: Observations,
@@ -120,6 +144,8 @@ def fit_cp(
 ) -> CPFit:
     """Least squares stops at steps of this `gain`. Each chain keeps `windows`, after half as many of burn-in."""
     problem = spec.problem(obs, settings.pool, settings.report)
+    if spec.is_tucker:
+        return CPFit.mean_of([_tucker_components(problem, start, spec.ranks, gain, settings)], spec, obs)
     if not spec.is_sampled:
         factors, _ = descend(problem, start, gain, settings.tol)
         return CPFit.mean_of([factors], spec, obs)

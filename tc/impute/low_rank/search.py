@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tc.core.diagnosis import bound_warning
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.observations import as_array, weights_of
+from tc.core.observations import as_array, thinnest_slices, weights_of
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.losses import Poisson
@@ -53,6 +54,7 @@ def grow(
 
     A rough search, for the start of an average, does not go past `most` to escape local minima.
     """
+    spec = spec._replace(ranks=())
     scaler = spec.scaler
     problem = spec._replace(shrinkage=1.0, average=False, smooth=()).problem(fold.train, settings.pool, settings.report)
     may_stop = may_stop and settings.options.average is not False
@@ -77,11 +79,21 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     is_exact = bool(np.linalg.norm(errors) <= NEARLY_EXACT * np.linalg.norm(fold.values))
     is_exact |= is_determined and search.residual < settings.goal
     is_exact &= len(errors) > 0 or not settings.options.is_sampled  # unconfirmed, it does not overrule a prior
-    if is_exact and len(errors) and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
+    can_tell = thinnest_slices(fold.train, fold.indices) >= fit.row_unknowns(0)
+    if is_exact and can_tell.any() and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
         variables = Variables.of(fold.train, modes)
-        is_exact = np.quantile(errors / variables.deviations[variables.at(fold.indices)], 0.75) <= NEARLY_EXACT
+        relative = errors / variables.deviations[variables.at(fold.indices)]
+        is_exact = np.quantile(relative[can_tell], 0.75) <= NEARLY_EXACT
     spec = fit.spec._replace(shrinkage=settings.options.shrinkage or 0.0)
     return search._replace(fit=fit._replace(spec=spec), is_exact=True) if is_exact else search
+
+
+def bound_warnings(search: Search, settings: Settings) -> tuple[str, ...]:
+    """An average needs no entries to determine its components, so only a stated bound holds it back."""
+    fit = search.fit
+    if not search.is_bounded or search.is_exact or (fit.spec.is_sampled and fit.rank < settings.max_rank):
+        return ()
+    return (bound_warning(fit.rank, settings.max_rank),)
 
 
 def given_modes(data: Prepared, settings: Settings) -> list[int] | None:

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from tc.core.holdout.folds import Folds
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
 from tc.core.observations import Observations, coordinates_of, side_of, slice_counts, subset
+from tc.core.observations.blocks import k_core
 from tc.core.observations.parts import Distributed
 from tc.core.solvers.cp.priors.hierarchical import Hierarchical
-from tc.core.solvers.cp.projection import project
+from tc.core.solvers.cp.projection import extended_from, project
 from tc.impute.low_rank.cp_fit import CPFit
+from tc.impute.low_rank.search import Search
 
 MOST_ENTRIES = 8  # of a thin slice, which also has fewer than the rank, and than half of the median slice
 
@@ -48,3 +51,20 @@ def toward_average(fit: CPFit, obs: Observations, is_exact: bool, pool: Pool) ->
         if (is_empty := slice_counts(obs, mode) == 0).any():
             factors[mode] = np.where(is_empty[:, None], factors[mode][~is_empty].mean(axis=0), factors[mode])
     return fit._replace(model=replace(model, factors=factors))
+
+
+def with_thin_slices_determined(search: Search, folds: Folds, obs: Observations, pool: Pool) -> tuple[Search, Folds]:
+    """For an exact fit, where a slice may need its held-out entries to be determined at all.
+
+    The last fit starts with such slices solved again. Their held-out errors say nothing of it, so they are dropped.
+    """
+    fold = folds.first
+    ranks = [search.fit.row_unknowns(mode) for mode in range(obs.order)]
+    is_solved = k_core(fold.train, ranks)
+    if all(map(np.all, is_solved)) or not all(map(np.any, is_solved)):
+        return search, folds
+    was_needed = [now & ~before for now, before in zip(k_core(obs, ranks), is_solved, strict=True)]
+    inner = Factors.of([factor[mask] for factor, mask in zip(search.start.matrices, is_solved, strict=True)])
+    start = extended_from(search.fit.spec.problem(obs, pool), is_solved, inner, search.residual**2)
+    is_kept = ~np.any([*map(np.take, was_needed, fold.indices.T)], axis=0)
+    return search._replace(start=start), folds.only(is_kept) if is_kept.any() else folds

@@ -19,6 +19,7 @@ from tc.core.kernels import kronecker as kernels
 from tc.core.kernels.subsample import Subsample
 from tc.core.limits import MAX_CORE, check_low_order, check_workspace
 from tc.core.models import Tucker
+from tc.core.models.multilinear import tucker_parameters
 from tc.core.solvers.paper.row_equations import Basis, RowEquations
 from tc.core.solvers.paper.starts import starting_factors
 from tc.core.subspaces import orthonormal
@@ -29,6 +30,7 @@ MODE_ORDERS = ("sequential", "simultaneous")
 class Kronecker(Solver):
     max_iter = 200
     only_sums = True
+    takes_ranks = True
 
     def __init__(
         self, task: Task, *, subsample: float = 0.5, init: str = "random", mode_order: str = "sequential"
@@ -37,14 +39,14 @@ class Kronecker(Solver):
         self.task = task
         self.subsample = number("subsample", subsample, 0, 1, ends="(]")
         self.sequential = one_of("mode_order", mode_order, MODE_ORDERS) == "sequential"
-        self.ranks = mode_ranks(task.obs.shape, task.required_rank())
+        self.ranks = checked_ranks(task)
         self.start = [orthonormal(factor) for factor in starting_factors(task, self.ranks, init)]
 
-    def sweeps(self) -> Iterator[Sweep]:
+    def sweeps(self, start: Tucker | None = None) -> Iterator[Sweep]:
         rng = self.task.rng
         pool = self.task.pool
         parts = self.task.parts()
-        bases = self.start
+        bases = start.factors if start else self.start
         while True:
             previous = bases
             bases = list(bases)
@@ -69,14 +71,15 @@ def without(bases: Sequence[Basis], mode: int) -> list[Basis]:
     return [*bases[:mode], *bases[mode + 1 :]]
 
 
-def mode_ranks(shape: Sequence[int], rank: int) -> list[int]:
-    """The rank in each mode. A mode shorter than the rank is kept whole."""
+def checked_ranks(task: Task) -> list[int]:
+    shape = task.obs.shape
+    rank = task.required_rank()
     if rank > max(shape):
         raise ValueError(f"Rank {rank} is impossible for this method: no mode of shape {tuple(shape)} is that long.")
-    ranks = [min(rank, size) for size in shape]
+    ranks = task.mode_ranks()
     if math.prod(ranks) > MAX_CORE:
         raise ValueError(
-            f"Rank {rank} at order {len(shape)} gives a core of {math.prod(ranks):,} entries, and "
+            f"Rank {task.ranks or rank} at order {len(shape)} gives a core of {math.prod(ranks):,} entries, and "
             f"the limit is {MAX_CORE:,}. Lower the rank, or use {argument('method', 'auto')}."
         )
     lengths = [kernels.sums_length(ranks[:mode] + ranks[mode + 1 :]) for mode in range(len(shape))]
@@ -85,5 +88,5 @@ def mode_ranks(shape: Sequence[int], rank: int) -> list[int]:
 
 
 def tucker_outcome(last: Sweep, ranks: Sequence[int]) -> Outcome:
-    parameters = math.prod(ranks) + sum(rank * (n - rank) for n, rank in zip(last.model.shape, ranks, strict=True))
+    parameters = tucker_parameters(last.model.shape, ranks)
     return Outcome(last.model, last.residual, max(ranks), parameters, dict(enumerate(ranks)))

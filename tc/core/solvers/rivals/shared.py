@@ -55,6 +55,7 @@ class Point(NamedTuple):
 
 
 class Rival(Solver):
+    takes_ranks = True
     regrowth: float  # of a halved step, a sweep
 
     def __init__(self, task: Task, clip: bool) -> None:
@@ -65,7 +66,7 @@ class Rival(Solver):
                 f"This method needs order 3, and the data has order {len(shape)}. Use {argument('method', 'auto')}."
             )
         self.task, self.p, self.clip = task, density(task.obs), one_of("clip", clip, (True, False))
-        self.ranks = [min(rank, size) for size in shape]
+        self.ranks = task.mode_ranks()
         check_workspace(workspace_bytes(shape, rank) + 256 * math.prod(self.ranks), rank)
         self.rows = rows_by(task.obs, 0)
 
@@ -88,9 +89,9 @@ class Rival(Solver):
     def update(self, point: Point) -> Callable[[float], Tucker]:
         """The method's next model, as a function of the share of its step that is taken."""
 
-    def sweeps(self) -> Iterator[Sweep]:
+    def sweeps(self, start: Tucker | None = None) -> Iterator[Sweep]:
         """A step that would raise the error is halved, and later steps grow back to the whole."""
-        point = self.at(self.spectral_start())
+        point = self.at(start or self.spectral_start())
         share = 1.0
         while True:
             before = point.error

@@ -103,16 +103,19 @@ class RankSearch:
         if (block := denser_block(problem.obs)) is None or not is_on("denser_block"):
             return None, False
         fold = split(block.obs, self.rng, problem.pool).first
-        if (found := self._on(problem.within(fold.train), fold, self.validator.goal, None)) is None:
+        part = problem.within(fold.train)
+        if (found := self._on(part, fold, self.validator.goal, None)) is None:
             return None, False
-        inner = problem.within(block.obs)
-        # Thin slices would amplify the error of a fit that is only nearly exact.
-        factors, error = descend(inner, found.factors, SETTLED if found.residual < SMALL else ROUGH, 0.0)
-        variance = inner.variance(error, found.rank)
-        whole = self.validator.fit(extended_from(problem, block.masks, factors, variance))
+        factors = found.factors
+        error = found.residual**2 * part.energy
+        gain = SETTLED if found.residual < SMALL else ROUGH
+        if found.residual < SMALL:  # thin slices would amplify the error of a fit that is only nearly exact
+            factors, error = descend(part, factors, SETTLED, 0.0)
+        variance = part.variance(error, found.rank)
+        whole = self.validator.fit(extended_from(problem, block.masks, factors, variance), gain)
 
         # A component that the block lacks is too weak for its entries, or adds to the noise outside it.
-        is_sensitive = least_share(inner) <= least_share(problem)
+        is_sensitive = least_share(part) <= least_share(problem)
         outer_variance = problem.variance(whole.residual**2 * problem.energy, whole.rank)
         is_explained = outer_variance * (1 - least_share(problem)) < variance
         return whole._replace(is_bounded=found.is_bounded), is_sensitive and is_explained and self.is_plain

@@ -14,7 +14,7 @@ from tc.core.solvers.paper.exact.alternating import alternate
 from tc.core.solvers.paper.exact.jennrich import decompose
 from tc.core.solvers.paper.exact.projection import project, tucker_error
 from tc.core.solvers.paper.exact.refinement import refine
-from tc.core.solvers.paper.kronecker import mode_ranks
+from tc.core.solvers.paper.kronecker import checked_ranks
 from tc.core.solvers.paper.standard import cp_outcome
 from tc.core.solvers.spectral import TAU, initial_subspaces
 
@@ -52,7 +52,7 @@ class Exact(Solver):
                 f"Post-processing (Jennrich's algorithm) needs independent factors, and rank {self.rank} "
                 f"exceeds a mode of size {min(obs.shape)}. Use {argument('method', 'auto')}."
             )
-        self.ranks = mode_ranks(obs.shape, self.rank)
+        self.ranks = checked_ranks(task)
         self.split = one_of("split", split, (True, False))
         self.tau = number("tau", tau, 0, ends="(]")
         self.box = number("box", box, 0, ends="(]")
