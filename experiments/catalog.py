@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 
 from experiments.benchmarks import figures as benchmarks
 from experiments.benchmarks.ablation.figure import ablation
+from experiments.benchmarks.chosen.figure import chosen
 from experiments.benchmarks.dirty.figure import dirty
 from experiments.benchmarks.draws.figure import draws
 from experiments.benchmarks.factors.figure import factors
@@ -22,6 +23,7 @@ from experiments.benchmarks.losses.figure import losses
 from experiments.benchmarks.ordinary.figure import ordinary
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.records.figure import records
+from experiments.benchmarks.skewed.figure import skewed
 from experiments.benchmarks.trains.figure import trains
 from experiments.paper.figures import curves, outcomes
 from experiments.runner.methods import NO_OPTIONS
@@ -35,7 +37,8 @@ from tc.core.errors import one_of
 KINDS = {
     **dict.fromkeys(("trials", "threshold", "scaling", "authors"), "paper"),
     **dict.fromkeys(
-        ("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation", "losses"), "benchmarks"
+        ("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation", "losses", "skewed", "chosen"),
+        "benchmarks",
     ),
     **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors", "ordinary"), "benchmarks"),
 }
@@ -60,6 +63,8 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "draws": draws,
     "factors": factors,
     "losses": losses,
+    "skewed": skewed,
+    "chosen": chosen,
     "ordinary": ordinary,
     "ablation": ablation,
     "kernels": benchmarks.kernels,

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tc.files.entries import read, write
     from tc.fit import Fit, load
     from tc.imputer import Imputer as Imputer
+    from tc.suggestion import suggest
 
 __all__ = [
     "CP",
@@ -35,6 +36,7 @@ __all__ = [
     "fill",
     "load",
     "read",
+    "suggest",
     "write",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     "fill": "api",
     "load": "fit",
     "read": "files.entries",
+    "suggest": "suggestion",
     "write": "files.entries",
 }
 

@@ -25,6 +25,9 @@ parts:
   annealing: annealing
   coarse_preconditioner: the coarse preconditioner
   pilot: the pilot search
+  denser_block: the start from a denser block
+  replacement: replacing components
+  tucker: Tucker models
   poisson: the Poisson loss
   thinning: thinning of zeros
   train: tensor trains

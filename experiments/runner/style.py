@@ -51,6 +51,7 @@ COLOURS = {
     "teneva": "#E69F00",
     "tensorly": "#000000",
     "pyttb": "#888888",
+    "smurff": "#AA4499",
 }
 USER_COLOURS = ("#5D3A9B", "#222222", "#8C510A", "#E7298A", "#004D40")  # unlike those of the paper's methods
 NAMES = {
@@ -66,6 +67,7 @@ NAMES = {
     "lrtc_tnn": "LRTC-TNN",
     "boosted": "boosted trees",
     "missforest": "MissForest",
+    "smurff": "SMURFF",
 }
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MARKERS = "os^vDP"

@@ -32,6 +32,10 @@ DECOMPOSE_EXAMPLES = """\
   tensor-completion decompose cells.csv -o factors --rank 4 --weights precision --side donor=donors.csv
   tensor-completion decompose events.tns -o factors --rank 10 --loss poisson --absent zero
 """
+SUGGEST_EXAMPLES = """\
+  tensor-completion suggest measured.csv --count 96 -o next.csv --among possible.csv
+  tensor-completion suggest --shape 200 200 200 --count 500 -o first.csv
+"""
 PREDICT_EXAMPLES = "  tensor-completion predict model.npz wanted.csv -o answers.csv\n"
 
 _LOSSES = ("squared", "poisson", "bernoulli")
@@ -111,6 +115,18 @@ def _add_decomposition_flags(verb: argparse.ArgumentParser) -> None:
     verb.set_defaults(categories=None)
 
 
+def _add_suggestion_flags(verb: argparse.ArgumentParser, files: str) -> None:
+    add = verb.add_argument
+    add("input", type=path, nargs="?", help=f"what is measured so far: a saved model, a .tns listing, {files}")
+    add("--shape", nargs="+", type=int, metavar="SIZE", help="in the place of an input, while nothing is measured")
+    add("--count", type=int, required=True, help="the cells in the batch")
+    add("--among", type=path, metavar="QUERY", help="choose from the rows of this query")
+    add("--seed", type=int, default=0)
+    add("-o", "--output", type=path, required=True, help="a table, or a (k, d) .npy of indices; - is standard output")
+    add("-q", "--quiet", action="store_true", help="print warnings and errors only")
+    verb.set_defaults(categories=None)
+
+
 def _add_annotation_flags(verb: argparse.ArgumentParser, takes_lists: bool) -> None:
     add = verb.add_argument_group("what else is known of the data").add_argument
     add("--weights", metavar="NAME", help="1 / variance: a column or variable of the input, or an array's file")
@@ -145,7 +161,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(
         "tensor-completion",
         description="Fill the holes in a table or an array with a low-rank tensor.",
-        epilog=f"examples:\n{FILL_EXAMPLES}{COMPLETE_EXAMPLES}{DECOMPOSE_EXAMPLES}{PREDICT_EXAMPLES}",
+        epilog=f"examples:\n{FILL_EXAMPLES}{COMPLETE_EXAMPLES}{DECOMPOSE_EXAMPLES}{SUGGEST_EXAMPLES}{PREDICT_EXAMPLES}",
         formatter_class=raw,
         allow_abbrev=False,
     )
@@ -177,6 +193,8 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "query", type=path, help="a table with the label columns, a .tns listing, or a (k, d) .npy of indices"
     )
+    suggest = command("suggest", "Write the cells that are best measured next.", SUGGEST_EXAMPLES)
+    _add_suggestion_flags(suggest, files)
     for each in (fill, complete, predict):
         each.add_argument(
             "-o",
@@ -199,7 +217,7 @@ def parser() -> argparse.ArgumentParser:
         cluster = each.add_argument_group("a folder of Parquet parts is read on a Dask cluster").add_argument
         cluster("--scheduler", metavar="ADDRESS", help="such as tcp://127.0.0.1:8786; by default, workers start here")
     cluster("--shape", nargs="+", type=int, metavar="SIZE", help="by default, the least that holds the coordinates")
-    for each in (complete, predict):
+    for each in (complete, predict, suggest):
         each.add_argument("--query-base", type=int, choices=(0, 1), help="the first index in a query of indices")
     for each in (fill, complete):
         each.add_argument("--save", type=path, metavar="MODEL", help="keep the model, for predict or fill --model")
@@ -207,7 +225,7 @@ def parser() -> argparse.ArgumentParser:
         _add_model_flags(each)
     for each in (fill, complete, decompose):
         _add_annotation_flags(each, takes_lists=each is not fill)
-    for each in (fill, complete, decompose, predict):
+    for each in (fill, complete, decompose, predict, suggest):
         _add_reading_flags(each, reads_data=each is not predict)
     return top
 
@@ -216,7 +234,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """A flag with several values swallows an input that follows it, so its last value may be moved there."""
     top = parser()
     arguments = top.parse_args(argv)
-    if getattr(arguments, "input", "") is None:
+    is_from_shape = arguments.command == "suggest" and arguments.shape is not None
+    if is_from_shape and arguments.input is not None:
+        top.error("--shape is for when there is no input")
+    if getattr(arguments, "input", "") is None and not is_from_shape:
         flags = {name: words for name, words in vars(arguments).items() if isinstance(words, list)}
         lists = [flags[name] for name in _LISTS_OF_WORDS if len(flags.get(name, [])) > 1]
         lists += [flags[name] for name in _OPTIONAL_LISTS if flags.get(name)]
@@ -230,6 +251,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     given = {name for name, value in vars(arguments).items() if value == Path("-")}
     if given & {"model", "init", "save", "plot"}:
         top.error("a model or a plot needs a file's name, not -")
-    if given >= {"input", "at"} or given >= {"output", "filled"}:
+    if given >= {"input", "at"} or given >= {"input", "among"} or given >= {"output", "filled"}:
         top.error("- can stand for only one input and one output")
     return arguments

@@ -3,7 +3,7 @@
 import math
 import os
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -44,19 +44,28 @@ def check_paths(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -
         taken.append((path, "another output"))
 
 
-def _table_query(path: Path, labels: Labels, arguments: Namespace, sheet: str | None) -> Query:
+def read_rows(
+    path: Path, names: Sequence[str], arguments: Namespace, sheet: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame, Callable[[int], str]]:
+    """A table that should have these columns: as labels to look up, as cells to write again, and its rows' names."""
     reader = table_format(path)
     if format_of(path) == ".parquet":
         rows = reader.as_frame(reader.read_table(path))
-        return Query(query_of(list(rows), rows, labels, lambda row: f"row {row + 1}"), rows)
+        return rows, rows, lambda row: f"row {row + 1}"
     cells = reader.read_sheet(path, encoding=arguments.encoding, delimiter=arguments.delimiter, sheet=sheet)
-    table = table_of(cells, [*map(str, labels.names)])
+    table = table_of(cells, names)
     if not table.has_header:
-        raise ValueError(f"the header looks like data. Add the line {','.join(map(str, labels.names))} above it.")
+        header = f"the line {','.join(names)}" if names else "a line with the columns' names"
+        raise ValueError(f"the header looks like data. Add {header} above it.")
     words, typed = (
         pd.DataFrame({name: get(k) for k, name in enumerate(table.names)}) for get in (table.text, table.as_typed)
     )
-    return Query(query_of(table.names, words, labels, table.where), typed)
+    return words, typed, table.where
+
+
+def _table_query(path: Path, labels: Labels, arguments: Namespace, sheet: str | None) -> Query:
+    words, rows, where = read_rows(path, [*map(str, labels.names)], arguments, sheet)
+    return Query(query_of(list(words), words, labels, where), rows)
 
 
 def load_query(source: Path, obs: Observations, arguments: Namespace, sheet: str | None) -> Query:

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 
 from tc.core.errors import argument, phrase
+from tc.files.formats import format_of
 from tc.files.matlab import other_variables, read_mat, rewrite_mat, write_mat
 from tc.files.readback import check_array, reading_back
 from tc.files.source import check_archive, check_unpacked
@@ -37,6 +38,10 @@ def npz_shapes(path: Path) -> dict[str, tuple[int, ...]]:
             with archive.open(name) as member:
                 shapes[name.removesuffix(".npy")] = npy_shape(member)
     return shapes
+
+
+def is_saved_model(path: Path) -> bool:
+    return format_of(path) == ".npz" and MODEL_HEADER in npz_shapes(path)
 
 
 def _choose(shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:

@@ -101,7 +101,8 @@ def test_smooth_low_rank_data_in_wild_units_is_still_exact():
 
 
 def test_a_plain_decomposition_is_nothing_else():
-    fit = tc.complete(DATA**2, 4, average=False, transform="none")
+    with pytest.warns(tc.CompletionWarning, match="bound of 4"):
+        fit = tc.complete(DATA**2, 4, average=False, transform="none")
     cells = every_cell(DATA.shape)
     np.testing.assert_array_equal(fit.predict(cells), fit.model.predict(cells))
     assert fit.model.rank == fit.rank <= 4

@@ -5,7 +5,7 @@ raises that ratio if the slice has under half of its mode's mean count.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -53,13 +53,21 @@ def k_core(obs: Observations, least: Sequence[int]) -> list[np.ndarray]:
         obs = chosen(obs, _is_inside, masks)
 
 
-def denser_block(obs: Observations) -> Block | None:
-    """The first that peeling reaches. None if the sample is about even."""
-    goal = _log_ratio(obs) + math.log(EASIER)
-    while _log_ratio(obs) < goal:
+def _peeled(obs: Observations) -> Iterator[Observations]:
+    """What is left after each round."""
+    while True:
         sizes = _sizes(_used(obs))
         masks = [2 * size * slice_counts(obs, mode) >= len(obs) for mode, size in enumerate(sizes)]
         if _sizes(masks) == sizes or not len(obs := chosen(obs, _is_inside, masks)):
-            return None
-    masks = _used(obs)
-    return Block(masks, changed(obs, _sizes(masks), only_slices, masks))
+            return
+        yield obs
+
+
+def denser_block(obs: Observations) -> Block | None:
+    """Of the blocks that raise the ratio enough, the one with the most entries a slice. None for an even sample."""
+    goal = _log_ratio(obs) + math.log(EASIER)
+    easier = (each for each in _peeled(obs) if _log_ratio(each) >= goal)
+    if (best := max(easier, key=lambda each: len(each) / sum(_sizes(_used(each))), default=None)) is None:
+        return None
+    masks = _used(best)
+    return Block(masks, changed(best, _sizes(masks), only_slices, masks))

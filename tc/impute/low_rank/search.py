@@ -9,6 +9,7 @@ from tc.core.diagnosis import bound_warning
 from tc.core.holdout.comparison import lowers
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
+from tc.core.limits import highest_rank
 from tc.core.observations import as_array, thinnest_slices, weights_of
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.core.solvers.cp.gibbs import smooth_modes
@@ -89,11 +90,11 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
 
 
 def bound_warnings(search: Search, settings: Settings) -> tuple[str, ...]:
-    """An average needs no entries to determine its components, so only a stated bound holds it back."""
     fit = search.fit
-    if not search.is_bounded or search.is_exact or (fit.spec.is_sampled and fit.rank < settings.max_rank):
-        return ()
-    return (bound_warning(fit.rank, settings.max_rank),)
+    is_full = fit.rank >= highest_rank(fit.model.shape)
+    is_free = fit.spec.is_sampled and fit.rank < settings.max_rank  # an average needs no entries to determine its rank
+    is_held_back = search.is_bounded and not (search.is_exact or is_full or is_free)
+    return (bound_warning(fit.rank, settings.max_rank),) if is_held_back else ()
 
 
 def given_modes(data: Prepared, settings: Settings) -> list[int] | None:

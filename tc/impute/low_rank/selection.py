@@ -13,7 +13,7 @@ from tc.core.models.multilinear import tucker_parameters
 from tc.core.observations import side_of, weights_of
 from tc.core.observations.parts import in_memory
 from tc.core.solvers.cp.gibbs import smooth_modes
-from tc.core.solvers.cp.rank.search import HIGH_RANK
+from tc.core.solvers.cp.rank.validation import HIGH_RANK
 from tc.core.solvers.tucker import can_fit
 from tc.core.statistics import SAMPLE
 from tc.core.switches import is_on

@@ -82,7 +82,7 @@ def noise_shares(problem: Problem) -> np.ndarray:
     return shares / shares.mean()
 
 
-def noise_weights(problem: Problem, squares: np.ndarray, shares: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def _noise_weights(problem: Problem, squares: np.ndarray, shares: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The weights of each mode's slices, and their products for the entries, which have mean 1.
 
     They are low in noisy slices. The longest mode is left out: its busy days are informative.
@@ -108,7 +108,7 @@ def sample(problem: Problem, start: Factors, schedule: Schedule, rng: np.random.
     weights = shares = noise_shares(problem)
     for sweep in range(-burn_in, windows * length):
         if (sweep + burn_in) % WINDOW == 0 and problem.is_squared:
-            of_slices, weights = noise_weights(problem, deviances, shares)
+            of_slices, weights = _noise_weights(problem, deviances, shares)
             weights *= shares
             sweeper.reweigh(of_slices)
         draw(problem, factors, deviances @ weights, RELAXATION, rng, equations=sweeper.equations(factors))

@@ -44,7 +44,12 @@ def pruned(validator: Validator, best: Candidate) -> Candidate:
     while current.rank > 1:
         is_forced = current.rank > validator.max_rank
         is_solved = validator.is_exact(current) and not validator.overfits(current, GENERALIZES)
-        if not is_forced and is_solved and is_minimal(current.factors) and not problem.unobserved_error(current.factors):
+        if (
+            not is_forced
+            and is_solved
+            and is_minimal(current.factors)
+            and not problem.unobserved_error(current.factors)
+        ):
             break
         start, added_error = without_one_component(problem, current.factors)
         is_needed = SMALL < current.residual < 2 * problem.relative(added_error)

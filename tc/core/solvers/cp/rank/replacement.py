@@ -9,8 +9,9 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.solvers.cp.problem import columns_of, joined
 from tc.core.solvers.cp.rank.new_components import EXPONENTS, Growth, with_new_components
 from tc.core.solvers.cp.rank.pruning import pruned
-from tc.core.solvers.cp.rank.validation import SMALL, Candidate, Validator
+from tc.core.solvers.cp.rank.validation import SMALL, Candidate, Validator, is_fading
 
+LEAST_GAIN = 0.01  # a new component that removes less of the squared error has been shrunk away
 ROUND_GAIN = 0.9  # another round follows one that lowers the residual by this factor
 
 
@@ -35,13 +36,17 @@ def _replaced(validator: Validator, current: Candidate, rng: np.random.Generator
 
 
 def regrown(validator: Validator, rng: np.random.Generator) -> Candidate | None:
-    """From nothing, while new components are significant. Held-out errors only fall once all are found."""
+    """From nothing, while components are significant. Held-out errors fall only once all are found."""
     fits: list[Candidate] = []
-    while len(fits) < validator.ceiling:
+    gains: list[float] = []
+    residual = 1.0
+    while len(fits) < validator.ceiling and residual > SMALL and not is_fading(gains, len(fits)):
         start, is_significant = _with_one_more(validator, fits[-1].factors if fits else None, rng)
         if not is_significant:
             break
         fits.append(_replaced(validator, validator.fit(start), rng))
-        if fits[-1].residual < SMALL:
+        gains.append(1 - (fits[-1].residual / residual) ** 2)
+        residual = fits[-1].residual
+        if gains[-1] < LEAST_GAIN:
             break
     return pruned(validator, validator.best_of(fits)) if fits else None

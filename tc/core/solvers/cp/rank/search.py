@@ -19,13 +19,13 @@ from tc.core.solvers.cp.rank.new_components import EXPONENTS, constant_start, wi
 from tc.core.solvers.cp.rank.pruning import ONE_AT_A_TIME, pruned
 from tc.core.solvers.cp.rank.replacement import regrown
 from tc.core.solvers.cp.rank.splitting import split_into_many, with_split_components
-from tc.core.solvers.cp.rank.validation import PATIENCE, SMALL, Candidate, Validator, least_share
+from tc.core.solvers.cp.rank.validation import PATIENCE, SMALL, Candidate, Validator, is_fading, least_share
 from tc.core.solvers.cp.thinning import thinned
 from tc.core.switches import is_on
 
 EXACT = 1e-9  # a relative residual that noise would not allow
 CORRELATED = 0.7  # the residual below which one component explains half of the data, a sign of correlated components
-HIGH_RANK, FADED_RANK = 24, 8  # a series' plateau beyond the first is not waited for; from the second, gains show one
+FADED_RANK = 8  # from which fading gains are no accident of a few strong components
 MANY_PARAMETERS = 20_000  # with fewer, a search to the highest rank takes under a second
 
 
@@ -72,7 +72,8 @@ class RankSearch:
             # Pruning may have left a bad local minimum, and then growth can go further.
             if validator.is_exact(smaller) or not validator.improves(smaller.errors, grown.errors):
                 break
-        if not validator.is_exact(best) and validator.has_overfitted and self._regrown:
+        may_be_stuck = validator.has_overfitted and not validator.is_exact(best)
+        if may_be_stuck and not (self.is_series and self.is_series(best.factors)) and self._regrown:
             best = self._regrown if validator.improves(self._regrown.errors, best.errors) else best
         is_hopeful = not validator.is_exact(best) and validator.explains(best, 0)
         if self.problem.is_scarce and self.is_plain and is_hopeful and not of_block and is_on("annealing"):
@@ -83,7 +84,8 @@ class RankSearch:
         validator = self.validator
         if validator.is_exact(best) or not validator.max_rank == best.rank < highest_rank(self.problem.shape):
             return False
-        return best.rank == validator.ceiling or (grown.rank > best.rank and validator.is_better(grown, best))
+        has_gained = validator.is_beyond_noise(grown, best) and validator.is_better(grown, best)
+        return best.rank == validator.ceiling or (grown.rank > best.rank and has_gained)
 
     @cached_property
     def _regrown(self) -> Candidate | None:
@@ -170,13 +172,12 @@ class RankSearch:
                 return attempt, is_split
         return self.validator.best_of(attempts), split_first
 
-    def _is_left_to_others(self, factors: Factors, is_fading: bool) -> bool:
+    def _is_left_to_others(self, factors: Factors, fades: bool) -> bool:
         """Whether it is a series without a low rank. In a long, narrow one, gains rise as parameters near entries."""
         is_large = cp_parameters(self.problem.shape, factors.rank) > max(self.problem.count / 2, MANY_PARAMETERS)
-        return self.is_series is not None and (is_fading or is_large) and self.is_series(factors)
+        return self.is_series is not None and (fades or is_large) and self.is_series(factors)
 
     def _grow(self, best: Candidate, split_first: bool) -> tuple[Candidate, bool]:
-        """Of r equal components, the k-th removes 1 / (r − k + 1) of the error that is left. So their gains rise."""
         validator = self.validator
         current = best
         failures = 0
@@ -190,9 +191,9 @@ class RankSearch:
                 continue
             failures = 0
             gains.append(1 - (current.residual / best.residual) ** (2 / (current.rank - best.rank)))
-            is_fading = len(gains) > 1 and gains[-1] < min(gains[-2], current.rank / HIGH_RANK)
-            is_series = self._is_left_to_others(current.factors, is_fading)
-            has_faded = is_fading and current.rank >= FADED_RANK and gains[-1] == min(gains)
+            fades = is_fading(gains, current.rank)
+            is_series = self._is_left_to_others(current.factors, fades)
+            has_faded = fades and current.rank >= FADED_RANK and gains[-1] == min(gains)
             has_plateau = self.is_series is None or not (is_series or has_faded)
             best = current._replace(has_plateau=has_plateau, is_series=is_series)
             if is_series and best.rank <= validator.max_rank:

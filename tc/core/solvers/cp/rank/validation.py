@@ -1,6 +1,8 @@
 """Fits of one problem, judged by held-out entries. All moves of the search share this."""
 
 import math
+from bisect import bisect_left
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ BEYOND_NOISE = 4.0  # noise variances a parameter: a component that is fitted to
 SMALL = 1e-3  # a residual at which a smaller rank is always worth a try, since it may be exact
 GENERALIZES, ROUNDING = 100, 1e-12  # an exact fit's held-out error is within this multiple of its residual, or this
 OVERFITTED = 2.0  # the held-out error over the residual. A true model reaches it at two entries a parameter
+HIGH_RANK = 24  # gains that fall below k over this at rank k show that no plateau is near
 PLENTY = 10  # entries a parameter, from which a spare component does no harm
 
 
@@ -35,6 +38,11 @@ class Candidate(NamedTuple):
         return self.factors.rank
 
 
+def is_fading(gains: list[float], rank: int) -> bool:
+    """Of r equal components, the k-th removes 1 / (r − k + 1) of the error that is left. So their gains rise."""
+    return len(gains) > 1 and gains[-1] < min(gains[-2], rank / HIGH_RANK)
+
+
 def least_share(problem: Problem) -> float:
     """Of the squared error, that one component must remove to be more than noise."""
     return BEYOND_NOISE * sum(problem.shape) / problem.size
@@ -42,11 +50,8 @@ def least_share(problem: Problem) -> float:
 
 def _ceiling(problem: Problem, most: int) -> int:
     """The highest rank up to `most` with fewer parameters than entries. With as many, anything would fit."""
-    rank = min(most, highest_rank(problem.shape))
-    if cp_parameters(problem.shape, rank) < problem.count:
-        return rank
-    is_free = (determined_parameters(problem.obs, each) >= problem.count for each in range(2, rank + 1))
-    return next((lower for lower, too_high in enumerate(is_free, start=1) if too_high), rank)
+    ranks = range(1, min(most, highest_rank(problem.shape)) + 1)
+    return max(bisect_left(ranks, problem.count, key=partial(determined_parameters, problem.obs)), 1)
 
 
 class Validator:
@@ -93,11 +98,15 @@ class Validator:
     def explains(self, candidate: Candidate, z: float = SIGNIFICANT) -> bool:
         return self.improves(candidate.errors, self.fold.values, z)
 
-    def is_better(self, new: Candidate, old: Candidate) -> bool:
-        """Held-out errors must fall: significantly, unless the training error fell by more than noise could explain."""
+    def is_beyond_noise(self, new: Candidate, old: Candidate) -> bool:
+        """Whether the training error fell by more than the added components would gain on noise."""
         added = max(new.rank - old.rank, 1)
-        is_real = new.residual**2 < old.residual**2 * (1 - added * least_share(self.problem))
-        return self.is_exact(new) or self.improves(new.errors, old.errors, 0 if is_real else SIGNIFICANT)
+        return new.residual**2 < old.residual**2 * (1 - added * least_share(self.problem))
+
+    def is_better(self, new: Candidate, old: Candidate) -> bool:
+        """Held-out errors must fall: significantly, unless the training error fell beyond noise."""
+        z = 0 if self.is_beyond_noise(new, old) else SIGNIFICANT
+        return self.is_exact(new) or self.improves(new.errors, old.errors, z)
 
     def best_of(self, attempts: list[Candidate]) -> Candidate:
         return min(attempts, key=lambda attempt: self.problem.loss.held_out(self.fold, attempt.errors).sum())

@@ -1,0 +1,1 @@
+"""Choosing the entries to measure: a Bayesian design for a CP model."""
