@@ -216,7 +216,9 @@ def _check_mode_ranks(options: SolverOptions, shape: tuple[int, ...]) -> None:
         return
     if options.method == "auto" or not solver_of(options.method).takes_ranks:
         able = [name for name in SOLVERS if solver_of(name).takes_ranks]
-        raise ValueError(f"Method {options.method!r} takes one rank, not {ranks}. For one a mode, use {listed(able)}.")
+        raise ValueError(
+            f"Method {options.method!r} takes one rank, not {ranks}. A rank for each mode is for {listed(able)}."
+        )
     if len(ranks) != len(shape):
         raise ValueError(f"The ranks {ranks} are for {len(ranks)} modes, and the data has {len(shape)}.")
     if any(rank > size for rank, size in zip(ranks, shape, strict=True)):

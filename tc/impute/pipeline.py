@@ -135,8 +135,8 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     afresh = partial(predict_afresh, data, stack, search, settings)
     trials = begin(lambda: with_refits(plain(), data.obs, afresh)) if plain else None
     estimate = refit(data, stack, search, settings)
-    if not (estimate.is_blend or estimate.train):
-        estimate = replace(estimate, warnings=bound_warnings(search, settings))
+    if not search.train:
+        estimate = replace(estimate, warnings=bound_warnings(search, estimate.is_blend, settings))
 
     # 9. Let plain answers compete, on cells that lie as the holes do.
     contest = trials() if trials else None

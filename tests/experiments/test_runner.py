@@ -67,6 +67,14 @@ TOY_SIZES = {
         "parts.events={shape: [20, 15, 10], rank: 2, entries: 300, peer_seconds: {quick: 0.01}}",
         "parts.intervals={shape: [8, 7, 6], rank: 1, trials: {quick: 1}}",
     ],
+    "skewed": [
+        "only=[race,recovery]",
+        "race={shape: [30, 20, 10], rank: 1, m: 1000}",
+        "smurff={ranks: [2], sweeps: 3}",
+        "~recovery",
+        "+recovery={block: {sample: block, side: 4, links: 2, shape: [9, 9, 9], rank: 1, noise: 0}}",
+    ],
+    "chosen": ["only=correlated", "batches=2", "planted.correlated={n: 12, rank: 1, m: 100, more: [2]}"],
     "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
     "traffic": ["cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true}]"],
     "kernels": ["repeats=1"],
@@ -124,6 +132,8 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp, monkeypatch):
     monkeypatch.setattr("experiments.benchmarks.kernels.SPAN", 0.01)
     if exp in ("peers", "dirty", "trains", "factors", "losses"):
         pytest.importorskip("pyttb")
+    if exp == "skewed":
+        pytest.importorskip("smurff")
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
     for name in ("Hangzhou", "Birmingham"):
         savemat(tmp_path / f"{name}.mat", {"tensor": np.rint(50 + 8 * sensors(days=days, slots=slots))})

@@ -36,7 +36,9 @@ def test_the_rank_is_found_at_every_order(shape, noise):
 
 def test_a_given_rank_is_an_upper_bound():
     _, data = low_rank((25, 25, 25), 5, 0.4)
-    assert [tc.complete(data, rank).rank for rank in (3, 5, 9)] == [3, 5, 5]
+    with pytest.warns(tc.CompletionWarning, match="bound of 3"):
+        assert tc.complete(data, 3).rank == 3
+    assert [tc.complete(data, rank).rank for rank in (5, 9)] == [5, 5]
 
 
 def test_uneven_sampling():

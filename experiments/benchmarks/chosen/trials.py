@@ -39,7 +39,7 @@ def planted(row: Row, curve: list[Row], *, case: Row, batches: int) -> None:
     """Chosen cells come in equal batches, from the shape alone. Random ones are also tried at `more` times as many."""
     rng = np.random.default_rng([row["seed"], row["trial"]])
     truth = TENSORS[case["tensor"]]((row["n"],) * 3, row["rank"], rng)
-    test = random_cells(truth.shape, TEST_CELLS, rng)
+    test = rng.integers(truth.shape, size=(TEST_CELLS, 3))
     deviation = case["noise"] * cell_rms(truth)
 
     def fitted(cells: np.ndarray, values: np.ndarray) -> tc.Fit:

@@ -1,7 +1,8 @@
 """The next batch of cells: those that together lower the expected squared error most."""
 
 import math
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tc.core.statistics import TINY
 
 CANDIDATES, LEAST_CANDIDATES = 100, 50_000  # for each cell of the batch, and in all
 MOST_FLOPS = 2e9  # in scoring the candidates once
-LEAST_CHOICE = 4  # candidates for each cell of the batch, whatever they cost
+LEAST_CHOICE, SPARE_CHOICE = 4, 64  # candidates for each cell of the batch and besides, whatever they cost
 
 
 def _by_mode(rows: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -51,8 +52,8 @@ def _promising(
     reliabilities: np.ndarray,
     moments: np.ndarray,
     shape: tuple[int, ...],
-    count: int,
     rng: np.random.Generator,
+    count: int,
 ) -> np.ndarray:
     """Random cells that join an uncertain slice to slices that are large and well known."""
     parts = zip(_by_mode(posterior.means, shape), _by_mode(posterior.covariances, shape), moments, strict=True)
@@ -61,9 +62,8 @@ def _promising(
     for mode, (means, covariances, moment) in enumerate(parts):
         errors.append(np.tensordot(covariances, moment))
         signals = np.einsum("ir,ir->i", means @ moment, means)
-        cells[:, mode] = _drawn(
-            signals * _by_mode(reliabilities, shape)[mode] / (np.abs(errors[-1]) + posterior.variance), count, rng
-        )
+        ratios = signals / (np.abs(errors[-1]) + posterior.variance)
+        cells[:, mode] = _drawn(ratios * _by_mode(reliabilities, shape)[mode], count, rng)
     targets = _drawn(np.abs(np.concatenate(errors)) ** 0.25, count, rng)  # flattened, so that all get their turn
     offsets = np.cumsum([0, *shape])
     modes = np.searchsorted(offsets, targets, "right") - 1
@@ -77,6 +77,19 @@ def unknown_cells(known: Observations, cells: np.ndarray) -> np.ndarray:
     return firsts[locate(known, cells[firsts]) < 0]
 
 
+def _candidates(
+    known: Observations, count: int, size: int, promising: Callable[[int], np.ndarray], rng: np.random.Generator
+) -> np.ndarray:
+    """Distinct unknown cells: about `size`, and enough for a batch. All are listed only if they are not many more."""
+    shape = known.shape
+    if math.prod(shape) <= max(size, 2 * len(known)):
+        cells = np.indices(shape).reshape(len(shape), -1).T
+    else:  # over half of the uniform ones are unknown
+        uniform = rng.integers(shape, size=(max(size // 2, LEAST_CHOICE * count + SPARE_CHOICE), len(shape)))
+        cells = np.vstack([uniform, promising(size // 2)])
+    return cells[unknown_cells(known, cells)]
+
+
 def next_batch(
     known: Observations, posterior: Posterior, count: int, among: np.ndarray | None, rng: np.random.Generator
 ) -> np.ndarray:
@@ -85,20 +98,15 @@ def next_batch(
     shares = _shares(known, among)
     moments = _moments(posterior, shares, shape)
     reliabilities = _reliabilities(known, posterior)
-    affordable = int(MOST_FLOPS / (4 * moments.size + len(shape) ** 2 * len(moments[0])))
-    size = max(min(max(CANDIDATES * count, LEAST_CANDIDATES), affordable), LEAST_CHOICE * count + 64)
-    if among is not None:
-        cells = among
-    else:
-        if math.prod(shape) <= max(size, 2 * len(known)):
-            cells = np.indices(shape).reshape(len(shape), -1).T
-        else:  # over half of the uniform ones are unknown, which is enough for a batch
-            uniform = rng.integers(shape, size=(max(size // 2, LEAST_CHOICE * count + 64), len(shape)))
-            cells = np.vstack([uniform, _promising(posterior, reliabilities, moments, shape, size // 2, rng)])
-        cells = cells[unknown_cells(known, cells)]
-    cells = cells[rng.permutation(len(cells))[:size]]  # which also breaks ties
+    flops = 4 * moments.size + len(shape) ** 2 * len(moments[0])  # of one gain
+    size = min(max(CANDIDATES * count, LEAST_CANDIDATES), int(MOST_FLOPS / flops))
+    size = max(size, LEAST_CHOICE * count + SPARE_CHOICE)
+    promising = partial(_promising, posterior, reliabilities, moments, shape, rng)
+    cells = _candidates(known, count, size, promising, rng) if among is None else among
+
     slices = cells.astype(np.int64) + np.cumsum([0, *shape[:-1]])
-    partners = np.sort(reliabilities[slices], axis=1)[:, 1:]
+    partners = np.sort(reliabilities[slices], axis=1)[:, 1:]  # the least reliable slice is the one that learns
     weights = partners.prod(axis=1) * posterior.scales[slices].prod(axis=1)
+    drawn = np.argsort(rng.exponential(size=len(cells)) / (weights + TINY))[:size]  # without replacement, by weight
     state = np.ascontiguousarray(posterior.means), posterior.covariances.copy(), shares, moments
-    return cells[choose_greedily(slices, weights, posterior.variance, state, count)]
+    return cells[drawn[choose_greedily(slices[drawn], weights[drawn], posterior.variance, state, count)]]

@@ -5,6 +5,7 @@ Adler's overrelaxation, which keeps the distribution and mixes faster.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -31,6 +32,17 @@ class RowEquations(NamedTuple):
     def of(cls, sums: np.ndarray, rank: int) -> "RowEquations":
         """From the result of `row_sums`."""
         return cls(sums.reshape(len(sums), -1), _places(rank, sums.shape[2]), rank)
+
+    @classmethod
+    def stacked(cls, parts: Sequence["RowEquations"]) -> "RowEquations":
+        """A copy of all their rows, without the padding."""
+        places = np.arange(len(parts[0].places))
+        sums = np.empty((sum(len(part.sums) for part in parts), len(places)))
+        first = 0
+        for part in parts:
+            _gather(part.sums, part.places, sums[first:])
+            first += len(part.sums)
+        return cls(sums, places, parts[0].rank)
 
     @property
     def lower(self) -> np.ndarray:
@@ -72,6 +84,13 @@ def _places(rank: int, width: int) -> np.ndarray:
 @cache
 def _diagonal(rank: int) -> np.ndarray:
     return np.cumsum(np.arange(1, rank + 1)) - 1
+
+
+@kernel
+def _gather(sums: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(sums)):
+        for at in range(len(places)):
+            out[row, at] = sums[row, places[at]]
 
 
 @kernel

@@ -81,6 +81,7 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     is_exact |= is_determined and search.residual < settings.goal
     is_exact &= len(errors) > 0 or not settings.options.is_sampled  # unconfirmed, it does not overrule a prior
     can_tell = thinnest_slices(fold.train, fold.indices) >= fit.row_unknowns(0)
+    can_tell |= 2 * fit.rank >= min(fold.train.shape)  # in a narrow table, other predictors fill such rows better
     if is_exact and can_tell.any() and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
         variables = Variables.of(fold.train, modes)
         relative = errors / variables.deviations[variables.at(fold.indices)]
@@ -89,10 +90,11 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     return search._replace(fit=fit._replace(spec=spec), is_exact=True) if is_exact else search
 
 
-def bound_warnings(search: Search, settings: Settings) -> tuple[str, ...]:
+def bound_warnings(search: Search, is_blend: bool, settings: Settings) -> tuple[str, ...]:
+    """Few entries hold back least squares alone, and neither an average nor a blend."""
     fit = search.fit
     is_full = fit.rank >= highest_rank(fit.model.shape)
-    is_free = fit.spec.is_sampled and fit.rank < settings.max_rank  # an average needs no entries to determine its rank
+    is_free = fit.rank < settings.max_rank and (fit.spec.is_sampled or is_blend)
     is_held_back = search.is_bounded and not (search.is_exact or is_full or is_free)
     return (bound_warning(fit.rank, settings.max_rank),) if is_held_back else ()
 
@@ -162,7 +164,8 @@ def search_again(data: Prepared, fold: Fold, search: Search, settings: Settings)
     if data.variables.modes or spec.scaler.steps:
         spec = spec._replace(scaler=scaler_for(data, spec.scaler.power, settings))
         again = grow(spec, fold, settings, None if has_plateau else START_RANK, is_rough=not has_plateau)
-        search = again._replace(train=search.train, is_train_clear=search.is_train_clear)
+        is_bounded = again.is_bounded if has_plateau else search.is_bounded
+        search = again._replace(is_bounded=is_bounded, train=search.train, is_train_clear=search.is_train_clear)
     elif not isinstance(data.sampling, Scattered) and options.local is not False:  # the folds have changed
         fit = fit_cp(spec, fold.train, search.start, settings, gain=ROUGH)
         search = search._replace(fit=fit, start=fit.factors)

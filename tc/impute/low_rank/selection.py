@@ -5,21 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.driver import cp_parameters
 from tc.core.holdout.comparison import improves, improves_typically, inflated, lowers
 from tc.core.holdout.folds import MOST_FOLDS, Fold, Folds
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.models.multilinear import tucker_parameters
-from tc.core.observations import side_of, weights_of
 from tc.core.observations.parts import in_memory
-from tc.core.solvers.cp.gibbs import smooth_modes
+from tc.core.solvers.cp.gibbs import noise_unevenness, smooth_modes
 from tc.core.solvers.cp.rank.validation import HIGH_RANK
-from tc.core.solvers.tucker import can_fit
 from tc.core.statistics import SAMPLE
 from tc.core.switches import is_on
-from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit, sampled_rank_limit
+from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, sampled_rank_limit
 from tc.impute.low_rank.search import Search, grow, scaler_for, with_exactness
 from tc.impute.low_rank.spectrum import Signal
+from tc.impute.low_rank.tucker import with_tucker
 from tc.impute.options import POWERS, Settings
 from tc.impute.prepared import Prepared
 
@@ -28,7 +25,7 @@ ROOT_RANK = 7  # the highest that fits one vector register with the values: enou
 SPARE_RANK = 3  # beyond twice the rank found: priors make room for weaker components than least squares can use
 WINDOWS = 4  # of a chain that is scored, which is half as long as a final one
 SHRINKAGES = (4.0, 0.25)  # tried beside 1. The error is too flat in between to tell finer steps apart
-SCORED_ENTRIES = 1_000_000  # entries times windows that are enough to score a chain of a clear rank
+EVEN_NOISE = 0.05  # the variance that weights for the slices would save, below which it is lost in the noise
 NEARING_EXACT = 10  # if an average cuts the typical error this much, the search gave up too soon
 
 
@@ -66,40 +63,6 @@ def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: S
     return _Trial(fits[0], np.concatenate(errors))
 
 
-def _signal(search: Search, fold: Fold, settings: Settings) -> Signal:
-    return Signal.of(search.fit.spec.problem(fold.train, settings.pool), search.fit.factors, search.residual)
-
-
-def _suggests_tucker(search: Search, fold: Fold, ranks: tuple[int, ...], settings: Settings) -> bool:
-    """Whether the components lie in so few directions that a full core takes fewer parameters."""
-    obs = fold.train
-    options = settings.options
-    asks_for_cp = options.is_sampled or options.average is False or options.nonnegative or options.shrinkage is not None
-    is_plain = search.fit.spec.loss == "squared" and weights_of(obs) is None and not side_of(obs)
-    if asks_for_cp or not is_plain or not len(fold.values) or not can_fit(obs, ranks):
-        return False
-    is_within_bound = math.prod(ranks) // max(ranks) <= rank_limit(settings, search.fit.spec.scaler)
-    return is_within_bound and tucker_parameters(obs.shape, ranks) < cp_parameters(obs.shape, search.start.rank)
-
-
-def _with_tucker(data: Prepared, fold: Fold, search: Search, settings: Settings) -> Search:
-    """The search with a Tucker fit in the place of its components, if that predicts better."""
-    ranks = _signal(search, fold, settings).ranks
-    if not (_suggests_tucker(search, fold, ranks, settings) and is_on("tucker")):
-        return search
-    fit = fit_cp(search.fit.spec._replace(ranks=ranks), fold.train, search.start, settings)
-    if not improves(_errors(fit, data, fold, settings), _errors(search.fit, data, fold, settings), gain=0):
-        return search
-    problem = fit.spec.problem(fold.train, settings.pool)
-    train = search.train
-    if train and not improves(fold.values - train.held_predictions, fit.errors(fold)):
-        train = None
-    residual = problem.relative(problem.error(fit.factors))
-    tucker = Search(fit, fit.factors, residual, True, train=train, is_train_clear=bool(train and search.is_train_clear))
-    has_plateau = search.has_plateau or _signal(tucker, fold, settings).has_gap
-    return with_exactness(tucker._replace(has_plateau=has_plateau), fold, settings)
-
-
 def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings) -> CPFit:
     """The end of a short chain of low rank, under the root that predicts best."""
     plain = search.fit.spec
@@ -119,10 +82,9 @@ def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings)
     return best.fit
 
 
-def _best_ridge(data: Prepared, folds: Folds, search: Search, is_clear: bool, settings: Settings) -> _Trial:
-    """Where the rank is clear, so is the noise, and the learnt ridge is right."""
+def _best_ridge(data: Prepared, folds: Folds, search: Search, settings: Settings) -> _Trial:
     best = _try(search.fit.spec, search.start, data, folds, settings)
-    has_choice = settings.options.shrinkage is None and not (is_clear or search.fit.spec.is_tucker)
+    has_choice = settings.options.shrinkage is None and not search.fit.spec.is_tucker
     for shrinkage in SHRINKAGES if has_choice and is_on("ridge_choice") else ():
         other = _try(search.fit.spec._replace(shrinkage=shrinkage), best.fit.factors, data, folds, settings)
         if improves(other.errors, best.errors, gain=0):
@@ -130,12 +92,18 @@ def _best_ridge(data: Prepared, folds: Folds, search: Search, is_clear: bool, se
     return best
 
 
+def _is_well_specified(search: Search, fold: Fold, settings: Settings) -> bool:
+    """Whether the rank is clear and the noise even. Then neither spare components nor other priors can gain."""
+    if settings.options.is_sampled or not (search.has_plateau and Signal.of(search, fold, settings).has_gap):
+        return False
+    return noise_unevenness(search.fit.spec.problem(in_memory(fold.train), settings.pool), search.start) < EVEN_NOISE
+
+
 def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
     folds = folds._replace(n_folds=1) if _is_one_of_many(data, search) else folds
     options = settings.options
     start = search.fit
     rival = None
-    is_clear = search.has_plateau and _signal(search, folds.first, settings).has_gap
     values = in_memory(data.obs).values
     # Among mostly zeros, a root would only pull every prediction down.
     if (
@@ -147,24 +115,22 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
         start = _best_root(data, folds, search, settings)
     smooth = smooth_modes(start.factors, folds.first.train) if options.smooth is None else tuple(options.smooth)
     smooth = smooth if smooth and is_on("smoothness") else ()
+    if start is search.fit and not smooth and _is_well_specified(search, folds.first, settings):
+        return search
     spec = start.spec._replace(average=options.average is not False and is_on("averaging"), smooth=smooth)
     if spec.smooth and not spec.is_sampled:
         return search._replace(fit=_try(spec, start.factors, data, folds, settings).fit, start=start.factors)
     if spec.is_sampled:
         highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
-        windows = scored_windows(data, search)
-        if is_clear and start is search.fit:  # spare components would find nothing
-            rank = search.start.rank
-            windows = min(windows, math.ceil(SCORED_ENTRIES / len(data.obs)))
         spec = spec._replace(rank=min(rank, sampled_rank_limit(settings, spec.scaler)))
-        rival = _try(spec, start.factors, data, folds, settings, windows)
+        rival = _try(spec, start.factors, data, folds, settings, scored_windows(data, search))
         if options.is_sampled or not (search.has_plateau or search.fit.spec.is_tucker):
             return search._replace(fit=rival.fit, start=start.factors)
     elif spec.scaler.power != search.fit.spec.scaler.power:
         start = grow(spec, folds.first, settings).fit
         rival = _try(spec, start.factors, data, folds, settings)
-    plain = _best_ridge(data, folds, search, is_clear, settings)
+    plain = _best_ridge(data, folds, search, settings)
     if rival and improves_typically(rival.errors, plain.errors, LEAST_IMPROVEMENT):
         return search._replace(fit=rival.fit, start=start.factors)
     return search._replace(fit=plain.fit, start=plain.fit.factors)
@@ -172,8 +138,7 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
 
 def select_low_rank(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
     """An exact fit leaves nothing to choose, and nor does another loss or a tensor train that is far ahead."""
-    if not search.is_exact:
-        search = _with_tucker(data, folds.first, search, settings)
+    search = with_tucker(search, folds.first, settings)
     is_own_choice = search.fit.spec.loss != "squared" and not settings.options.is_sampled
     if search.is_exact or search.is_train_clear or is_own_choice:
         return search

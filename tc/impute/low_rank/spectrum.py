@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.kernels.khatri_rao import Factors
+from tc.core.holdout.folds import Fold
 from tc.core.models.multilinear import spectra
-from tc.core.solvers.cp.problem import Problem
 from tc.core.solvers.cp.rank.validation import least_share
+from tc.impute.low_rank.search import Search
+from tc.impute.options import Settings
 
 CLEAR = 10  # the factor by which a direction that is not found should have exceeded the noise
 
@@ -18,8 +19,10 @@ class Signal(NamedTuple):
     strengths: list[np.ndarray]
 
     @classmethod
-    def of(cls, problem: Problem, factors: Factors, residual: float) -> "Signal":
-        noise = least_share(problem) * problem.variance(residual**2 * problem.energy, factors.rank)
+    def of(cls, search: Search, fold: Fold, settings: Settings) -> "Signal":
+        factors = search.fit.factors
+        problem = search.fit.spec.problem(fold.train, settings.pool)
+        noise = least_share(problem) * problem.variance(search.residual**2 * problem.energy, factors.rank)
         return cls([squares[squares > noise] / noise for squares, _ in spectra(factors.matrices)])
 
     @property

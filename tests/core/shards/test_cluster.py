@@ -15,6 +15,7 @@ dd = pytest.importorskip("dask.dataframe")
 psutil = pytest.importorskip("psutil")
 
 from experiments.benchmarks.sharded import separate_cluster  # noqa: E402
+from experiments.benchmarks.skewed.problems import planted  # noqa: E402
 from tc.core.shards import cluster  # noqa: E402
 
 TRUTH = tc.synthetic.uncorrelated((20, 31, 25), 2, seed=1)
@@ -53,6 +54,16 @@ class TestTwoWorkers:
         here, there = (tc.complete(data, **PLAIN | options) for data in (OBS, parted(TABLE)))
         assert relative_error(there.model, here.model) < 1e-9
         np.testing.assert_allclose(there.history, here.history, rtol=1e-9)
+
+    @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+    def test_a_power_law_is_recovered(self):
+        case = {"sample": "power_law", "exponent": 1.0, "shape": [500, 400, 200], "rank": 2, "m": 30_000, "noise": 0.1}
+        problem = planted(case, np.random.default_rng(0))
+        table = pd.DataFrame(problem.obs.indices, columns=list("ijk")).assign(y=problem.obs.values)
+        fit = tc.complete(parted(table), shape=case["shape"])
+        assert np.linalg.norm(fit.predict(problem.cells) - problem.truth) < 0.15 * np.linalg.norm(problem.truth)
+        with pytest.raises(ValueError, match="stayed on the cluster"):
+            tc.suggest(fit, 1)
 
     def test_columns_codes_shape_and_empty_parts(self):
         coded = pd.concat([TABLE, TABLE[:5].assign(y=-999.0)], ignore_index=True)

@@ -36,7 +36,7 @@ class Step(NamedTuple):
 class _Point(NamedTuple):
     factors: Factors
     error: float
-    equations: RowEquations  # of every row of every mode
+    equations: list[RowEquations]  # of each mode
     variance: float  # under which the factors were fitted
 
 
@@ -49,8 +49,7 @@ def _feasible(problem: Problem, like: Factors, table: np.ndarray) -> Factors:
 
 def _swept(problem: Problem, factors: Factors, priors: Sequence[Normal], variance: float) -> _Point:
     """In place. After a straight step it returns to a curved valley's floor, so that far longer steps succeed."""
-    solved = sweep(problem, factors, priors, variance)
-    equations = solved[0]._replace(sums=np.concatenate([each.sums for each in solved]))
+    equations = sweep(problem, factors, priors, variance)
     return _Point(factors, problem.error(factors), equations, variance)
 
 
@@ -60,9 +59,8 @@ def _step(
     """Solve the damped normal equations by conjugate gradients, preconditioned with the rows' Gram matrices."""
     factors = point.factors
     rank = factors.rank
-    sums = point.equations.sums
-    on_diagonal = point.equations.diagonal
-    diagonal = sums[:, on_diagonal]
+    equations = RowEquations.stacked(point.equations)
+    diagonal = equations.sums[:, equations.diagonal]
     jacobian = problem.jacobian(factors)
     descent = jacobian.descent()
     shift = np.zeros_like(descent)
@@ -75,9 +73,8 @@ def _step(
         elif prior.is_nonnegative:
             is_at_bound = factors[mode] == 0
             shift[rows, :rank] += HELD * diagonal[rows] * is_at_bound
-    sums[:, on_diagonal] += shift[:, :rank]
-    precondition: Operator = point.equations.factorized().solve
-    sums[:, on_diagonal] = diagonal
+    equations.sums[:, equations.diagonal] += shift[:, :rank]
+    precondition: Operator = equations.factorized().solve
     shift += variance * np.repeat([prior.ridge for prior in priors], factors.shape)[:, None]
     informed = [(factors.rows_of(mode), prior) for mode, prior in enumerate(priors) if prior.innovations]
     if problem.is_squared and not (problem.nonnegative or informed or problem.has_absent_zeros):

@@ -98,6 +98,12 @@ def _noise_weights(problem: Problem, squares: np.ndarray, shares: np.ndarray) ->
     return of_slices, weights / weights.mean()
 
 
+def noise_unevenness(problem: Problem, factors: Factors) -> float:
+    """The share by which least squares has more variance than a fit with the sampler's weights for each slice."""
+    weights = _noise_weights(problem, problem.deviances(factors), noise_shares(problem))[1]
+    return float(np.mean(1 / weights)) - 1
+
+
 def sample(problem: Problem, start: Factors, schedule: Schedule, rng: np.random.Generator) -> list[Factors]:
     """Run a chain, and return its mean factors over each window. Under least squares each slice has its own noise."""
     factors = start.with_table(start.table)
