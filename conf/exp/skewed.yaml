@@ -8,8 +8,8 @@ trial_counts: {quick: 1, paper: 10}
 
 # The target is a test RMSE, in which the noise alone is 0.1. `tenfold` runs this with ten times the entries.
 race: {sample: power_law, exponent: 0.8, shape: [10000, 5000, 500], rank: 10, m: 1000000, noise: 0.1, target: 0.118}
-# At the true rank it stayed above 0.3 for 40 sweeps, on another seed.
-smurff: {ranks: [11, 12, 16], sweeps: 30}
+# At ranks 10 to 12 most trials are still above 0.3 after 30 sweeps.
+smurff: {ranks: [14, 16, 20], sweeps: 32}
 
 recovery:
   power law 1: {sample: power_law, exponent: 1.0, shape: [2000, 1000, 100], rank: 5, m: 100000, noise: 0.1}

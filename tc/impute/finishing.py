@@ -13,7 +13,7 @@ from tc.core.models.cp import dense
 from tc.core.models.uncertainty import Uncertainty
 from tc.core.observations import Observations, side_of, slice_counts
 from tc.core.solvers.cp.gibbs import smooth_modes
-from tc.impute.assessment import assess, category_scores, disagreement, variable_scores
+from tc.impute.assessment import NEARLY_EXACT, assess, category_scores, disagreement, variable_scores
 from tc.impute.bounds import with_constant_series
 from tc.impute.calibration import calibrate, model_uncertainty, variable_factors
 from tc.impute.coding import Coding
@@ -99,6 +99,8 @@ def _assessment(
     """The error to expect on unseen entries, and the warnings."""
     data = estimate.data
     fold_model = estimate.noisy_fold_model
+    if estimate.is_exact and np.linalg.norm(held.errors) > NEARLY_EXACT * np.linalg.norm(held.values):
+        fold_model = estimate.model  # it only fits the entries, and may be far outside their range elsewhere
     if is_discrete.any() and is_discrete.all():
         error = float(np.mean(held.errors != 0))
         warnings: list[str] = []

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import tc
 from experiments.runner.jobs import Row
@@ -47,9 +48,9 @@ def _power_law(case: Row, rng: Rng) -> Sample:
     count = case["m"] + _test_count(case)
     numbers = np.empty(0, np.int64)
     while len(numbers) < count:
-        more = [rng.choice(len(law), count - len(numbers), p=law / law.sum()) for law in laws]
-        numbers = np.union1d(numbers, np.ravel_multi_index(more, shape))
-    return _parted(np.array(np.unravel_index(numbers, shape), np.int32).T, case["m"], rng)
+        more = [rng.choice(len(law), count // 2, p=law / law.sum()) for law in laws]
+        numbers = pd.unique(np.append(numbers, np.ravel_multi_index(more, shape)))  # in the order drawn
+    return _parted(np.array(np.unravel_index(numbers[:count], shape), np.int32).T, case["m"], rng)
 
 
 def _with_test(cells: np.ndarray, case: Row, rng: Rng) -> Sample:

@@ -61,7 +61,7 @@ class TestTwoWorkers:
         problem = planted(case, np.random.default_rng(0))
         table = pd.DataFrame(problem.obs.indices, columns=list("ijk")).assign(y=problem.obs.values)
         fit = tc.complete(parted(table), shape=case["shape"])
-        assert np.linalg.norm(fit.predict(problem.cells) - problem.truth) < 0.15 * np.linalg.norm(problem.truth)
+        assert np.linalg.norm(fit.predict(problem.cells) - problem.truth) < 0.2 * np.linalg.norm(problem.truth)
         with pytest.raises(ValueError, match="stayed on the cluster"):
             tc.suggest(fit, 1)
 

@@ -12,6 +12,7 @@ from tc.core.solvers.cp.rank.pruning import pruned
 from tc.core.solvers.cp.rank.validation import SMALL, Candidate, Validator, is_fading
 
 LEAST_GAIN = 0.01  # a new component that removes less of the squared error has been shrunk away
+ATTEMPTS = 3  # if one ends with a component in two parts, which fit the training entries and no others
 ROUND_GAIN = 0.9  # another round follows one that lowers the residual by this factor
 
 
@@ -35,7 +36,7 @@ def _replaced(validator: Validator, current: Candidate, rng: np.random.Generator
     return current
 
 
-def regrown(validator: Validator, rng: np.random.Generator) -> Candidate | None:
+def _grown(validator: Validator, rng: np.random.Generator) -> Candidate | None:
     """From nothing, while components are significant. Held-out errors fall only once all are found."""
     fits: list[Candidate] = []
     gains: list[float] = []
@@ -50,3 +51,12 @@ def regrown(validator: Validator, rng: np.random.Generator) -> Candidate | None:
         if gains[-1] < LEAST_GAIN:
             break
     return pruned(validator, validator.best_of(fits)) if fits else None
+
+
+def regrown(validator: Validator, rng: np.random.Generator) -> Candidate | None:
+    attempts: list[Candidate] = []
+    while len(attempts) < ATTEMPTS and (attempt := _grown(validator, rng)):
+        attempts.append(attempt)
+        if not validator.interpolates(attempt):
+            break
+    return validator.best_of(attempts) if attempts else None
