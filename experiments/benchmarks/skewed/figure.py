@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from experiments.runner.style import COLOURS, DASHES, GUIDE, band, legend_below, name_of, panels, plain_log_ticks
-from experiments.runner.tables import Results
+from experiments.runner.tables import Results, Settings
 
 OFFSETS = {"auto": -0.17, "cp": 0.17}  # of a method's points from their problem's line
 MARKERS = {"auto": "o", "cp": "x"}
@@ -29,15 +30,17 @@ def _race(ax: Axes, runs: pd.DataFrame, results: Results) -> None:
     plain_log_ticks(ax.yaxis)
 
 
-def _recovery(ax: Axes, runs: pd.DataFrame) -> None:
+def _recovery(ax: Axes, runs: pd.DataFrame, cases: Settings) -> None:
     places, names = pd.factorize(runs.problem)
     for method in runs.method.unique():
         own = (runs.method == method).to_numpy()
         style: dict[str, Any] = {"color": COLOURS[method], "alpha": 0.5, "label": name_of(method)}
         ax.plot(runs.error[own].clip(1e-16), places[own] + OFFSETS[method], MARKERS[method], **style)
-    ax.set_yticks(range(len(names)), names, parse_math=False)
+    labels = [name + ", noisy" * bool(cases[name]["noise"]) for name in names]
+    ax.set_yticks(range(len(names)), labels, parse_math=False)
     ax.invert_yaxis()
     ax.set(xscale="log", xlabel="relative error; a point for each trial", title="other samples and tensors")
+    ax.xaxis.set_major_locator(LogLocator(numticks=5))
 
 
 def skewed(results: Results) -> Figure:
@@ -50,5 +53,5 @@ def skewed(results: Results) -> Figure:
         if part == "race":
             _race(ax, rows, results)
         else:
-            _recovery(ax, rows)
+            _recovery(ax, rows, results.settings["recovery"])
     return legend_below(figure)
