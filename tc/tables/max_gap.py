@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tc.core.errors import argument, whole_number
+from tc.core.errors import argument, listed, whole_number
 from tc.core.observations import Observations, coordinates_of
 from tc.core.observations.coordinates import group_numbers
 from tc.tables.grid import Grid
@@ -45,7 +45,21 @@ def gap_modes(grid: Grid, most: Any) -> tuple[int, ...] | None:
         )
     if time is not None:
         return (time,)
-    return (0,) if len(grid.shape) == 2 else None
+    if labels is None:
+        return (0,) if len(grid.shape) == 2 else None
+    modes = _label_modes(grid)
+    ordered = modes if len(modes) == 1 else [mode for mode in modes if _is_ordered(labels.levels[mode])]
+    return tuple(ordered) if len(ordered) == 1 else None
+
+
+def _label_modes(grid: Grid) -> list[int]:
+    """Those that tell a table's rows apart, or an array's cells."""
+    assert grid.labels is not None
+    return list(grid.along or (mode for mode in range(len(grid.shape)) if mode != grid.labels.hints.column_mode))
+
+
+def _is_ordered(level: Any) -> bool:
+    return level.dtype.kind in "iufmM" or bool(getattr(level.dtype, "ordered", False))
 
 
 def steps_of(most: Any, step: Any) -> int:
@@ -55,8 +69,15 @@ def steps_of(most: Any, step: Any) -> int:
 
 def _modes(grid: Grid, most: Any, main: tuple[int, ...], option: str) -> tuple[int, ...]:
     modes = gap_modes(grid, most) or main
-    if not modes:
-        raise ValueError(f"{argument(option)} needs a time axis, and the data shows none.")
+    if grid.labels is None:
+        if not modes:
+            raise ValueError(f"{argument(option)} needs a time axis, and the data shows none.")
+    elif not (modes and {*modes} <= {*_label_modes(grid), grid.labels.time}):
+        names = listed([repr(grid.labels.names[mode]) for mode in _label_modes(grid)])
+        raise ValueError(
+            f"{argument(option)} runs along one ordered label, and the data does not show which of {names} that is. "
+            "Give that one as numbers or dates, and the others as text."
+        )
     return modes
 
 

@@ -70,3 +70,25 @@ def test_holes_move_as_a_general_solver_moves_them(seed):
     enforce(relations, given, values := start.copy(), scales.copy(), np.multiply.outer([0, np.inf], np.ones((1, 4))))
     np.testing.assert_allclose(values[0, :3], best, atol=1e-5)
     assert values[0, 0] <= values[0, 1]
+
+
+@pytest.mark.parametrize(
+    "typo", [lambda x: x + 9, lambda x: 100 * x, lambda x: x + 0.1], ids=["digit", "point", "cents"]
+)
+@pytest.mark.parametrize(("rows", "width", "typos"), [(60, 3, 1), (500, 3, 2), (500, 12, 1), (20_000, 4, 60)])
+def test_rare_typos_do_not_end_a_sum(typo, rows, width, typos):
+    rng = np.random.default_rng(rows)
+    table = rng.uniform(0, rng.uniform(5, 40, width), (rows, width)).round(2)
+    table = np.column_stack([table, table[:, :3].sum(axis=1).round(2)])
+    table[typos:][rng.random((rows - typos, width + 1)) < 0.1] = np.nan
+    at = np.arange(typos), rng.choice([0, width], typos)
+    table[at] = typo(table[at])
+    sums = [each for each in find_relations(rng.permutation(table), range(width + 1)) if not each.is_order]
+    assert [each.columns for each in sums] == [[0, 1, 2, width]]
+
+
+def test_a_sum_that_one_row_in_twenty_breaks_is_none():
+    rng = np.random.default_rng(0)
+    table = rng.uniform(0, 10, (400, 3)).round(2)
+    table[20:, 2] = table[20:, :2].sum(axis=1).round(2)
+    assert not [each for each in find_relations(table, range(3)) if not each.is_order]

@@ -31,3 +31,30 @@ def test_the_command_counts_them(tmp_path, capsys):
 def test_another_area_is_refused():
     with pytest.raises(ValueError, match="limit_area"):
         tc.fill(DATA, limit_area="everywhere")
+
+
+def visits(sites, rng):
+    frame = pd.DataFrame({"site": np.repeat(sites, 40), "visit": np.tile(np.arange(40), len(sites))})
+    frame["value"] = (
+        np.repeat(rng.normal(size=len(sites)), 40) + np.sin(frame.visit / 5) + rng.normal(0, 0.05, len(frame))
+    )
+    frame.loc[[20, 21, *range(70, 80)], "value"] = np.nan
+    return frame
+
+
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+@pytest.mark.parametrize("sites", [list("abcd"), [101, 205, 317, 442]])
+@pytest.mark.parametrize("index", [["site", "visit"], ["visit", "site"]])
+@pytest.mark.parametrize("limit", [{"limit_area": "inside"}, {"max_gap": 3}])
+def test_gaps_run_along_the_ordered_label(sites, index, limit):
+    filled = tc.fill(visits(sites, np.random.default_rng(0)), index, **limit)
+    assert np.flatnonzero(filled.value.isna()).tolist() == list(range(70, 80))
+
+
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+def test_labels_that_show_no_order_are_asked_about():
+    rng = np.random.default_rng(0)
+    frame = visits(list(range(12)), rng)
+    frame["value"] = frame.value * 0 + rng.normal(size=len(frame))
+    with pytest.raises(ValueError, match="which of 'site', 'visit'"):
+        tc.fill(frame, ["site", "visit"], max_gap=3)

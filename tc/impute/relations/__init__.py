@@ -1,4 +1,4 @@
-"""Relations that all observed rows of a table obey: orders, and exact sums and copies."""
+"""Relations that the observed rows of a table obey: orders, and exact sums and copies."""
 
 from collections.abc import Sequence
 

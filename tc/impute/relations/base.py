@@ -8,6 +8,11 @@ import numpy as np
 
 EVIDENCE = 7.0  # the log odds against chance that a relation needs, beyond the logarithm of the number tried
 LEAST_ROWS = 6
+RARE, LEAST_WITH_TYPO = 0.01, 30  # the share of the rows that may break a sum, and the rows from which one may
+
+
+def most_exceptions(rows: int) -> int:
+    return math.ceil(RARE * rows) if rows >= LEAST_WITH_TYPO else 0
 
 
 class Relation(NamedTuple):
@@ -32,8 +37,12 @@ class Relation(NamedTuple):
         return table[:, self.columns] @ np.array(self.signs, float) - self.constant
 
     def holds_in(self, table: np.ndarray) -> bool:
+        """A sum may have rare exceptions, which are typos. An order's would only be the tail of a difference."""
         excess = self.excess(table)
-        return not (excess > 0 if self.tolerance is None else np.abs(excess) > self.tolerance).any()
+        if self.tolerance is None:
+            return not (excess > 0).any()
+        exceptions = int(np.count_nonzero(np.abs(excess) > self.tolerance))
+        return exceptions <= most_exceptions(int(np.isfinite(excess).sum()))
 
     def describe(self, names: Sequence[str]) -> str:
         sides = [[names[j] for j, own in zip(self.columns, self.signs, strict=True) if own == sign] for sign in (1, -1)]

@@ -7,13 +7,14 @@ from itertools import chain
 import numpy as np
 from scipy.linalg import qr
 
-from tc.impute.relations.base import EVIDENCE, LEAST_ROWS, Relation
+from tc.impute.relations.base import EVIDENCE, LEAST_ROWS, Relation, most_exceptions
 
 MOST_TERMS = 24
 PATHS, MOST_BRANCHES = 200, 6  # searches in all, and from one column: the best first step can lead astray
 LEAST_FALL = 0.98  # a term must cut the variance to this share
 NEARLY = 0.05  # of the last term's variance: what is left may be rounding
 DETERMINED, RESOLVED = 1e-2, 1e-6  # of a column's variance: what others may leave of a sum, and of one of its terms
+NORMAL_IQR = 1.349
 MOST_DECIMALS = 12
 SINGLE = 4 * float(np.finfo(np.float32).eps)
 DOUBLE = 64 * float(np.finfo(float).eps)
@@ -32,14 +33,18 @@ def _resolution(values: np.ndarray) -> float:
 
 
 def _verified(table: np.ndarray, coefficients: np.ndarray) -> Relation | None:
-    """The relation, if it holds to the data's rounding, and in too many rows for chance."""
+    """The relation, if it holds to the data's rounding but for rare exceptions, and in too many rows for chance."""
     columns = np.flatnonzero(coefficients)
     signs = coefficients[columns].astype(int)
     signs *= signs[0] if signs.sum() == 0 or abs(signs.sum()) == len(signs) else -np.sign(signs.sum())
     rows = table[:, columns][np.isfinite(table[:, columns]).all(axis=1)]
     if len(rows) < LEAST_ROWS:
         return None
+    exceptions = most_exceptions(len(rows))
     sums = rows @ signs
+    usual = np.argsort(np.abs(sums - np.median(sums)), kind="stable")[: len(rows) - exceptions]
+    rows = rows[usual]
+    sums = sums[usual]
     units = [*map(_resolution, rows.T)]
     precision = DOUBLE * np.abs(rows).max() * len(columns)
     # Errors of rounding reach their bound only together with a tie, so two columns of one precision must be equal.
@@ -54,9 +59,28 @@ def _verified(table: np.ndarray, coefficients: np.ndarray) -> Relation | None:
     chance = max(
         agreeing / (len(rows) - 1), min(max(width, *units) / rows.std(axis=0).min().clip(1e-300), 1 / len(rows))
     )
-    if -(len(rows) - 1) * math.log(chance) < EVIDENCE + len(columns) * math.log(2 * table.shape[1]):
+    choices = len(columns) * math.log(2 * table.shape[1]) + exceptions * math.log(len(rows))
+    if -(len(rows) - 1) * math.log(chance) < EVIDENCE + choices:
         return None
     return Relation(columns.tolist(), signs.tolist(), constant + 0.0, float(tolerance))
+
+
+def _usual_variances(sums: np.ndarray) -> np.ndarray:
+    """Of each row's numbers, as if they were normal. Their quartiles take no notice of exceptions."""
+    ordered = np.sort(sums, axis=1)
+    last = np.isfinite(sums).sum(axis=1, keepdims=True) - 1
+    low, high = np.take_along_axis(ordered, np.rint(last * [0.25, 0.75]).astype(int), axis=1).T
+    return ((high - low) / NORMAL_IQR) ** 2
+
+
+def _without_wild_values(table: np.ndarray) -> np.ndarray:
+    """A slipped decimal point would hide every correlation of its column."""
+    ordered = np.sort(table, axis=0)
+    counts = np.isfinite(table).sum(axis=0)
+    ends = np.array([*map(most_exceptions, counts)])
+    low, high = np.take_along_axis(ordered, np.array([ends, counts - 1 - ends]), axis=0)
+    is_wild = (high > low) & ((table < 2 * low - high) | (table > 2 * high - low))
+    return np.where(is_wild, np.nan, table)
 
 
 def _paths(table: np.ndarray) -> Iterator[np.ndarray]:
@@ -93,10 +117,11 @@ def _paths(table: np.ndarray) -> Iterator[np.ndarray]:
         coefficients[np.arange(len(paths)), terms] = signs
         if not len(paths):
             return
-        yield from coefficients[after[paths, terms] < NEARLY * of_term[paths, terms]]
+        sums = sums[paths] + signs[:, None] * centred[terms]
+        yield from coefficients[_usual_variances(sums) < NEARLY * of_term[paths, terms]]
         _, distinct = np.unique(np.abs(coefficients @ weights).round(9), return_index=True)
         coefficients = coefficients[distinct]
-        sums = (sums[paths] + signs[:, None] * centred[terms])[distinct]
+        sums = sums[distinct]
 
 
 def _regressions(table: np.ndarray) -> Iterator[np.ndarray]:
@@ -119,7 +144,8 @@ def find_sums(table: np.ndarray) -> Iterator[Relation]:
     """The shortest come first, and those that follow from them are left out."""
     basis = np.empty((0, table.shape[1]))
     tried = set()
-    scaled = table / (np.nanmax(np.abs(table)) or 1)
+    usual = _without_wild_values(table)
+    scaled = usual / (np.nanmax(np.abs(usual)) or 1)
     for coefficients in chain(_paths(scaled), _regressions(scaled)):
         if (key := (coefficients * coefficients[np.flatnonzero(coefficients)[0]] + 0.0).tobytes()) in tried:
             continue
