@@ -103,7 +103,7 @@ def fill(
     *,
     value: Any = None,
     missing: Sequence[float | str] | Mapping[Any, Any] | None = None,
-    keep_empty: bool = False,
+    keep_empty: bool | None = None,
     duplicates: str = "error",
     dates: str | None = None,
     model: Fit | None = None,
@@ -122,7 +122,8 @@ def fill(
         index: a table's label and time columns. None works them out, and [] makes each row a sample.
         value: the columns or variables to fill. None takes all that hold measurements.
         missing: numbers or words that mean a value is missing, besides NaN and null; or {column: such a list}.
-        keep_empty: leave a series that has no observation at all as it is, where it would be guessed.
+        keep_empty: True leaves every series that has no observation at all, and False guesses every hole. None leaves
+            an empty column among others in different units, and a column's holes where it seems not to apply.
         duplicates: "mean" fits the mean of rows that have the same labels, which are otherwise refused.
         dates: "dmy" or "mdy", for text such as 01/02/2024.
         model: a fit of other data with the same variables. It fills this data, and nothing is fitted.

@@ -27,7 +27,7 @@ from tc.tables.later import EarlierFit
 from tc.tables.max_gap import at_ends, gap_modes, in_long_gaps, steps_of
 from tc.tables.request import Request
 from tc.tables.tensors import observed
-from tc.tables.unobserved import unobserved_series
+from tc.tables.unobserved import empty_variables, inapplicable, unobserved_series
 
 _CHUNK = 1 << 21  # holes that are predicted at once
 
@@ -47,7 +47,7 @@ class Block(NamedTuple):
     grid: Grid
     fit: Fit
     values: np.ndarray
-    left: dict[str, np.ndarray]  # the flat positions of the holes that an option leaves, by its name
+    left: dict[str, np.ndarray]  # the flat positions of the holes that are left, by the reason
     offset: int = 0  # of its flat positions, in the whole grid
 
     @property
@@ -160,7 +160,12 @@ def _plan(source: Source, request: Request) -> tuple[Request | None, Fit | None]
     if earlier is None or earlier.ensemble.mode != (long_mode or 0):
         return None, fit
     grid = source.grid
-    _, count, examples = unobserved_series(grid, earlier.series, grid.placed(np.isnan(grid.values)))
+    holes = grid.placed(np.isnan(grid.values))
+    if request.keep_empty is None and (is_empty := empty_variables(obs, earlier.series, grid, holes)).any():
+        fit.warnings.append(_empty_warning(grid, holes[is_empty]))
+        warn(fit.warnings[-1])
+        holes = holes[~is_empty]
+    _, count, examples = unobserved_series(grid, earlier.series, holes)
     if count:
         fit.warnings.append(_unobserved_warning(count, examples, request))
         warn(fit.warnings[-1])
@@ -181,8 +186,17 @@ def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Reque
     fit = later_fit(obs, earlier, phase, request.solver) if earlier else _new_fit(obs, request)
     given_warnings = 0 if earlier else len(fit.warnings)
     holes = grid.placed(np.isnan(grid.values))
+    known = np.hstack([coordinates_of(obs), earlier.series]) if earlier else coordinates_of(obs)
+    imputation = imputation_of(fit)
+    left = {}
+    if request.keep_empty is not False and imputation:
+        left["inapplicable"] = holes[inapplicable(grid, imputation.conditions, holes)]
+    if request.keep_empty is None and (is_empty := empty_variables(obs, known, grid, holes)).any():
+        left["empty"] = holes[is_empty]
+        fit.warnings.append(_empty_warning(grid, left["empty"]))
+    for flat in left.values():
+        holes = np.setdiff1d(holes, flat, assume_unique=True) if len(flat) else holes
     if warns or request.keep_empty:
-        known = np.hstack([coordinates_of(obs), earlier.series]) if earlier else coordinates_of(obs)
         is_unobserved, count, examples = unobserved_series(grid, known, holes)
         if count:
             fit.warnings.append(_unobserved_warning(count, examples, request))
@@ -193,9 +207,7 @@ def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Reque
             warn(message)
     if grid.kept:
         holes = holes[~np.isin(holes % grid.values.shape[-1], grid.kept)]
-    imputation = imputation_of(fit)
     main = imputation.structure.main_modes if imputation else ()
-    left = {}
     if request.limit_area is not None:
         left["limit_area"] = holes[at_ends(grid, obs, grid.cells(holes), main)]
         holes = np.setdiff1d(holes, left["limit_area"], assume_unique=True)
@@ -246,6 +258,14 @@ def _unobserved_warning(count: int, examples: str, request: Request) -> str:
     guesses = f"Their values are guesses. Pass {argument('keep_empty', True)} to leave them empty."
     fate = "They stay empty." if request.keep_empty else guesses
     return f"{count:,} series {'has' if count == 1 else 'have'} no observation at all ({examples}). {fate}"
+
+
+def _empty_warning(grid: Grid, holes: np.ndarray) -> str:
+    names = [repr(grid.columns[k]) for k in np.unique(holes % len(grid.columns))]
+    return (
+        f"There is no observation of {listed(names)}, and the other columns differ in their units, so those cells stay "
+        f"empty. Pass {argument('keep_empty', False)} to guess them."
+    )
 
 
 def _warn_of_sentinels(grid: Grid, request: Request) -> None:

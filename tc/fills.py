@@ -28,7 +28,7 @@ def request_of(
     index: Any = None,
     value: Any = None,
     missing: Any = None,
-    keep_empty: bool = False,
+    keep_empty: bool | None = None,
     duplicates: str = "error",
     dates: str | None = None,
     model: Fit | None = None,
@@ -52,7 +52,7 @@ def request_of(
     request = Request(
         read,
         solver,
-        keep_empty=one_of("keep_empty", keep_empty, (True, False)),
+        keep_empty=one_of("keep_empty", keep_empty, (None, True, False)),
         max_gap=checked_gap(max_gap),
         limit_area=one_of("limit_area", limit_area, (None, "inside")),
         side=side,

@@ -147,6 +147,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             warnings.simplefilter("ignore", CompletionWarning)  # a pipeline can do nothing about them
             earlier, _ = fit_sample(obs, hints, Request(ReadOptions(), solver))
         assert earlier is not None
+        for condition in earlier.parameters.conditions:
+            warn(f"{condition}. A transformer fills every cell, so its values there are guesses.")
         variables = grid.schema.variables if grid.schema else ()
         self.levels_ = {variable.name: variable.levels for variable in variables if variable.levels}
         self.parameters_ = earlier.parameters
@@ -173,7 +175,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rows = np.vstack([values[is_partial], np.full(values.shape[1], np.nan), self.example_])
         shape = parameters.structure.shape
         earlier = EarlierFit(parameters, np.empty((len(shape), 0), int), adapts=False)
-        request = Request(ReadOptions(), SolverOptions.of(robust=False), earlier=earlier)
+        request = Request(ReadOptions(), SolverOptions.of(robust=False), keep_empty=False, earlier=earlier)
         filled = fill_rows(Rows(Grid.of_array(rows.reshape(-1, *shape[1:]))), request).reshape(rows.shape)
         fill[is_partial] = filled[:-2]
         fill[is_empty] = filled[-2]

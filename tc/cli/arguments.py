@@ -207,7 +207,11 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("-q", "--quiet", action="store_true", help="print warnings and errors only")
 
     fill.add_argument("--filled", type=path, metavar="CELLS.csv", help="list the filled cells, with their intervals")
-    fill.add_argument("--keep-empty", action="store_true", help="leave a series that has no observation empty")
+    fill.add_argument(
+        "--keep-empty",
+        action=argparse.BooleanOptionalAction,
+        help="leave a series that has no observation empty; or guess every hole",
+    )
     fill.add_argument("--model", type=path, help="fill with a model that --save kept of other data, and fit nothing")
     fill.add_argument("--max-gap", metavar="LENGTH", help="leave longer gaps empty: steps, or a duration such as 3h")
     fill.add_argument("--limit-area", choices=("inside",), help="fill only between each series' first and last reading")

@@ -15,7 +15,12 @@ from tc.fit import Fit, imputation_of
 from tc.tables.grid import Grid, Holes
 from tc.tables.labels import unused
 
-_LEFT_BY = {"max_gap": "in gaps that are too long", "limit_area": "at the ends of a series"}
+_LEFT_BY = {  # the reason, and the option that decides it
+    "inapplicable": ("in rows where it is never observed", "keep_empty"),
+    "empty": ("it has no observation, and no unit", "keep_empty"),
+    "max_gap": ("in gaps that are too long", "max_gap"),
+    "limit_area": ("at the ends of a series", "limit_area"),
+}
 _MAX_LISTED = 40  # columns with holes left; a screen holds no more
 
 
@@ -106,7 +111,10 @@ class GridSummary:
         is_left = np.isnan(grid.values) & np.isnan(fill)
         placed = by_column(grid.placed(is_left))
         kept = np.where(np.isin(np.arange(len(names)), grid.kept), placed, 0)
-        asked = {f"{_LEFT_BY[name]} ({argument(name)})": by_column(np.concatenate(x)) for name, x in self._left.items()}
+        asked = {
+            f"{reason} ({argument(option)})": by_column(np.concatenate(self._left[name]))
+            for name, (reason, option) in _LEFT_BY.items()
+        }
         unobserved = f"in a series with no observation ({argument('keep_empty')})"
         reasons = {
             f"a category ({argument('categories')})": kept,

@@ -12,6 +12,7 @@ from tc.core.observations import density, slice_name
 from tc.core.observations.parts import Distributed
 from tc.core.statistics import are_counts, sample_of
 from tc.impute.coding import Coding, Part
+from tc.impute.conditions import find_conditions
 from tc.impute.kinds import find_kinds
 from tc.impute.kinds.angle import spans_circle
 from tc.impute.kinds.base import Kind, Readings
@@ -20,7 +21,6 @@ from tc.impute.kinds.category import Category
 from tc.impute.options import Options
 from tc.impute.prepared import Prepared
 from tc.impute.relations import find_relations
-from tc.impute.selection_bias import bias_warnings
 from tc.impute.structure.hints import Schema, Variable
 from tc.impute.structure.variables import unit_modes
 
@@ -57,11 +57,12 @@ def find_coding(data: Prepared, options: Options) -> tuple[Coding | None, Prepar
             relations = find_relations(table, [j for j in range(coding.visible) if j not in no_numbers])
         if schema.mode is not None and data.hints.schema:
             has_order = data.hints.time is not None
-            data = replace(data, warnings=(*data.warnings, *bias_warnings(table, variables, coding.visible, has_order)))
+            data = replace(data, conditions=tuple(find_conditions(table, variables, coding.visible, has_order)))
     if not parts and not relations:
         return None, data
     coding = coding._replace(parts=parts, plain=plain, relations=relations)
-    return coding, replace(coding.encode(data, table, is_training=True), warnings=data.warnings)
+    channels = coding.encode(data, table, is_training=True)
+    return coding, replace(channels, warnings=data.warnings, conditions=data.conditions)
 
 
 def _is_plain_number(data: Prepared, schema: Schema, options: Options) -> bool:

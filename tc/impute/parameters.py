@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tc.impute.coding import Coding
+from tc.impute.conditions import Condition
 from tc.impute.ensemble import Ensemble
 from tc.impute.structure import Structure
 
@@ -19,6 +20,7 @@ class Parameters:
     ensemble: Ensemble | None  # of the channels. None if nothing can predict other data
     bounds: np.ndarray  # (2, variables): the least and the greatest prediction
     choices: dict[str, Any]  # as options that would set them
+    conditions: tuple[Condition, ...] = ()  # under which a variable is never observed
 
     def parameters(self) -> "Parameters":
         """Without whatever else an `Imputation` holds."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
+from tc.core.errors import argument
 from tc.core.kernels.threads import Pool
 from tc.core.limits import (
     CELLS_PER_ENTRY,
@@ -25,6 +26,7 @@ from tc.core.observations.parts import Distributed
 from tc.core.options import SolverOptions
 from tc.impute.bounds import find_bounds, widened
 from tc.impute.coding import Coding
+from tc.impute.conditions import Condition
 from tc.impute.decoding import decode, enforce_relations
 from tc.impute.discovery import find_structure, hold_out, split_again, without_structure
 from tc.impute.encoding import find_coding
@@ -87,7 +89,16 @@ def fit(
             progress.report_last(estimate, pool)
     if isinstance(obs, Distributed) and None in (given.average, given.transform) and not estimate.is_exact:
         estimate = replace(estimate, warnings=(*estimate.warnings, ON_CLUSTER))
-    return _conclude(estimate, coding, data, obs, settings)
+    outcome, imputation = _conclude(estimate, coding, data, obs, settings)
+    outcome.warnings += map(_condition_warning, channels.conditions)
+    return outcome, replace(imputation, conditions=channels.conditions)
+
+
+def _condition_warning(condition: Condition) -> str:
+    fate = "If it does not apply to those rows, set their values yourself."
+    if condition.is_clear:
+        fate = f"A fill leaves those cells empty, unless it has {argument('keep_empty', False)}."
+    return f"{condition}, so nothing shows whether predictions there are right. {fate}"
 
 
 def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Estimate:
@@ -230,7 +241,7 @@ def apply(
         bounds = widened(bounds, sound, parameters.structure.variables.modes)
     outcome, imputation = _conclude(estimate, coding, data, obs, settings, bounds)
     choices = parameters.choices | {name: value for name, value in given.items() if name != "relations"}
-    return replace(outcome, choices=choices), replace(imputation, choices=choices)
+    return replace(outcome, choices=choices), replace(imputation, choices=choices, conditions=parameters.conditions)
 
 
 def _names(channels: list[int], estimate: Estimate, coding: Coding | None, obs: Observations) -> list[str]:

@@ -11,6 +11,7 @@ from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
 from tc.core.observations import Observations, as_array, coordinates_of, side_of, slice_counts, subset, with_values
 from tc.core.observations.parts import at_unit_scale, in_memory
 from tc.core.statistics import bins_of
+from tc.impute.conditions import Condition
 from tc.impute.structure import Structure
 from tc.impute.structure.hints import Hints
 from tc.impute.structure.layout import Layout, mean_period, neighbours
@@ -30,6 +31,7 @@ class Prepared:
     structure: Structure
     outliers: tuple[np.ndarray, ...] = ()  # for each round, the (k, d) cells of the entries that were set aside
     warnings: tuple[str, ...] = ()
+    conditions: tuple[Condition, ...] = ()
 
     @classmethod
     def of(cls, given: Observations, hints: Hints, channels: Channels | None = None) -> "Prepared":

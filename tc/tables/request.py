@@ -16,7 +16,7 @@ class Request:
 
     read: ReadOptions
     solver: SolverOptions
-    keep_empty: bool = False
+    keep_empty: bool | None = None  # None leaves only the holes of which the data says nothing
     max_gap: Any = None  # a count of steps, or a duration
     limit_area: str | None = None  # "inside" leaves the holes at the ends of each series
     side: Any = None  # as the caller gave it

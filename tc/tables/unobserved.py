@@ -1,7 +1,12 @@
-"""Series that have no observation at all."""
+"""Holes of which the data says nothing: in a series with no observation, or where a variable does not apply."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from tc.core.observations import Observations, side_of
+from tc.impute.conditions import Condition
+from tc.impute.structure.variables import unit_modes
 from tc.tables.grid import Grid
 
 
@@ -39,3 +44,31 @@ def unobserved_series(grid: Grid, known: np.ndarray, holes: np.ndarray) -> tuple
 
     examples = "; ".join(map(name, grid.cells(holes[is_unobserved][firsts[:3]])))
     return is_unobserved, len(firsts), f"{examples}; ..." if len(firsts) > 3 else examples
+
+
+def empty_variables(obs: Observations, known: np.ndarray, grid: Grid, holes: np.ndarray) -> np.ndarray:
+    """A mask of the holes whose variable has no (d, m) `known` cell, if the units of the others differ."""
+    mode = obs.labels.hints.column_mode if obs.labels else None
+    if mode is None or mode in side_of(obs) or len(grid.columns) < 2:
+        return np.zeros(len(holes), bool)
+    is_empty = np.bincount(known[mode], minlength=obs.shape[mode]) == 0
+    if not is_empty.any() or mode not in unit_modes(obs):
+        return np.zeros(len(holes), bool)
+    return is_empty[grid.cells(holes)[:, mode]]
+
+
+def inapplicable(grid: Grid, conditions: Sequence[Condition], holes: np.ndarray) -> np.ndarray:
+    """A mask of the holes, at flat positions, that lie where their variable is never observed."""
+    schema = grid.schema
+    mask = np.zeros(len(holes), bool)
+    if schema is None or not conditions:
+        return mask
+    table = grid.values.reshape(-1, len(schema.variables))
+    columns = [*table.T, *(schema.codes.reshape(len(table), -1).T if schema.evidence else ())]
+    variables = [*schema.variables, *schema.evidence]
+    numbers = {variable.name: number for number, variable in enumerate(variables)}
+    rows, own = np.divmod(holes, len(schema.variables))
+    for condition in conditions:
+        if condition.is_clear and (other := numbers.get(condition.other)) is not None:
+            mask |= (own == numbers.get(condition.variable)) & condition.rows(variables[other], columns[other][rows])
+    return mask

@@ -92,14 +92,6 @@ def test_an_empty_slice_gets_the_average_slice(rng, size):
     assert fit.predict(obs.indices[~kept]).mean() == pytest.approx(obs.values.mean(), rel=0.15)
 
 
-def test_a_question_that_some_were_never_asked_warns(rng):
-    smokes = rng.random(150) < 0.4
-    data = pd.DataFrame({"age": rng.uniform(20, 80, 150), "smokes": np.where(smokes, "yes", "no")})
-    data["daily"] = np.where(smokes, data.age / 4 + rng.normal(0, 1, 150), np.nan)
-    with pytest.warns(tc.CompletionWarning, match="'daily' is never observed where 'smokes' is 'no'"):
-        tc.fill(data)
-
-
 @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
 @pytest.mark.parametrize("options", [{}, {"loss": "poisson"}])
 def test_counts_add_up_in_whole_numbers(rng, options):

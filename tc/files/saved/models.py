@@ -115,6 +115,7 @@ def parameter_members(parameters: Parameters) -> tuple[dict[str, Any], Members]:
     structure = parameters.structure
     arrays: list[np.ndarray] = []
     header = {"filler": flatten(parameters.ensemble, arrays), "coding": flatten(parameters.coding, arrays)}
+    header["conditions"] = flatten(parameters.conditions, arrays)
     members = {f"filler_{number}": array for number, array in enumerate(arrays)}
     return header, members | {
         "auto_modes": np.array(structure.variables.modes, int),
@@ -134,6 +135,7 @@ def restore_parameters(header: Mapping[str, Any], members: Any) -> Parameters:
         ensemble=restore(header.get("filler"), members, "filler_"),
         bounds=members["auto_bounds"],
         choices=dict(header["choices"]),
+        conditions=restore(header.get("conditions"), members, "filler_") or (),
     )
 
 

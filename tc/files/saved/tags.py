@@ -13,6 +13,7 @@ from tc.core.kernels.mixture import Mixtures
 from tc.core.kernels.trees import Forest
 from tc.impute.blend import Blend
 from tc.impute.coding import Coding, Part
+from tc.impute.conditions import Condition
 from tc.impute.ensemble import Ensemble, Layer
 from tc.impute.kinds.angle import Angle
 from tc.impute.kinds.bounded import Bounded
@@ -129,6 +130,7 @@ TAGS: dict[str, Tag] = {
     "Coding": plain(Coding, "mode", "names", "visible", "parts", "plain", "relations"),
     "Part": plain(Part, "kind", "variables", "channels", "readout"),
     "Relation": plain(Relation, "columns", "signs", "constant", "tolerance"),
+    "Condition": plain(Condition, "variable", "other", "comparison", "value", "is_clear"),
     "Angle": plain(Angle, "period", "start"),
     "Bounded": plain(Bounded, "low", "high"),
     "Censored": plain(Censored, "marks", "means"),
