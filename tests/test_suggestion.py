@@ -28,7 +28,9 @@ def as_set(cells):
 
 def measured_in_batches(truth, batches, count, noise=0.0):
     rng = np.random.default_rng(0)
-    known, cells, values = truth.shape, np.empty((0, len(truth.shape)), int), np.empty(0)
+    known = truth.shape
+    cells = np.empty((0, len(known)), int)
+    values = np.empty(0)
     for _ in range(batches):
         batch = tc.suggest(known, count)
         cells = np.vstack([cells, batch])

@@ -39,7 +39,9 @@ def check(settings: Settings) -> None:
 
 
 def _race_jobs(settings: Settings, part: str, trial: int) -> list[Job]:
-    case = settings["race"] | {"m": settings["race"]["m"] * (10 if part == "tenfold" else 1)}
+    case = dict(settings["race"])
+    if part == "tenfold":
+        case["m"] *= 10
     methods = settings["methods"]
     problem = f"{case['m']:,} entries"
     jobs = []

@@ -71,9 +71,10 @@ def _block(case: Row, rng: Rng) -> Sample:
     """A dense cube, and a few entries that link each other slice to it."""
     shape, side = case["shape"], case["side"]
     parts = [np.argwhere(np.ones([side] * len(shape)))]
+    face = [side] * (len(shape) - 1)
     for mode, size in enumerate(shape):
         for index in range(side, size):
-            links = random_cells([side] * (len(shape) - 1), case["links"], rng).astype(np.intp)
+            links = random_cells(face, case["links"], rng).astype(np.intp)
             parts.append(np.insert(links, mode, index, axis=1))
     return _with_test(np.vstack(parts), case, rng)
 
