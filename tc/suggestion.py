@@ -13,7 +13,7 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import thread_pool
 from tc.core.limits import MAX_SUGGESTED
 from tc.core.models import CP, scaled
-from tc.core.observations import Observations, absent_of, coordinates_of, locate, subset, without_holes
+from tc.core.observations import absent_of, coordinates_of, without_cells, without_holes
 from tc.core.observations.coordinates import check_indices, check_shape, distinct_rows, find_rows
 from tc.core.observations.parts import at_unit_scale
 from tc.core.solvers.cp.priors import Priors
@@ -84,7 +84,7 @@ def _chosen(
         raise ValueError(f"With {argument('absent', 'zero')} every cell is known, so there is none to suggest.")
     among = None if among is None else among[unknown_cells(obs, among)]
     _check_count(count, math.prod(shape) - len(obs), among)
-    sound, unit = at_unit_scale(_without_outliers(obs, fit.outliers))
+    sound, unit = at_unit_scale(without_cells(obs, fit.outliers))
     with thread_pool(1) as pool:
         posterior = posterior_of(problem_of(sound, pool, "squared", Priors()), _own_components(fit, unit), rng)
         return next_batch(obs, posterior, count, among, rng)
@@ -96,12 +96,6 @@ def _own_components(fit: Fit, unit: float) -> Factors | None:
     if not isinstance(model, CP) or (model.power, model.link) != (1, "identity") or fit.choices.get("average"):
         return None
     return balanced(scaled(model, 1 / unit))
-
-
-def _without_outliers(obs: Observations, outliers: np.ndarray) -> Observations:
-    is_kept = np.ones(len(obs), bool)
-    is_kept[locate(obs, outliers)] = False
-    return subset(obs, is_kept)
 
 
 def _check_count(count: int, unknown: int, among: np.ndarray | None) -> None:

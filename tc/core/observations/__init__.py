@@ -26,6 +26,7 @@ from tc.core.observations.entries import (
     weights_of,
     with_slices,
     with_values,
+    without_cells,
     without_holes,
 )
 
@@ -55,5 +56,6 @@ __all__ = [
     "weights_of",
     "with_slices",
     "with_values",
+    "without_cells",
     "without_holes",
 ]

@@ -306,6 +306,13 @@ def locate(obs: Observations, indices: np.ndarray) -> np.ndarray:
     return find_rows(obs._coordinates.T, indices, obs.shape)
 
 
+def without_cells(obs: Observations, indices: np.ndarray) -> Observations:
+    """Without the entries at (k, d) cells, which are all observed."""
+    is_kept = np.ones(len(obs), bool)
+    is_kept[locate(obs, indices)] = False
+    return subset(obs, is_kept)
+
+
 def density(obs: Observations) -> float:
     return len(obs) / math.prod(obs.shape)
 

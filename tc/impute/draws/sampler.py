@@ -10,7 +10,7 @@ from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
 from tc.core.models import Model
 from tc.core.models.uncertainty import Uncertainty
-from tc.core.observations import Observations, coordinates_of, locate, subset, with_values
+from tc.core.observations import Observations, coordinates_of, with_values, without_cells
 from tc.impute.coding import Coding
 from tc.impute.decoding import PartHoles
 from tc.impute.draws.marginals import ByScales, Marginals, by_intervals
@@ -78,9 +78,7 @@ class Sampler:
         return (tensor[tuple(cells.T)] for tensor in self._decoded(fit, predict, scores, places, rng))
 
     def _kept(self) -> Observations:
-        is_kept = np.ones(len(self.obs), bool)
-        is_kept[locate(self.obs, self.outliers)] = False
-        return subset(self.obs, is_kept)
+        return without_cells(self.obs, self.outliers)
 
     def _are_whole(self, fit: Parameters, cells: np.ndarray) -> np.ndarray:
         """Whether all readings of each cell's variable are whole numbers. In a matrix, each column is one."""

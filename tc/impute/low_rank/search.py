@@ -68,6 +68,15 @@ def grow(
     return Search(fit, found.factors, found.residual, found.has_plateau, found.is_bounded and most is None)
 
 
+def _is_exact_by_variable(fit: CPFit, fold: Fold, errors: np.ndarray) -> bool:
+    """Judged where the slices are determined. In a narrow table all count, since other predictors fill thin rows."""
+    can_tell = thinnest_slices(fold.train, fold.indices) >= fit.row_unknowns(0)
+    can_tell |= 2 * fit.rank >= min(fold.train.shape)
+    variables = Variables.of(fold.train, fit.spec.scaler.modes)
+    relative = errors / variables.deviations[variables.at(fold.indices)]
+    return bool(not can_tell.any() or np.quantile(relative[can_tell], 0.75) <= NEARLY_EXACT)
+
+
 def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     """An exact fit drops its ridge. It must be exact for each variable, since a large one could hide the others.
 
@@ -80,12 +89,8 @@ def with_exactness(search: Search, fold: Fold, settings: Settings) -> Search:
     is_exact = bool(np.linalg.norm(errors) <= NEARLY_EXACT * np.linalg.norm(fold.values))
     is_exact |= is_determined and search.residual < settings.goal
     is_exact &= len(errors) > 0 or not settings.options.is_sampled  # unconfirmed, it does not overrule a prior
-    can_tell = thinnest_slices(fold.train, fold.indices) >= fit.row_unknowns(0)
-    can_tell |= 2 * fit.rank >= min(fold.train.shape)  # in a narrow table, other predictors fill such rows better
-    if is_exact and can_tell.any() and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
-        variables = Variables.of(fold.train, modes)
-        relative = errors / variables.deviations[variables.at(fold.indices)]
-        is_exact = np.quantile(relative[can_tell], 0.75) <= NEARLY_EXACT
+    if is_exact and len(errors) and (modes or fold.values.std() < OFFSET * abs(fold.values.mean())):
+        is_exact = _is_exact_by_variable(fit, fold, errors)
     spec = fit.spec._replace(shrinkage=settings.options.shrinkage or 0.0)
     return search._replace(fit=fit._replace(spec=spec), is_exact=True) if is_exact else search
 
