@@ -16,10 +16,11 @@ from tc.core.limits import highest_rank
 from tc.core.observations import Observations, coordinates_of, known_cells
 from tc.fit import Fit, filled_values, imputation_of
 from tc.fitting import hints_of, later_fit, new_fit
-from tc.impute.fallback import DRIFT_ADVICE
-from tc.impute.outliers import sentinel_warnings
-from tc.impute.structure.hints import Hints
-from tc.impute.structure.stretches import sample_length
+from tc.impute.later.drift import DRIFT_ADVICE
+from tc.impute.prepare.codes import are_conventional, code_warning, find_codes
+from tc.impute.prepare.outliers import sentinel_warnings
+from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.stretches import sample_length
 from tc.inputs import with_side
 from tc.tables.blocks import LazySource, Rows, Source, are_long_records
 from tc.tables.grid import Grid
@@ -39,6 +40,7 @@ class Job(NamedTuple):
     obs: Observations | None = None  # if it is filled whole
     phase: int | None = None  # the step of an earlier fit's period at which it begins, if its labels tell
     rows: Rows | None = None  # if it is filled in blocks
+    warnings: Sequence[str] = ()
 
 
 class Block(NamedTuple):
@@ -72,14 +74,30 @@ def jobs_of(grids: Sequence[Grid], request: Request, needs_whole_fit: bool = Fal
     for grid in grids:
         if request.max_gap is not None:
             gap_modes(grid, request.max_gap)
+        grid, warnings = _with_codes_as_holes(grid, request)
         aligned, phase = request.earlier.aligned(grid) if request.earlier else (grid, None)
         if not (needs_whole_fit or _can_be_filled(grid, grids)):
-            jobs.append(Job(aligned))
+            job = Job(aligned)
         elif not needs_whole_fit and _allows_blocks(request) and are_long_records(grid):
-            jobs.append(Job(aligned, rows=Rows(grid)))
+            job = Job(aligned, rows=Rows(grid))
         else:
-            jobs.append(Job(aligned, with_side(observed(aligned), request.side, False, request.rows), phase))
+            job = Job(aligned, with_side(observed(aligned), request.side, False, request.rows), phase)
+        jobs.append(job._replace(warnings=warnings))
     return jobs
+
+
+def _with_codes_as_holes(grid: Grid, request: Request) -> tuple[Grid, list[str]]:
+    flat = grid.placed(are_conventional(grid.values))
+    if request.solver.method != "auto" or not len(flat):
+        return grid, []
+    obs = observed(grid)
+    codes = find_codes(obs, hints_of(obs), request.solver.of_method)
+    if codes is None:
+        return grid, []
+    flat = flat[codes.holds(grid.values.take(flat), grid.cells(flat))]
+    values = grid.values.copy()
+    values.flat[flat] = np.nan
+    return replace(grid, values=values), [code_warning(grid.values.take(flat), len(flat))]
 
 
 def fill_job(
@@ -88,6 +106,8 @@ def fill_job(
     """The fill, and the fit to the whole or to a sample. There is none of long data that an earlier fit fills."""
     if warns:
         _warn_of_categories(job.grid)
+        for message in job.warnings:
+            warn(message)
     if job.rows is not None:
         for_blocks, fit = _plan(job.rows, request)
         if for_blocks is not None:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from tc.core.solvers.cp.decomposition.options import Terms
-    from tc.impute.imputation import Imputation
+    from tc.impute.output.imputation import Imputation
 
 _FILL_CHUNK = 1 << 18
 

@@ -29,8 +29,8 @@ from tc.fit import Fit
 from tc.modes import with_mode_numbers
 
 if TYPE_CHECKING:
-    from tc.impute.imputation import Imputation
-    from tc.impute.structure.hints import Hints
+    from tc.impute.output.imputation import Imputation
+    from tc.impute.prepare.structure.hints import Hints
     from tc.tables.later import EarlierFit
 
 METHODS = ("auto", *SOLVERS)
@@ -71,6 +71,11 @@ def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = N
     solver = None if options.method == "auto" else solver_of(options.method)
     if solver is None and absent_of(obs) == "zero":
         solver, options = _for_absent_zeros(obs, options)
+    of_codes: list[str] = []
+    if solver is None:
+        from tc.impute.prepare.codes import without_codes
+
+        obs, of_codes = without_codes(obs, hints or hints_of(obs), options.of_method)
     rng = fit_stream(options.seed)
     with ExitStack() as stack:
         pool = stack.enter_context(thread_pool(options.n_threads))
@@ -81,7 +86,7 @@ def new_fit(obs: Observations, options: SolverOptions, hints: "Hints | None" = N
             watcher = _Watcher(options, stack)  # after the import, which is no part of the fit's time
             monitor = Monitor(options.max_iter, options.tol, watcher.watch)
             outcome, imputation = pipeline.fit(obs, hints or hints_of(obs), options, rng, pool, monitor.report)
-            outcome.warnings = list(warnings_of(obs, outcome, monitor))
+            outcome.warnings = [*of_codes, *warnings_of(obs, outcome, monitor)]
         else:
             watcher = _Watcher(options, stack)
             outcome, monitor = _solve(solver, obs, options, rng, pool, watcher)
@@ -114,7 +119,7 @@ def later_fit(obs: Observations, earlier: "EarlierFit", phase: int | None, optio
 
 
 def hints_of(obs: Observations) -> "Hints":
-    from tc.impute.structure.hints import Hints
+    from tc.impute.prepare.structure.hints import Hints
 
     return obs.labels.hints if obs.labels else Hints()
 

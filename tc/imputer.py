@@ -12,14 +12,15 @@ import pandas as pd
 
 from tc.core.errors import CompletionWarning, warn, whole_number
 from tc.core.limits import ORDERS
-from tc.core.observations import Observations
+from tc.core.observations import Observations, known_cells
 from tc.core.options import SolverOptions
 from tc.engine import fill_rows, fit_sample
 from tc.files.saved.old_pickles import FactorLaw, FactorModel
 from tc.files.saved.pickles import attributes_of_imputer, state_of_imputer
-from tc.impute.parameters import Parameters
-from tc.impute.structure.hints import Hints, Schema, Variable
-from tc.impute.structure.stretches import sample_length
+from tc.impute.output.parameters import Parameters
+from tc.impute.prepare.codes import Codes, are_beyond
+from tc.impute.prepare.structure.hints import Hints, Schema, Variable
+from tc.impute.prepare.structure.stretches import sample_length
 from tc.tables.adapters import unpack
 from tc.tables.adapters.arrow import as_pandas, without_views
 from tc.tables.blocks import Rows
@@ -86,6 +87,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     columns_: list[Hashable]  # of a frame with categories: those that are filled
     levels_: dict[str, Sequence[Any]]
     parameters_: Parameters | FactorModel  # the second only if release d861035 has fitted it
+    code_limits_: np.ndarray  # (2, features): from which on a conventional code such as -999 is a hole
     example_: np.ndarray  # a row that has an entry
 
     def __init__(self, shape: Sequence[int] | None = None, rank: int | None = None, seed: int = 0) -> None:
@@ -142,6 +144,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             hints = replace(hints, schema=grid.schema or Schema(1, tuple(map(Variable, names))))
             solver = replace(solver, of_method={**solver.of_method, "scale": [1]})
         rows = _sample(grid.values, solver.seed)
+        self.code_limits_ = Codes.of(known_cells(rows), [1]).limits
+        if (is_code := are_beyond(rows, self.code_limits_)).any():
+            warn(f"The value {rows[is_code][0]:.7g} is a usual code for a missing one, so it counts as a hole.")
+            rows = _sample(np.where(is_code, np.nan, rows), solver.seed)
         obs = Observations.from_dense(rows.reshape(-1, *shape))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CompletionWarning)  # a pipeline can do nothing about them
@@ -161,8 +167,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         (grid,), refilled = self._contents(X, reset=False)
         if isinstance(self.parameters_, FactorModel):
             return refilled([self.parameters_.fill(grid.values)])
+        values = np.where(are_beyond(grid.values, self.code_limits_), np.nan, grid.values)
         wanted = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
-        return _as_frame_of(wanted, refilled([self._fill(self.parameters_, grid.values)]))
+        return _as_frame_of(wanted, refilled([self._fill(self.parameters_, values)]))
 
     def _fill(self, parameters: Parameters, values: np.ndarray) -> np.ndarray:
         is_hole = np.isnan(values)

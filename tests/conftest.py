@@ -37,4 +37,4 @@ def python(tmp_path):
 @pytest.fixture
 def short_samples(monkeypatch):
     """Samples and windows of 6,000 cells, so that small data counts as long."""
-    monkeypatch.setattr("tc.impute.structure.stretches.CELLS", 6000)
+    monkeypatch.setattr("tc.impute.prepare.structure.stretches.CELLS", 6000)

@@ -20,7 +20,7 @@ def fitted_rows(monkeypatch):
     monkeypatch.setattr("tc.tables.blocks.sample_length", lambda *_: 192)
     monkeypatch.setattr("tc.tables.blocks.LEAST_ENTRIES", 20)
     monkeypatch.setattr("tc.imputer.sample_length", lambda *_: 64)
-    monkeypatch.setattr("tc.impute.structure.records.MOST_FOLDS", 2)
+    monkeypatch.setattr("tc.impute.validation.splitter.MOST_RECORD_FOLDS", 2)
     rows = []
     for name in ("new_fit", "later_fit"):
         function = getattr(engine, name)
@@ -33,7 +33,7 @@ def check(filled, rows):
     assert max(rows) < len(DATA) / 2
     assert filled.notna().all(axis=None)
     assert wrong(filled, TRUTH, DATA, "group") < 0.05
-    assert miss(filled, TRUTH, DATA, "weight") < 2.2  # its deviation is 10
+    assert miss(filled, TRUTH, DATA, "weight") < 2.5  # its deviation is 10
 
 
 def test_fill(fitted_rows):

@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_scikit_learns_own_checks_pass(monkeypatch):
-    monkeypatch.setattr("tc.impute.structure.records.MOST_FOLDS", 1)  # the checks fit a hundred times
+    monkeypatch.setattr("tc.impute.validation.splitter.MOST_RECORD_FOLDS", 1)  # the checks fit a hundred times
     check_estimator(tc.Imputer(rank=1))
 
 

@@ -103,7 +103,7 @@ def product_of(factors: Sequence[np.ndarray], groupings: Sequence[np.ndarray]) -
     return reduce(np.multiply, (factor[groups] for factor, groups in zip(factors, groupings, strict=True)))
 
 
-def median_of_rows(rows: np.ndarray) -> np.ndarray:
+def median_of_rows(rows: np.ndarray | list[np.ndarray]) -> np.ndarray:
     """Each column's median, by a sorting network. For a few long rows that is several times as fast as numpy's."""
     ordered = list(rows)
     for turn in range(len(ordered)):

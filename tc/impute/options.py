@@ -17,10 +17,11 @@ from tc.core.observations.parts import Distributed
 from tc.core.options import TOL
 from tc.core.solvers.cp.losses import PUBLIC_LOSSES
 from tc.core.solvers.cp.rank.search import EXACT
-from tc.impute.kinds import NAMED
 
+KIND_NAMES = ("number", "category", "state", "angle")  # the kinds that a user can ask for
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
 USUAL_RANK = 64  # of an average or a train, unless a higher one is given: real data has not been seen to gain from more
+NEARLY_EXACT = 1e-4  # a held-out error that no choice could improve on
 THREADED_ENTRIES = 10_000
 # One CP fit of the values as they are.
 PLAIN: dict[str, Any] = {
@@ -113,8 +114,10 @@ def _bounds(value: Any) -> Any:
 
 def _kinds(value: Any) -> Any:
     if value is not False and not isinstance(value, Mapping):
-        raise ValueError(f"kinds must be a dictionary from columns to {', '.join(NAMED)}; or False. It is {value!r}.")
-    return value and {name: one_of(f"The kind of {name!r}", kind, NAMED) for name, kind in value.items()}
+        raise ValueError(
+            f"kinds must be a dictionary from columns to {', '.join(KIND_NAMES)}; or False. It is {value!r}."
+        )
+    return value and {name: one_of(f"The kind of {name!r}", kind, KIND_NAMES) for name, kind in value.items()}
 
 
 def _refuse_pairs(options: Options, name: str, others: dict[str, Any]) -> None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,32 +23,35 @@ from tc.core.models.cp import dense
 from tc.core.observations import Observations, side_of, slice_name, weights_of
 from tc.core.observations.parts import Distributed
 from tc.core.options import SolverOptions
-from tc.impute.bounds import find_bounds, widened
-from tc.impute.coding import Coding
-from tc.impute.conditions import Condition
-from tc.impute.decoding import decode, enforce_relations
-from tc.impute.discovery import find_structure, hold_out, split_again, without_structure
-from tc.impute.encoding import find_coding
-from tc.impute.estimate import Estimate
-from tc.impute.fallback import fallback_warning, with_fallback
-from tc.impute.finishing import finish
-from tc.impute.imputation import Imputation
-from tc.impute.long_data import can_stand_for_all, lacks_a_component, long_mode, mend_long_gaps
+from tc.impute.later.drift import adapted, drift_warning
+from tc.impute.later.long_data import can_stand_for_all, lacks_a_component, long_mode, mend_long_gaps
+from tc.impute.later.windows import aligned, apply_ensemble
+from tc.impute.low_rank.gross_errors import find_gross_errors
 from tc.impute.low_rank.search import bound_warnings, search_again
 from tc.impute.low_rank.selection import select_low_rank
 from tc.impute.low_rank.thin_slices import with_thin_slices_determined
 from tc.impute.low_rank.trains import search_models
 from tc.impute.options import USUAL_RANK, Options, Settings, checked
-from tc.impute.outliers import MOST_RESTARTS, find_gross_errors, find_spikes, without_sentinels
-from tc.impute.parameters import Parameters
-from tc.impute.plain.contest import answered, compete, with_refits
-from tc.impute.prepared import Prepared
+from tc.impute.output.bounds import find_bounds, widened
+from tc.impute.output.decoding import decode, enforce_relations
+from tc.impute.output.finishing import finish
+from tc.impute.output.imputation import Imputation
+from tc.impute.output.parameters import Parameters
+from tc.impute.prepare.coding import Coding
+from tc.impute.prepare.conditions import Condition
+from tc.impute.prepare.discovery import find_structure, of_exact_data, with_column_units, with_links
+from tc.impute.prepare.encoding import find_coding
+from tc.impute.prepare.outliers import find_spikes, without_sentinels
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.stretches import at_steps, sample_steps
 from tc.impute.progress import Progress
-from tc.impute.stacking import cross_validate, predict_afresh, refit
-from tc.impute.structure.hints import Hints
-from tc.impute.structure.stretches import at_steps, sample_steps
-from tc.impute.windows import apply_ensemble
+from tc.impute.stacking.estimate import Estimate
+from tc.impute.stacking.refit import refit
+from tc.impute.stacking.stack import cross_validate
+from tc.impute.validation.splitter import hold_out
 
+MOST_RESTARTS = 2  # large errors can hide smaller ones, but more rounds would eat into a heavy tail
 ROW_BYTES = 1500  # that each slice takes at the lowest ranks
 WORKSPACE, WORKSPACE_PER_ENTRY = 2**27, 60  # bytes for an average's Gram matrices, whichever is more
 COPIES = 3  # of the rows' Gram matrices that a Gauss-Newton step holds
@@ -73,6 +75,7 @@ def fit(
     # 1. Set aside sentinels such as -999, find the kinds and relations, and encode the variables as channels.
     data = without_sentinels(data, settings)
     coding, channels = find_coding(data, settings.options)
+    channels = with_column_units(channels, settings)
 
     # 2 to 9. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
     progress = Progress(report, coding, obs.order, asked.is_watched)
@@ -113,29 +116,29 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
             break
 
         # 4. Find the variables and the time axis.
-        data = find_structure(data, search, settings)
+        data = find_structure(data, search.fit, search.fit.spec.loss, settings)
 
         # 5. Look for spikes. If there are none, search again with the structure known, and look for gross errors.
-        outliers = find_spikes(data, search, restarts, settings)
+        may_screen = settings.options.robust is not False and search.fit.spec.loss == "squared"
+        may_screen &= restarts < MOST_RESTARTS
+        outliers = find_spikes(data, restarts) if may_screen else np.zeros(len(data.obs), bool)
         if not outliers.any():
-            folds = split_again(data, folds, search, settings)
+            first = folds.first
+            folds = folds if search.train else hold_out(data, settings, folds)  # a train has seen all other entries
             progress.checkpoint(data, folds)
-            search = search_again(data, folds.first, search, settings)
-            outliers = find_gross_errors(data, folds.first, search, restarts, settings)
+            search = search_again(data, folds.first, folds.first is not first, search, settings)
+            if may_screen and not search.is_exact:
+                outliers = find_gross_errors(data, folds.first, search, settings)
         if not outliers.any():
             break
         data = data.without(outliers)
 
-    # The trials of step 9 need no fit at first, so another thread can begin them.
-    begin = settings.helpers(data.obs).start
-    plain = None if search.is_exact else begin(partial(answered, data, folds.out_of_fold(), folds.n_folds, settings))
-
     # 6. Choose the low-rank fit: its root transform, its ridge, and whether to average.
     search = select_low_rank(data, folds, search, settings)
     if search.is_exact:
-        data = without_structure(data, search, settings)
-        search, folds = with_thin_slices_determined(search, folds._replace(n_folds=1), data.obs, settings.pool)
-        plain = None
+        data = of_exact_data(data, settings.options.scale or search.fit.spec.scaler.modes)
+        search, folds = with_thin_slices_determined(search, folds.only_first(), data.obs, settings.pool)
+    data = with_links(data)
 
     # 7. Predict the held-out entries with every predictor, and learn their weights.
     stack = cross_validate(data, folds, search, settings)
@@ -143,15 +146,10 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     progress.checkpoint(data, stack.held._replace(scales=None))
 
     # 8. Refit on all entries.
-    afresh = partial(predict_afresh, data, stack, search, settings)
-    trials = begin(lambda: with_refits(plain(), data.obs, afresh)) if plain else None
     estimate = refit(data, stack, search, settings)
-    if not search.train:
-        estimate = replace(estimate, warnings=bound_warnings(search, estimate.is_blend, settings))
-
-    # 9. Let plain answers compete, on cells that lie as the holes do.
-    contest = trials() if trials else None
-    return estimate if contest is None else compete(estimate, contest)
+    warnings = () if search.train else bound_warnings(search, estimate.is_blend, settings)
+    links = data.structure.links
+    return replace(estimate, warnings=(*warnings, links.warning()) if links else warnings)
 
 
 def _conclude(
@@ -189,7 +187,8 @@ def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Es
     sample = fit_part(at_steps(data.given, mode, steps), replace(data.hints, long_mode=mode), settings.options)
     if sample.ensemble is None or not can_stand_for_all(sample):
         return None
-    estimate = apply_ensemble(sample.ensemble, data, -int(steps[0]), settings)
+    data, ensemble = aligned(sample.ensemble, data, -int(steps[0]), settings)
+    estimate = apply_ensemble(ensemble, data, settings)
     if lacks_a_component(estimate, settings.pool):
         return None
 
@@ -200,8 +199,7 @@ def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Es
         )
         return dense(coarse.low_rank.model) * coarse.data.unit if coarse.values is None else coarse.values
 
-    estimate = with_fallback(estimate, settings, is_later=False)[0]
-    mend_long_gaps(estimate, complete)  # last, since the fallback tests one window and cannot judge longer gaps
+    mend_long_gaps(estimate, complete)
     return estimate
 
 
@@ -217,7 +215,7 @@ def apply(
     """Steps 1 and 10 on other data, around the predictors of an earlier fit. Nothing is learnt.
 
     `phase` is the step of the period at which the data begins, if that is known. With `adapts`, the bounds and the
-    relations that its entries break are dropped, and plain answers take over where the predictors lose to them.
+    relations that its entries break are dropped, and the weights are learnt again if it has drifted.
     """
     ensemble = parameters.ensemble
     assert ensemble is not None
@@ -231,13 +229,14 @@ def apply(
         channels = coding.encode(data, table, is_training=False)
         relations = [] if settings.options.relations is False else coding.relations
         coding = coding._replace(relations=[each for each in relations if not adapts or each.holds_in(table)])
-    estimate = apply_ensemble(ensemble, channels, phase, settings)
+    channels, ensemble = aligned(ensemble, channels, phase, settings)
+    ensemble, drifted = adapted(ensemble, channels, settings) if adapts else (ensemble, [])
+    estimate = apply_ensemble(ensemble, channels, settings)
     bounds = parameters.bounds
     if adapts:
-        estimate, losers = with_fallback(estimate, settings, is_later=True)
-        if names := _names(losers, estimate, coding, obs):
-            estimate = replace(estimate, warnings=(fallback_warning(names),))
-        sound = estimate.data.given if channels is data else data.given  # without its spikes
+        if names := _names(drifted, estimate, coding, obs):
+            estimate = replace(estimate, warnings=(drift_warning(names),))
+        sound = data.given if coding and not coding.is_plain else channels.given  # without its spikes
         bounds = widened(bounds, sound, parameters.structure.variables.modes)
     outcome, imputation = _conclude(estimate, coding, data, obs, settings, bounds)
     choices = parameters.choices | {name: value for name, value in given.items() if name != "relations"}

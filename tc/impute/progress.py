@@ -12,14 +12,14 @@ from tc.core.limits import ORDERS
 from tc.core.models import CP, TT, normalized, scaled
 from tc.core.observations import root_mean_square
 from tc.core.observations.parts import parts_of
-from tc.impute.assessment import NEARLY_EXACT
-from tc.impute.coding import Coding
-from tc.impute.estimate import Estimate
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec
 from tc.impute.low_rank.scaler import Scaler
-from tc.impute.prepared import Prepared
-from tc.impute.structure.sampling import Scattered
-from tc.impute.structure.variables import Variables
+from tc.impute.options import NEARLY_EXACT
+from tc.impute.prepare.coding import Coding
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.sampling import Scattered
+from tc.impute.prepare.structure.variables import Variables
+from tc.impute.stacking.estimate import Estimate
 
 STOPPED = "The fit was stopped before its search had ended. Raise max_iter, or leave it out."
 
@@ -75,7 +75,8 @@ class Progress:
         cp = normalized([cp.factors[0] * cp.weights, *cp.factors[1:]], cp.power, cp.link)
         held = self._held
         if isinstance(held, Folds):
-            held = held.out_of_fold(held.first.values - (train or cp).predict(held.first.indices))
+            held = held.only_first().out_of_fold()
+            held = held._replace(errors=held.values - (train or cp).predict(held.indices))
         data = self._data.with_variables(Variables.of(self._data.obs, [])).with_sampling(Scattered())
         low_rank = CPFit(
             CPSpec(Scaler(cp.power), loss="bernoulli" if cp.link == "logit" else "squared"), cp, Factors.of(cp.factors)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tc.core.observations import Observations
-from tc.impute.coding import Coding
-from tc.impute.imputation import SCORES, Imputation
+from tc.impute.output.imputation import SCORES, Imputation
+from tc.impute.prepare.coding import Coding
 from tc.tables.labels import labels_of
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from tc.core.errors import warn
 from tc.core.observations import Observations
-from tc.impute.structure.axes import SMOOTH, lag_correlation
-from tc.impute.structure.stretches import at_steps, record_rows, sample_length, sample_steps
+from tc.impute.prepare.structure.axes import SMOOTH, lag_correlation
+from tc.impute.prepare.structure.stretches import at_steps, record_rows, sample_length, sample_steps
 from tc.tables.grid import Grid
 from tc.tables.later import EarlierFit, time_step
 from tc.tables.tensors import observed

@@ -10,7 +10,7 @@ import numpy as np
 
 from tc.core.errors import Where
 from tc.core.observations.entries import real
-from tc.impute.structure.hints import Schema
+from tc.impute.prepare.structure.hints import Schema
 from tc.tables.options import ReadOptions
 
 if TYPE_CHECKING:

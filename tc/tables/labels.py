@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tc.core.observations import Observations
-from tc.impute.structure.hints import Hints, Schema
+from tc.impute.prepare.structure.hints import Hints, Schema
 from tc.tables import is_variable_name
 from tc.tables.parsing.dates import date_keys, iso_date
 from tc.tables.parsing.numbers import normalized, number_keys, plain_number

@@ -9,8 +9,8 @@ from tc.core.errors import argument, listed
 from tc.core.limits import shape_text
 from tc.core.observations import Observations, coordinates_of, other_modes
 from tc.core.observations.coordinates import group_numbers
-from tc.impute.ensemble import Ensemble
-from tc.impute.parameters import Parameters
+from tc.impute.output.parameters import Parameters
+from tc.impute.stacking.ensemble import Ensemble
 from tc.tables import is_variable_name
 from tc.tables.grid import Grid
 from tc.tables.options import ReadOptions

@@ -13,7 +13,7 @@ from tc.core.limits import CELLS_PER_ENTRY
 from tc.core.observations import Observations, absent_of, annotated, known_cells, locate, subset, with_values
 from tc.core.observations.coordinates import check_shape
 from tc.core.observations.entries import DuplicateError, check_finite, real
-from tc.impute.structure.hints import Schema
+from tc.impute.prepare.structure.hints import Schema
 from tc.tables.adapters import unpack
 from tc.tables.grid import Grid
 from tc.tables.libraries import library_of

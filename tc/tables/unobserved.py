@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tc.core.observations import Observations, side_of
-from tc.impute.conditions import Condition
-from tc.impute.structure.variables import unit_modes
+from tc.impute.prepare.conditions import Condition
+from tc.impute.prepare.structure.variables import unit_modes
 from tc.tables.grid import Grid
 
 

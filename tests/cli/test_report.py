@@ -14,14 +14,14 @@ def fit() -> tc.Fit:
     rng = np.random.default_rng(0)
     waves = np.sin(np.arange(200)[:, None] / 4 + [0, 0.5, 1]) + 0.1 * rng.normal(size=(200, 3))
     values = waves * [3, 10, 0.1] + [15, 1000, 1]
-    values[10:40, 0], values[150, 1], values[[60, 90], 0] = -999, 1e5, np.nan
-    with pytest.warns(tc.CompletionWarning, match="-999"):
+    values[10:40, 0], values[150, 1], values[[60, 90], 0] = -200, 1e5, np.nan
+    with pytest.warns(tc.CompletionWarning, match="-200"):
         return tc.complete(pd.DataFrame(values, pd.date_range("2024", periods=200), ["temp", "pa", "ozone"]))
 
 
 def test_a_code_does_not_crowd_a_spike_out_of_the_summary(fit: tc.Fit) -> None:
     lines = [line.strip() for line in summary(fit)]
-    assert "(2024-01-11, temp): -999, and in 29 more" in lines and "(2024-05-30, pa): 100000" in lines
+    assert "(2024-01-11, temp): -200, and in 29 more" in lines and "(2024-05-30, pa): 100000" in lines
 
 
 def test_the_plot_marks_fills_and_outliers_on_the_scale_of_the_readings(fit: tc.Fit) -> None:

@@ -40,12 +40,12 @@ def holes_of(values):
 
 
 def test_a_code_is_named_though_nothing_is_filled(capsys):
-    saved({(row, 1): "-9999" for row in (3, 11, 20, 31)})
+    saved({(row, 1): "-7777" for row in (3, 11, 20, 31)})
     assert main(["fill", "in.txt", "-o", "out.txt"]) == 0
     said = "".join(capsys.readouterr())
-    assert "-9999" in said
+    assert "-7777" in said
     assert "--missing" in said
-    with pytest.warns(tc.CompletionWarning, match="-9999"):
+    with pytest.warns(tc.CompletionWarning, match="-7777"):
         tc.fill(pd.read_csv("in.txt"))
 
 

@@ -7,11 +7,11 @@ from tc.core.holdout.folds import split
 from tc.core.kernels.threads import SERIAL
 from tc.impute.low_rank.trains import search_models
 from tc.impute.options import Options, Settings
-from tc.impute.prepared import Prepared
-from tc.impute.structure import Structure
-from tc.impute.structure.sampling import Scattered
-from tc.impute.structure.series import Series
-from tc.impute.structure.variables import Variables
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure import Structure
+from tc.impute.prepare.structure.sampling import Scattered
+from tc.impute.prepare.structure.series import Series
+from tc.impute.prepare.structure.variables import Variables
 
 
 def settings_of(**options):

@@ -43,7 +43,7 @@ def test_an_episode_is_no_error():
     assert len(tc.complete(data).outliers) == 0
 
 
-@pytest.mark.parametrize("code", [-999, 1e20])
+@pytest.mark.parametrize("code", [-200, 7e20])
 def test_an_undeclared_code_is_named_and_does_not_pull_the_fit(clean, code):
     data = DATA.copy()
     data[1, 5:7] = np.where(np.isnan(data[1, 5:7]), np.nan, code)

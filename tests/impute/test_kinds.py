@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tc.impute.kinds import find_kinds
-from tc.impute.kinds.base import Readings
-from tc.impute.structure.hints import Variable
+from tc.impute.prepare.kinds import find_kinds
+from tc.impute.prepare.kinds.base import Readings
+from tc.impute.prepare.structure.hints import Variable
 from tests.helpers.records import drift
 
 RNG = np.random.default_rng(0)

@@ -6,10 +6,9 @@ import pytest
 
 import tc
 from tc.fit import imputation_of
-from tc.impute.ensemble import Ensemble
-from tc.impute.plain.verdict import judge
-from tc.impute.structure.axes import find_periods
-from tc.impute.structure.stretches import at_steps, sample_steps
+from tc.impute.prepare.structure.axes import find_periods
+from tc.impute.prepare.structure.stretches import at_steps, sample_steps
+from tc.impute.stacking.ensemble import Ensemble
 from tests.helpers.dense import low_rank
 from tests.helpers.series import drift, holed, hourly, table_rmse
 
@@ -37,7 +36,7 @@ def test_only_windows_with_holes_are_predicted(monkeypatch):
     data.iloc[3000, 1] = np.nan
     monkeypatch.setattr(Ensemble, "predict", lambda *arguments: calls.append(1) or predict(*arguments))
     assert table_rmse(tc.fill(data), TRUTH, data) < 0.5
-    assert len(calls) in (2, 3)  # and once to check the predictors
+    assert len(calls) in (1, 2)
 
 
 def with_long_gap():
@@ -51,20 +50,6 @@ def with_long_gap():
 def test_a_gap_longer_than_a_window_follows_the_slow_pattern():
     truth, data = with_long_gap()
     assert table_rmse(tc.fill(data), truth, data) < 1.25 * table_rmse(tc.fill(data, **WHOLE), truth, data)
-
-
-def test_a_gap_longer_than_a_window_keeps_its_level_where_plain_answers_take_over(monkeypatch):
-    def all_lost(trial, groups):
-        verdict = judge(trial, groups)
-        many = np.full(len(verdict.groups), 100.0)
-        return verdict._replace(shares=many / 100, counts=many, gains=many, ratios=many)
-
-    _, data = with_long_gap()
-    usual = tc.fill(data)
-    monkeypatch.setattr("tc.impute.fallback.judge", all_lost)
-    changes = (tc.fill(data) - usual).iloc[2600:3800, 0].to_numpy()
-    assert changes.any()
-    assert np.abs(changes.reshape(-1, 120).mean(axis=1)).max() < 0.5  # of a pattern whose amplitude is 4
 
 
 def test_long_exact_data_stays_exact():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tc.impute.relations import find_relations
-from tc.impute.relations.base import Relation
-from tc.impute.relations.projection import enforce
+from tc.impute.prepare.relations import find_relations
+from tc.impute.prepare.relations.base import Relation
+from tc.impute.prepare.relations.projection import enforce
 from tests.helpers.records import drift
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tc
-from tc.impute.sentinels import find_sentinels
+from tc.impute.prepare.sentinels import find_sentinels
 from tests.helpers.dense import cp_array
 
 SHAPE = (6, 50, 24)

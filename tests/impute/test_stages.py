@@ -7,13 +7,15 @@ import pytest
 
 import tc
 from tc.core.driver import Sweep, ignore
-from tc.core.switches import switched_off
-from tc.impute import outliers
-from tc.impute.discovery import find_structure, split_again
+from tc.impute.low_rank.gross_errors import find_gross_errors
 from tc.impute.low_rank.search import search_again
 from tc.impute.low_rank.selection import select_low_rank
+from tc.impute.prepare import outliers
+from tc.impute.prepare.discovery import find_structure
 from tc.impute.progress import Progress
-from tc.impute.stacking import cross_validate, refit
+from tc.impute.stacking.refit import refit
+from tc.impute.stacking.stack import cross_validate
+from tc.impute.validation.splitter import hold_out
 from tests.helpers.dense import error, low_rank
 from tests.helpers.series import rmse, scattered, sensors
 from tests.helpers.stages import prepared, searched, settings_of
@@ -26,9 +28,9 @@ DATA = scattered(TRUTH, 0.2)
 def series():
     """The state after step 6."""
     data, folds, search, settings = searched(DATA)
-    data = find_structure(data, search, settings)
-    folds = split_again(data, folds, search, settings)
-    search = search_again(data, folds.first, search, settings)
+    data = find_structure(data, search.fit, "squared", settings)
+    folds = hold_out(data, settings, folds)
+    search = search_again(data, folds.first, True, search, settings)
     return data, folds, select_low_rank(data, folds, search, settings), settings
 
 
@@ -59,14 +61,14 @@ def test_spikes_are_the_planted_ones(series):
     array, planted = DATA.copy(), np.argwhere(np.isfinite(DATA))[::300]
     array[tuple(planted.T)] += 3000
     data = prepared(array, series[0].layout, [0])
-    np.testing.assert_array_equal(data.obs.indices[outliers.find_spikes(data, series[2], 0, series[3])], planted)
+    np.testing.assert_array_equal(data.obs.indices[outliers.find_spikes(data, 0)], planted)
 
 
 def test_gross_errors_are_the_planted_ones():
     _, array = low_rank((20, 20, 20), 2, 0.5, noise=0.05)
     array[tuple((planted := np.argwhere(np.isfinite(array))[::200]).T)] += 15
     data, folds, search, settings = searched(array)
-    found = outliers.find_gross_errors(data, folds.first, search, 0, settings)
+    found = find_gross_errors(data, folds.first, search, settings)
     np.testing.assert_array_equal(data.obs.indices[found], planted)
 
 
@@ -80,16 +82,11 @@ def test_a_stack_estimates_its_own_error_and_changes_none_of_its_inputs(series):
     data, folds, search, settings = series
     start = copy.deepcopy(search.start.table)
     stack = cross_validate(data, folds, search, settings)
-    assert sum(stack.weights.values()) == pytest.approx(1)
-    assert stack.weights["series_gp"] > stack.weights["low_rank"]
+    assert sum(stack.shares.values()) == pytest.approx(1)
+    assert stack.shares["series_gp"] > stack.shares["low_rank"]
     filled = refit(data, stack, search, settings).values
     assert np.sqrt(np.mean(stack.held.errors**2)) == pytest.approx(rmse(filled, TRUTH, DATA), rel=0.25)
     np.testing.assert_array_equal(search.start.table, start)
-
-
-def test_a_predictor_can_be_switched_off_by_name(series):
-    with switched_off("series_gp", "folded_gp"):
-        assert {"series_gp", "folded_gp"}.isdisjoint(cross_validate(*series).weights)
 
 
 def test_a_checkpoint_scores_a_stopped_model_on_the_held_out_entries():

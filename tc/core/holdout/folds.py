@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,8 @@ class OutOfFold(NamedTuple):
     blocks: np.ndarray  # the block or gap that each was held out with
     scales: np.ndarray | None = None  # the size of error that was expected, if the predictors say
     precisions: np.ndarray | None = None  # the caller's weights
+    importance: np.ndarray | None = None  # how many of the holes each stands for, with a mean of 1
+    repeats: np.ndarray | None = None  # in how many folds each is held out
 
     @property
     def predictions(self) -> np.ndarray:
@@ -72,49 +74,74 @@ class OutOfFold(NamedTuple):
     def weights(self) -> np.ndarray:
         """Each entry's effective weight, as a share of one independent error."""
         weights = np.bincount(self.blocks)[self.blocks] ** -CORRELATED_ERRORS
+        weights = weights if self.repeats is None else weights / self.repeats
         return weights if self.precisions is None else weights * self.precisions
 
     def weighted(self, errors: np.ndarray) -> np.ndarray:
         return _weighted(errors, self.precisions)
 
+    def as_at_holes(self, errors: np.ndarray) -> np.ndarray:
+        """`weighted`, and so that their mean square is that over the holes."""
+        return _weighted(self.weighted(errors), self.importance)
 
-class Folds(NamedTuple):
-    """Disjoint folds. Each is a stretch of `queue`, which lists entries of `obs`."""
 
-    first: Fold  # kept, since every stage uses it
-    obs: Observations
-    queue: np.ndarray
-    blocks: np.ndarray
-    n_folds: int
+class Split(NamedTuple):
+    """What one fold holds out."""
+
+    scored: np.ndarray
+    blocks: np.ndarray  # for each of those, the block or gap that it is held out with
+    unscored: np.ndarray = np.empty(0, np.intp)  # are only hidden, as the readings after a series' new end are
 
     @classmethod
-    def of(cls, obs: Observations, queue: np.ndarray, blocks: np.ndarray, size: int, count: int) -> "Folds":
-        """`count` folds, which each hold out `size` entries."""
-        return cls(fold_of(obs, queue[:size]), obs, queue, blocks, count)
+    def scattered(cls, scored: np.ndarray) -> "Split":
+        return cls(scored, np.arange(len(scored)))
+
+    @classmethod
+    def joined(cls, splits: Sequence["Split"]) -> "Split":
+        """Their blocks stay apart."""
+        scored, blocks, unscored = zip(*splits, strict=True)
+        firsts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in blocks)])
+        return cls(np.hstack(scored), np.hstack([*map(np.add, blocks, firsts)]), np.hstack(unscored))
+
+    def outside(self, other: "Split") -> "Split":
+        """Without what the other hides."""
+        is_kept = ~np.isin(self.scored, np.append(other.scored, other.unscored))
+        return Split(self.scored[is_kept], self.blocks[is_kept], np.setdiff1d(self.unscored, other.scored))
+
+
+class Folds(NamedTuple):
+    first: Fold  # kept, since every stage uses it
+    obs: Observations
+    splits: list[Split]  # of its entries
+
+    @classmethod
+    def of(cls, obs: Observations, splits: list[Split]) -> "Folds":
+        return cls(fold_of(obs, splits[0].scored, splits[0].unscored), obs, splits)
 
     def fold(self, number: int) -> Fold:
-        size = len(self.first.values)
-        return fold_of(self.obs, self.queue[number * size :][:size]) if number else self.first
+        scored, _, unscored = self.splits[number]
+        return fold_of(self.obs, scored, unscored) if number else self.first
 
-    def only(self, mask: np.ndarray) -> "Folds":
-        """The first fold, with these of its held-out entries. It trains on the same ones as before."""
+    def only_first(self, mask: np.ndarray | slice = slice(None)) -> "Folds":
+        """With these of its held-out entries. It trains on the same ones as before."""
         train, indices, values, weights = self.first
         first = Fold(train, indices[mask], values[mask], None if weights is None else weights[mask])
-        return Folds(first, self.obs, self.queue[: len(mask)][mask], self.blocks[: len(mask)][mask], 1)
+        return Folds(first, self.obs, [Split(self.splits[0].scored[mask], self.splits[0].blocks[mask])])
 
-    def out_of_fold(self, errors: np.ndarray | None = None) -> OutOfFold:
-        """`errors` are those of the first few folds, in turn. Without them, all folds have errors of zero."""
-        errors = np.zeros(len(self.first.values) * self.n_folds) if errors is None else errors
-        held = self.queue[: len(errors)]
+    def out_of_fold(self) -> OutOfFold:
+        """The entries of all folds in turn, with errors of zero."""
+        held, blocks, _ = Split.joined(self.splits)
         cells = coordinates_of(self.obs)[:, held].T
-        return OutOfFold(
-            cells, self.obs.values[held], errors, self.blocks[: len(held)], None, _weights_at(self.obs, held)
+        _, at, counts = np.unique(held, return_inverse=True, return_counts=True)
+        entries = OutOfFold(cells, self.obs.values[held], np.zeros(len(held)), blocks)
+        return entries._replace(
+            precisions=_weights_at(self.obs, held), repeats=counts[at] if (counts > 1).any() else None
         )
 
 
-def fold_of(obs: Observations, held: np.ndarray) -> Fold:
+def fold_of(obs: Observations, held: np.ndarray, unscored: np.ndarray | slice = slice(0)) -> Fold:
     keep = np.ones(len(obs), bool)
-    keep[held] = False
+    keep[held] = keep[unscored] = False
     return Fold(subset(obs, keep), coordinates_of(obs)[:, held].T, obs.values[held], _weights_at(obs, held))
 
 
@@ -192,7 +219,7 @@ def _split_distributed(obs: Distributed, rng: np.random.Generator) -> Folds:
     held = obs.collected(*draw)
     train = chosen(obs, lambda part, *draw: ~drawn(part, *draw), *draw)
     queue = rng.permutation(len(held))
-    return Folds(fold_of(held, queue)._replace(train=train), held, queue, np.arange(len(held)), 1)
+    return Folds(fold_of(held, queue)._replace(train=train), held, [Split.scattered(queue)])
 
 
 def _scattered_queue(obs: Observations, size: int, rng: np.random.Generator) -> tuple[np.ndarray, int]:
@@ -225,4 +252,5 @@ def split(
     else:
         queue, count = _scattered_queue(obs, size, rng)
         blocks = np.arange(len(queue))
-    return Folds.of(obs, queue, blocks, size, count)
+    stretches = [slice(k * size, (k + 1) * size) for k in range(count)]
+    return Folds.of(obs, [Split(queue[each], blocks[each]) for each in stretches])

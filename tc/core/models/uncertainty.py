@@ -74,14 +74,17 @@ class Uncertainty:
         return float(inside * max(1, _normal(level) / _normal(reach)))
 
     def interval(
-        self, model: Model, predictions: np.ndarray, indices: np.ndarray, level: float
+        self, model: Model, predictions: np.ndarray, indices: np.ndarray, level: float, scales: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
+        """`scales` take the place of its own."""
         if isinstance(model, CP) and model.link == "logit":  # the quantiles of a zero or a one
             return 1.0 * (predictions >= (1 + level) / 2), 1.0 * (predictions > (1 - level) / 2)
         quantile = self._quantile(level)
         power = model.power if isinstance(model, CP) else 1
         if self.cells.size:
-            half = quantile * self.cells[tuple(indices.T)].astype(float).clip(1e-300) * self.unit
+            scales = self.cells[tuple(indices.T)].astype(float)
+        if scales is not None:
+            half = quantile * scales.clip(1e-300) * self.unit
             return predictions - half, predictions + half
         if self.are_counts:
             tail = max(special.ndtr(-quantile), 1e-15)

@@ -22,12 +22,13 @@ from tc.core.observations.parts import Tally
 from tc.files.arrays import MODEL_HEADER, npz_shapes
 from tc.files.atomic import replacing
 from tc.files.saved.labels import restore_labels, store_labels
-from tc.files.saved.tags import StoredLayout, flatten, restore
+from tc.files.saved.layouts import StoredLayout
+from tc.files.saved.tags import flatten, restore
 from tc.files.source import blamed_on
-from tc.impute.imputation import Imputation
-from tc.impute.parameters import Parameters
-from tc.impute.structure import Structure
-from tc.impute.structure.variables import Variables
+from tc.impute.output.imputation import Imputation
+from tc.impute.output.parameters import Parameters
+from tc.impute.prepare.structure import Structure
+from tc.impute.prepare.structure.variables import Variables
 
 FORMAT_VERSION = 6
 PLAIN = ("method", "rank", "seconds", "holdout_error", "choices", "warnings")
@@ -92,8 +93,10 @@ def model_members(parts: Mapping[str, Any]) -> tuple[dict[str, Any], Members]:
         members |= {f"interval_{name}": getattr(uncertainty, name) for name in INTERVALS}
     if imputation:
         records, arrays = parameter_members(imputation)
-        header |= records
+        of_blend: list[np.ndarray] = []
+        header |= records | {"sparse": flatten(imputation.sparse, of_blend)}
         members |= arrays | _prediction_members(imputation)
+        members |= {f"sparse_{number}": array for number, array in enumerate(of_blend)}
     return header, members
 
 
@@ -168,6 +171,7 @@ def restore_parts(header: Mapping[str, Any], members: Any) -> dict[str, Any]:
             model=model,
             train=_restore_train(members, "auto_", obs.shape),
             values=values if values.size else None,
+            sparse=restore(header.get("sparse"), members, "sparse_"),
             uncertainty=uncertainty,
             scores=members["auto_scores"],
             outliers=members["auto_outliers"],

@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.core.models.uncertainty import Uncertainty
+from tc.files.saved.layouts import StoredLayout
 from tc.files.saved.models import PLAIN
-from tc.files.saved.tags import TAGS, StoredLayout
-from tc.impute.imputation import Imputation
-from tc.impute.parameters import Parameters
-from tc.impute.structure import Structure
-from tc.impute.structure.variables import Variables
+from tc.files.saved.tags import TAGS
+from tc.impute.output.imputation import Imputation
+from tc.impute.output.parameters import Parameters
+from tc.impute.prepare.structure import Structure
+from tc.impute.prepare.structure.variables import Variables
 
 # Classes whose state is as it was, and where they are now.
 _MOVED = {

@@ -49,7 +49,9 @@ def state_of_imputer(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def attributes_of_imputer(state: Mapping[str, Any]) -> dict[str, Any]:
-    attributes = dict(state)
+    # An Imputer of release 0.1 knows no codes.
+    attributes: dict[str, Any] = {"code_limits_": np.array([-np.inf, np.inf])} if "n_features_in_" in state else {}
+    attributes |= state
     if _MODEL not in attributes:
         return old_pickles.attributes_of_imputer(attributes)
     with np.load(io.BytesIO(attributes.pop(_MODEL))) as members:

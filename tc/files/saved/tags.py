@@ -11,34 +11,48 @@ import numpy as np
 from tc.core.holdout.folds import OutOfFold
 from tc.core.kernels.mixture import Mixtures
 from tc.core.kernels.trees import Forest
-from tc.impute.blend import Blend
-from tc.impute.coding import Coding, Part
-from tc.impute.conditions import Condition
-from tc.impute.ensemble import Ensemble, Layer
-from tc.impute.kinds.angle import Angle
-from tc.impute.kinds.bounded import Bounded
-from tc.impute.kinds.category import Category
-from tc.impute.kinds.censored import Censored
-from tc.impute.kinds.many_levels import ManyLevels
-from tc.impute.kinds.one_hot import OneHot
-from tc.impute.kinds.state import State
+from tc.core.models import CP, TT
+from tc.core.observations import Observations, annotated, coordinates_of, side_of
+from tc.files.saved import format_5
+from tc.files.saved.layouts import StoredLayout
 from tc.impute.low_rank.cp_fit import CPSpec
 from tc.impute.low_rank.scaler import Scaler
+from tc.impute.predictors.base import ModelFit
+from tc.impute.predictors.baselines import LocalLine, RegressionFit
+from tc.impute.predictors.effects import EffectsFit
 from tc.impute.predictors.gp import ProcessParameters
 from tc.impute.predictors.gp.encoding import Warp
 from tc.impute.predictors.gp.resize import Covariance
-from tc.impute.predictors.interpolation import InterpolationFit
+from tc.impute.predictors.log_scale import LogFit
 from tc.impute.predictors.mixture import GaussianFit, MixtureFit
 from tc.impute.predictors.patches import PatchesFit
 from tc.impute.predictors.rows import RowModel
+from tc.impute.predictors.seasonal import SeasonalFit
 from tc.impute.predictors.trees import TreesFit
-from tc.impute.relations.base import Relation
-from tc.impute.structure import Structure
-from tc.impute.structure.layout import Layout
-from tc.impute.structure.records import Records
-from tc.impute.structure.sampling import Sampling, Scattered
-from tc.impute.structure.series import Series
-from tc.impute.structure.variables import Channels, Variables
+from tc.impute.predictors.trend import TrendFit
+from tc.impute.prepare.coding import Coding, Part
+from tc.impute.prepare.conditions import Condition
+from tc.impute.prepare.kinds.angle import Angle
+from tc.impute.prepare.kinds.bounded import Bounded
+from tc.impute.prepare.kinds.category import Category
+from tc.impute.prepare.kinds.censored import Censored
+from tc.impute.prepare.kinds.many_levels import ManyLevels
+from tc.impute.prepare.kinds.one_hot import OneHot
+from tc.impute.prepare.kinds.state import State
+from tc.impute.prepare.relations.base import Relation
+from tc.impute.prepare.structure import Structure
+from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.links import Links
+from tc.impute.prepare.structure.log_scale import LogScale
+from tc.impute.prepare.structure.records import Records
+from tc.impute.prepare.structure.sampling import Scattered, SparseSeries
+from tc.impute.prepare.structure.series_table import SeriesRegression
+from tc.impute.prepare.structure.variables import Channels, Variables
+from tc.impute.stacking.blend import Blend
+from tc.impute.stacking.ensemble import Ensemble, Layer
+from tc.impute.stacking.errors import ErrorModel
+from tc.impute.stacking.estimate import SparseBlend
+from tc.impute.stacking.weights import Weights
 
 
 class Tag(NamedTuple):
@@ -55,68 +69,79 @@ def plain(kind: type, *fields: str) -> Tag:
     return Tag(kind, fields, lambda value: {name: getattr(value, name) for name in fields}, kind)
 
 
-class StoredLayout(NamedTuple):
-    """A layout, with the part that it belongs to."""
-
-    shape: tuple[int, ...]
-    ordered: tuple[int, ...]
-    main: tuple[int, ...]
-    periods: tuple[int, ...] = ()
-    are_records: bool = False
-
-    def sampling(self, plausible: np.ndarray | None = None) -> Sampling:
-        layout = Layout(self.shape, self.ordered, self.main, self.periods)
-        if self.are_records:
-            return Records(layout, plausible)
-        return Series(layout) if self.main else Scattered(layout)
-
-
-def _split_ensemble(ensemble: Ensemble) -> dict[str, Any]:
-    structure = ensemble.structure
+def _split_structure(structure: Structure) -> dict[str, Any]:
     sampling = structure.sampling
     layout = structure.layout
     are_records = isinstance(sampling, Records)
     return {
-        "rows": ensemble.rows,
-        "unit": ensemble.unit,
         "variables": structure.variables,
-        "held": ensemble.held,
-        "is_exact": ensemble.is_exact,
-        "layout": layout and StoredLayout(layout.shape, layout.ordered, layout.main, layout.periods, are_records),
-        "layers": ensemble.layers,
-        "profile": ensemble.profile,
-        "origin": ensemble.origin,
-        "channels": structure.channels,
+        "layout": layout and StoredLayout(*layout, are_records),
+        "is_dense": sampling.is_dense,
         "plausible": sampling.plausible if isinstance(sampling, Records) else None,
+        "channels": structure.channels,
+        "long_mode": structure.hints.long_mode,
+        "log_scale": structure.log_scale,
+        "links": structure.links,
     }
 
 
-def _build_ensemble(
-    variables: Variables,
-    layout: StoredLayout | None,
-    channels: Channels | None = None,
-    plausible: np.ndarray | None = None,
-    **others: Any,
-) -> Ensemble:
+def _build_structure(
+    layout: StoredLayout | None, is_dense: bool, plausible: np.ndarray | None, long_mode: int | None, **others: Any
+) -> Structure:
     sampling = layout.sampling(plausible) if layout else Scattered()
-    return Ensemble(structure=Structure(variables, sampling, channels), **others)
+    if layout and not is_dense:
+        sampling = SparseSeries(sampling.layout)
+    return Structure(sampling=sampling, hints=Hints(long_mode=long_mode), **others)
 
 
-_ENSEMBLE = "rows unit variables held is_exact layout layers profile origin channels plausible"
+def _split_entries(obs: Observations) -> dict[str, Any]:
+    return {"indices": coordinates_of(obs).T, "values": obs.values, "shape": obs.shape, "side": [*side_of(obs).items()]}
+
+
+def _build_entries(side: list[tuple[int, np.ndarray]], **others: Any) -> Observations:
+    return annotated(Observations(**others), side=dict(side))
+
+
+_STRUCTURE = "variables layout is_dense plausible channels long_mode log_scale links"
+_FILLER = "rows unit variables held is_exact layout layers profile origin channels plausible"
 
 TAGS: dict[str, Tag] = {
-    "Filler": Tag(Ensemble, _ENSEMBLE.split(), _split_ensemble, _build_ensemble),
-    "Layer": plain(Layer, "fits", "blend"),
-    "Blend": plain(Blend, "overall", "tables", "factors"),
+    "Ensemble": plain(
+        Ensemble, "rows", "unit", "structure", "held", "is_exact", "layers", "blend", "profile", "origin"
+    ),
+    "SparseBlend": plain(SparseBlend, "obs", "structure", "unit", "fits", "blend"),
+    "StackLayer": plain(Layer, "fits", "start"),
+    "StackBlend": plain(Blend, "weights", "errors"),
+    "Weights": plain(Weights, "overall", "table", "columns", "changes", "reach"),
+    "ErrorModel": plain(ErrorModel, "factors", "exponents", "unlinked"),
+    "Entries": Tag(Observations, ("indices", "values", "shape", "side"), _split_entries, _build_entries),
+    "Structure": Tag(Structure, _STRUCTURE.split(), _split_structure, _build_structure),
+    "LogScale": plain(LogScale, "offsets", "limits", "variables"),
+    "Links": plain(Links, "groups"),
+    # Format 5 alone has these three.
+    "Filler": Tag(Ensemble, _FILLER.split(), vars, format_5.ensemble),
+    "Layer": plain(format_5.StoredLayer, "fits", "blend"),
+    "Blend": plain(format_5.StoredBlend, "overall", "tables", "factors"),
     "Variables": plain(Variables, "modes", "shape", "counts", "means", "deviations"),
     "Layout": plain(StoredLayout, "shape", "ordered", "main", "periods", "are_records"),
     "Channels": plain(Channels, "mode", "owners", "plain"),
-    "OutOfFold": plain(OutOfFold, "indices", "values", "errors", "blocks", "scales", "precisions"),
+    "OutOfFold": plain(
+        OutOfFold, "indices", "values", "errors", "blocks", "scales", "precisions", "importance", "repeats"
+    ),
     # The predictors.
+    "ModelFit": plain(ModelFit, "model"),
+    "CP": plain(CP, "weights", "factors", "power", "link"),
+    "TT": plain(TT, "cores"),
+    "LocalLine": plain(LocalLine, "reach"),
+    "TrendFit": plain(TrendFit, "parameters"),
+    "RegressionFit": plain(RegressionFit, "regression", "follows_residuals"),
+    "SeriesRegression": plain(SeriesRegression, "means", "deviations", "gaussian"),
+    "EffectsFit": plain(EffectsFit, "effects", "ridges"),
+    "LogFit": plain(LogFit, "fit"),
     "RowModel": plain(RowModel, "mode", "spec", "factors", "ridge", "noise", "transition", "innovation"),
     "CPSpec": plain(CPSpec, "scaler", "shrinkage", "loss", "nonnegative", "average", "smooth", "rank"),
     "Scaler": plain(Scaler, "power", "steps"),
-    "InterpolationFit": plain(InterpolationFit),
+    "InterpolationFit": plain(SeasonalFit),
     "CarriedProcess": plain(ProcessParameters, "is_folded", "covariance", "mean", "deviation", "warp", "error_factors"),
     "Covariance": plain(Covariance, "axis", "kinds", "learnt", "bins", "variances"),
     "Warp": plain(Warp, "centre", "width"),

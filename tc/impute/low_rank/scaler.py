@@ -7,7 +7,7 @@ import numpy as np
 
 from tc.core.models import CP, normalized
 from tc.core.observations import Observations, coordinates_of, with_values
-from tc.impute.structure.variables import Variables
+from tc.impute.prepare.structure.variables import Variables
 
 
 class Scaler(NamedTuple):

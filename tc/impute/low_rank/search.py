@@ -20,13 +20,11 @@ from tc.core.solvers.cp.rank.validation import PATIENCE
 from tc.core.solvers.tt import FittedTrain
 from tc.core.statistics import are_counts
 from tc.core.switches import is_on
-from tc.impute.assessment import NEARLY_EXACT
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit, scaled_fold
 from tc.impute.low_rank.scaler import Scaler
-from tc.impute.options import POWERS, Settings
-from tc.impute.prepared import Prepared
-from tc.impute.structure.sampling import Scattered
-from tc.impute.structure.variables import WIDE_JUMP, Variables, unit_modes
+from tc.impute.options import NEARLY_EXACT, POWERS, Settings
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.variables import WIDE_JUMP, Variables, unit_modes
 
 OVERDISPERSED = 1.5  # the counts' variance over their mean, from which they are not Poisson
 LARGEST_DISPERSION = 25  # one count's share of that is capped at five standard deviations
@@ -104,11 +102,6 @@ def bound_warnings(search: Search, is_blend: bool, settings: Settings) -> tuple[
     return (bound_warning(fit.rank, settings.max_rank),) if is_held_back else ()
 
 
-def given_modes(data: Prepared, settings: Settings) -> list[int] | None:
-    """The modes that hold variables, if the caller or a table's columns say so."""
-    return (data.hints.variable_modes or None) if settings.options.scale is None else settings.options.scale
-
-
 def scaler_for(data: Prepared, power: int, settings: Settings) -> Scaler:
     """Offsets are left in under a root or with non-negative factors, and where the rank has no room for them."""
     modes = data.variables.modes
@@ -145,7 +138,7 @@ def _search_poisson(data: Prepared, fold: Fold, spec: CPSpec, settings: Settings
 def search_rank(data: Prepared, fold: Fold, settings: Settings) -> Search:
     """The first search. Variables in very different units are already rescaled, which does not change the rank."""
     options = settings.options
-    modes = given_modes(data, settings)
+    modes = data.given_modes(options)
     search = None
     power = POWERS[options.transform or "none"]
     shrinkage = 1.0 if options.shrinkage is None else options.shrinkage
@@ -158,20 +151,20 @@ def search_rank(data: Prepared, fold: Fold, settings: Settings) -> Search:
     return with_exactness(search, fold, settings)
 
 
-def search_again(data: Prepared, fold: Fold, search: Search, settings: Settings) -> Search:
-    """The search with each variable standardized, or its fit without the entries that are now held out."""
+def search_again(data: Prepared, fold: Fold, is_new: bool, search: Search, settings: Settings) -> Search:
+    """The search with each variable standardized, or its fit without the entries of a fold that `is_new`."""
     spec = search.fit.spec
     options = settings.options
     has_plateau = search.has_plateau
     # A narrow table runs out of components before the search can give up, but its residuals show that it would have.
-    if has_plateau and data.is_ordered and options.average is not False:
+    if has_plateau and data.is_ordered and data.is_dense and options.average is not False:
         has_plateau = autocorrelation(data, search.fit, settings) <= AUTOCORRELATED
     if data.variables.modes or spec.scaler.steps:
         spec = spec._replace(scaler=scaler_for(data, spec.scaler.power, settings))
         again = grow(spec, fold, settings, None if has_plateau else START_RANK, is_rough=not has_plateau)
         is_bounded = again.is_bounded if has_plateau else search.is_bounded
         search = again._replace(is_bounded=is_bounded, train=search.train, is_train_clear=search.is_train_clear)
-    elif not isinstance(data.sampling, Scattered) and options.local is not False:  # the folds have changed
+    elif is_new:
         fit = fit_cp(spec, fold.train, search.start, settings, gain=ROUGH)
         search = search._replace(fit=fit, start=fit.factors)
     return with_exactness(search._replace(has_plateau=has_plateau and search.has_plateau), fold, settings)

@@ -18,11 +18,13 @@ from tc.impute.low_rank.search import Search, grow, scaler_for, with_exactness
 from tc.impute.low_rank.spectrum import Signal
 from tc.impute.low_rank.tucker import with_tucker
 from tc.impute.options import POWERS, Settings
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
 
 LEAST_IMPROVEMENT = 0.02  # an average or a root is harder to read than one plain fit, so it must gain this share
 ROOT_RANK = 7  # the highest that fits one vector register with the values: enough to compare roots
 SPARE_RANK = 3  # beyond twice the rank found: priors make room for weaker components than least squares can use
+BLENDED_RANK = 31  # of the last fit beside other predictors. Time goes as its square
+SMALL_DATA = 50_000  # entries, up to which the folds get as much effort as the last fit
 WINDOWS = 4  # of a chain that is scored, which is half as long as a final one
 SHRINKAGES = (4.0, 0.25)  # tried beside 1. The error is too flat in between to tell finer steps apart
 EVEN_NOISE = 0.05  # the variance that weights for the slices would save, below which it is lost in the noise
@@ -36,11 +38,11 @@ class _Trial(NamedTuple):
 
 def _is_one_of_many(data: Prepared, search: Search) -> bool:
     """Whether other predictors will do most of the work, so that less effort on this one costs no accuracy."""
-    return data.layout is not None and not search.has_plateau
+    return data.is_dense and not search.has_plateau
 
 
 def scored_windows(data: Prepared, search: Search) -> int:
-    return WINDOWS // 2 if _is_one_of_many(data, search) else WINDOWS
+    return WINDOWS // 2 if _is_one_of_many(data, search) and len(data.obs) > SMALL_DATA else WINDOWS
 
 
 def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.ndarray:
@@ -57,7 +59,7 @@ def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: S
     """Only small data is scored on more than one fold."""
     fits = []
     errors = []
-    for fold in map(folds.fold, range(min(folds.n_folds, MOST_FOLDS, math.ceil(SAMPLE / len(data.obs))))):
+    for fold in map(folds.fold, range(min(len(folds.splits), MOST_FOLDS, math.ceil(SAMPLE / len(data.obs))))):
         fits.append(fit_cp(spec, fold.train, start, settings, windows=windows))
         errors.append(_errors(fits[-1], data, fold, settings))
     return _Trial(fits[0], np.concatenate(errors))
@@ -100,7 +102,7 @@ def _is_well_specified(search: Search, fold: Fold, settings: Settings) -> bool:
 
 
 def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) -> Search:
-    folds = folds._replace(n_folds=1) if _is_one_of_many(data, search) else folds
+    folds = folds.only_first() if _is_one_of_many(data, search) else folds
     options = settings.options
     start = search.fit
     rival = None
@@ -121,7 +123,9 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     if spec.smooth and not spec.is_sampled:
         return search._replace(fit=_try(spec, start.factors, data, folds, settings).fit, start=start.factors)
     if spec.is_sampled:
-        highest = HIGH_RANK - 1 if data.layout and options.local is not False else settings.max_rank
+        highest = settings.max_rank
+        if data.is_dense and options.local is not False:
+            highest = BLENDED_RANK if len(data.obs) <= SMALL_DATA else HIGH_RANK - 1
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
         spec = spec._replace(rank=min(rank, sampled_rank_limit(settings, spec.scaler)))
         rival = _try(spec, start.factors, data, folds, settings, scored_windows(data, search))

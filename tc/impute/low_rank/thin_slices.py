@@ -67,4 +67,4 @@ def with_thin_slices_determined(search: Search, folds: Folds, obs: Observations,
     inner = Factors.of([factor[mask] for factor, mask in zip(search.start.matrices, is_solved, strict=True)])
     start = extended_from(search.fit.spec.problem(obs, pool), is_solved, inner, search.residual**2)
     is_kept = ~np.any([*map(np.take, was_needed, fold.indices.T)], axis=0)
-    return search._replace(start=start), folds.only(is_kept) if is_kept.any() else folds
+    return search._replace(start=start), folds.only_first(is_kept) if is_kept.any() else folds

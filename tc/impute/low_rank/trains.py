@@ -15,12 +15,11 @@ from tc.core.solvers import tt
 from tc.core.solvers.cp.problem import model_of
 from tc.core.solvers.tt.smoothness import eligible_modes
 from tc.core.switches import is_on
-from tc.impute.assessment import NEARLY_EXACT
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec
 from tc.impute.low_rank.search import AUTOCORRELATED, Search, search_rank
-from tc.impute.options import Settings
-from tc.impute.prepared import Prepared
-from tc.impute.structure.variables import Variables
+from tc.impute.options import NEARLY_EXACT, Settings
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.variables import Variables
 
 LEAST_ORDER = 4  # below it, a train of rank r is a CP model of rank at most r², which the rank search can reach
 CLEAR_LEAD = 3  # averaging has not been seen to cut a CP fit's error by this factor

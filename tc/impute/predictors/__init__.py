@@ -1,22 +1,28 @@
-"""The predictors, in layers. Each layer starts from the blend of those before it.
-
-The first layer holds the models, which need no dense array. The others run only on data that has a layout.
-"""
+"""The predictors, in layers. Each layer starts from the blend of those before it. The first holds the models."""
 
 from tc.impute.predictors.base import Predictor
+from tc.impute.predictors.baselines import LocalLine, OtherSeries
+from tc.impute.predictors.effects import Effects
 from tc.impute.predictors.gp import FoldedProcess, SeriesProcess
-from tc.impute.predictors.interpolation import Interpolation
+from tc.impute.predictors.log_scale import OnLogScale
 from tc.impute.predictors.low_rank import LowRank
 from tc.impute.predictors.mixture import Gaussian, Mixture, WarpedMixture
 from tc.impute.predictors.patches import Patches
+from tc.impute.predictors.seasonal import Seasonal
 from tc.impute.predictors.train import Train
 from tc.impute.predictors.trees import Trees
+from tc.impute.predictors.trend import Trend
+
+INTERPOLATION = LocalLine(1)
+_ON_BOTH_SCALES: list[Predictor] = [Effects(), OtherSeries(), OtherSeries(follows_residuals=True), Trend()]
+BASELINES = [LocalLine(3), LocalLine(12), *_ON_BOTH_SCALES, *map(OnLogScale, [INTERPOLATION, *_ON_BOTH_SCALES])]
 
 PREDICTORS: list[list[Predictor]] = [
     [LowRank(), Train()],
-    [Interpolation()],
+    [INTERPOLATION, Seasonal()],
     [SeriesProcess(), FoldedProcess()],
     [Patches()],
     [Mixture(), WarpedMixture(), Gaussian()],
     [Trees()],
+    BASELINES,
 ]

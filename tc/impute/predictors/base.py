@@ -2,20 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from tc.core.models import Model
 from tc.impute.low_rank.search import Search
 from tc.impute.options import Settings
-from tc.impute.prepared import Prepared
-
-SETTLING_ENTRIES = 20_000  # from which a fold's held-out entries would hardly move what it has learnt
+from tc.impute.prepare.prepared import Prepared
 
 
 class Prediction(NamedTuple):
     values: np.ndarray  # in the units of `data.obs`
     scales: np.ndarray | None = None  # the typical size of each one's error, if the predictor knows it
+    sizes: np.ndarray | None = None  # below 1 where a value is so small for its variable that errors are relative
+
+    def take(self, which: np.ndarray | slice) -> "Prediction":
+        return Prediction(self.values[which], *(each if each is None else each[which] for each in self[1:]))
 
 
 class Errors(NamedTuple):
@@ -30,10 +34,12 @@ class Context(NamedTuple):
 
     settings: Settings
     search: Search
-    weights: Mapping[str, float]  # of the earlier layers; in the last fit, of all predictors
+    weights: Mapping[str, float]  # in the last fit, each predictor's in the blend
     fold: int | None = None  # None in the last fit, which is to all entries
     start: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by the earlier layers' blend
-    first_fits: Mapping[str, "Fitted"] = {}  # each predictor's fit to the first fold, where it may go on from that
+    first_fits: Mapping[
+        str, "Fitted"
+    ] = {}  # each predictor's fit to the first fold, if the data is so large that it may keep that
 
 
 class Fitted(ABC):
@@ -56,8 +62,19 @@ class Fitted(ABC):
         return None
 
 
+@dataclass(frozen=True)
+class ModelFit(Fitted):
+    """A low-rank model, without what its fit needs to go on."""
+
+    model: Model
+
+    def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
+        return Prediction(self.model.predict(cells))
+
+
 class Predictor(Protocol):
     name: str
+    needs_start: bool = True  # the dense array, filled by the earlier layers. Without it, entries of any density do
     is_kept: bool = False  # even if it does not lower the error
     draws_gaps: bool = False  # whether its draws follow a series through a gap. One such predictor is kept
     resumes: bool = False  # whether its last fit goes on from the first fold's, and so need not wait for earlier layers

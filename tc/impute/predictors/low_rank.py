@@ -5,29 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from tc.core.limits import ORDERS
-from tc.core.models.cp import dense
+from tc.core.models.cp import CP, dense
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.impute.low_rank.cp_fit import CPFit, fit_cp, sampled_rank_limit
-from tc.impute.low_rank.selection import scored_windows
+from tc.impute.low_rank.selection import BLENDED_RANK, scored_windows
 from tc.impute.low_rank.thin_slices import toward_average
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
 
 MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 4  # beyond these, an average gains under 1%
 CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 3)  # in a blend: at weight 1, chains over this many entries in all
-BLENDED_RANK = 31  # to which the last fit grows in a blend. Time goes as its square
 
 
 @dataclass(frozen=True)
 class LowRankFit(Fitted):
     fit: CPFit
 
+    @property
+    def model(self) -> CP:
+        return self.fit.model
+
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
-        return Prediction(dense(self.fit.model)[tuple(cells.T)] if data.layout else self.fit.model.predict(cells))
+        return Prediction(dense(self.model)[tuple(cells.T)] if data.is_dense else self.model.predict(cells))
 
 
 class LowRank(Predictor):
     name = "low_rank"
+    needs_start = False
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
         return LowRankFit(
@@ -44,7 +48,7 @@ class LowRank(Predictor):
         if context.fold is not None:
             windows = scored_windows(data, search)
             return fit_cp(spec, data.obs, search.start, context.settings, windows=windows)
-        if data.layout or self.name not in context.weights:
+        if data.is_dense or self.name not in context.weights:
             return self._beside_others(data, context)
         return fit_cp(spec, data.obs, search.start, context.settings, windows=FINAL_WINDOWS, chains=MOST_CHAINS)
 
@@ -58,6 +62,5 @@ class LowRank(Predictor):
         if not chains:
             return fit_cp(spec, data.obs, search.fit.factors, settings, gain=ROUGH)
         rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))
-        return fit_cp(
-            spec._replace(rank=rank), data.obs, search.start, settings, windows=BLENDED_WINDOWS, chains=chains
-        )
+        spec = spec._replace(rank=rank)
+        return fit_cp(spec, data.obs, search.start, settings, windows=BLENDED_WINDOWS, chains=chains)

@@ -12,54 +12,30 @@ from scipy import special, stats
 from tc.core.kernels.mixture import Mixtures
 from tc.impute.predictors.base import Context, Errors, Fitted, Prediction, Predictor
 from tc.impute.predictors.table import at_cells, column_moments, in_units, rows_of, suits_mixtures
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.gaussian import (
+    LEAST_VARIANCE,
+    PRIOR_ROWS,
+    fit_gaussian,
+    gaussian_of,
+    products_of,
+    scatter_of,
+)
 
 MIXTURES, ROUNDS, GAUSSIAN_ROUNDS = 6, 6, 40  # that are averaged; and the most of EM, for those and for one Gaussian
-SETTLED = 1e-3  # the change of a Gaussian's covariance at which EM ends
 FEWEST, MOST = 3, 48  # components. In between, up to the root of the rows over ROOT_DIVISOR
 ROOT_DIVISOR, ROWS_PER_COLUMN = 1.5, 2  # and a component has this many rows for each column
-PRIOR_ROWS, PRIOR_EXPONENT = 0.4, 0.7  # for each column: they have the pooled covariance, over this power of the count
-LEAST_VARIANCE, LEAST_IF_BINARY = 1e-6, 0.1  # an indicator would otherwise keep all rows of another level out
+PRIOR_EXPONENT = 0.7  # a component's prior is the pooled covariance, over this power of the number of components
+LEAST_IF_BINARY = 0.1  # of the variance: an indicator would otherwise keep all rows of another level out
 KNOTS = 6  # of the map to normal scores. With more it follows noise
 QUADRATURE = (0, 2 / 3), (math.sqrt(3), 1 / 6), (-math.sqrt(3), 1 / 6)  # Gauss-Hermite
 BURN_IN, THINNING = 4, 2  # of the chain that draws a Gaussian's parameters
 
 
-def _scatter(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each component's rows, mean, and sum of products about that."""
-    sizes = sums[:, -1, -1] + 1e-2
-    means = sums[:, -1, :-1] / sizes[:, None]
-    return sizes, means, sums[:, :-1, :-1] - sizes[:, None, None] * means[:, :, None] * means[:, None]
-
-
-def _products(rows: np.ndarray) -> np.ndarray:
-    extended = np.column_stack([rows, np.ones(len(rows))])
-    return extended.T @ extended
-
-
-def _gaussian(sums: np.ndarray, floor: np.ndarray) -> tuple[Mixtures, np.ndarray]:
-    """With its covariance, which is shrunk toward none as if by one row for every few columns."""
-    sizes, means, scatter = _scatter(sums)
-    prior = np.eye(len(floor)) * (len(floor) + 2) ** 2 / sizes[0] * PRIOR_ROWS / 2
-    covariance = (scatter + prior) / (sizes[0] + prior[0, 0]) + np.diag(floor)
-    return Mixtures.of(sizes, means, covariance, np.arange(2)), covariance[0]
-
-
-def _fit_gaussian(rows: np.ndarray, start: np.ndarray, rounds: int) -> tuple[Mixtures, np.ndarray]:
-    floor = np.full(rows.shape[1], LEAST_VARIANCE)
-    gaussian, covariance = _gaussian(_products(start)[None], floor)
-    for _ in range(rounds):
-        before = covariance
-        gaussian, covariance = _gaussian(gaussian.sums(rows), floor)
-        if np.abs(covariance - before).max() < SETTLED:
-            break
-    return gaussian, covariance
-
-
 def _fit_mixtures(rows: np.ndarray, start: np.ndarray, floor: np.ndarray, rng: np.random.Generator) -> Mixtures:
     """Each mixture starts from the nearest of some random rows, under random weights of the columns."""
     size, width = rows.shape
-    gaussian, pooled = _fit_gaussian(rows, start, ROUNDS)
+    gaussian, pooled = fit_gaussian(rows, start, ROUNDS)
     most = np.clip(min(math.sqrt(size) / ROOT_DIVISOR, size / width / ROWS_PER_COLUMN), FEWEST, MOST)
     counts = np.geomspace(FEWEST, most, MIXTURES).round().astype(int)
     filled = gaussian.moments(rows)[0]
@@ -68,13 +44,13 @@ def _fit_mixtures(rows: np.ndarray, start: np.ndarray, floor: np.ndarray, rng: n
         weighted = filled * np.sqrt(rng.exponential(size=width))
         centres = weighted[rng.choice(size, count, replace=size < count)]
         nearest = ((centres**2).sum(axis=1) - 2 * weighted @ centres.T).argmin(axis=1)
-        products += [_products(filled[nearest == k]) for k in range(count)]
+        products += [products_of(filled[nearest == k]) for k in range(count)]
     weight = PRIOR_ROWS * (width + 2)
     edges = np.append(0, np.cumsum(counts))
     prior = weight * pooled / counts.repeat(counts)[:, None, None] ** PRIOR_EXPONENT
 
     def maximize(sums: np.ndarray) -> Mixtures:
-        sizes, means, scatter = _scatter(sums)
+        sizes, means, scatter = scatter_of(sums)
         return Mixtures.of(
             sizes + 0.5, means, (scatter + prior) / (sizes + weight)[:, None, None] + np.diag(floor), edges
         )
@@ -151,9 +127,9 @@ def posterior_means(
     rows = fit.mapped(rows)
     asked = fit.mapped(asked)
     for step in itertools.count(1 - BURN_IN):
-        sums = _products(gaussian.drawn(rows, rng))[None]
-        sizes, means, _ = _scatter(sums)
-        scale = _gaussian(sums, np.full(rows.shape[1], LEAST_VARIANCE))[1] * sizes[0]
+        sums = products_of(gaussian.drawn(rows, rng))[None]
+        sizes, means, _ = scatter_of(sums)
+        scale = gaussian_of(sums)[1] * sizes[0]
         covariance = np.atleast_2d(stats.invwishart.rvs(sizes[0] + len(scale), scale, random_state=rng))
         means += np.linalg.cholesky(covariance / sizes[0]) @ rng.standard_normal(len(scale))
         gaussian = Mixtures.of(sizes, means, covariance[None], np.arange(2))
@@ -182,7 +158,7 @@ class Gaussian(Predictor):
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
         maps, rows, start, _ = self._start(data, context)
-        return GaussianFit(MixtureFit(maps, _fit_gaussian(rows, start, GAUSSIAN_ROUNDS)[0]), rows_of(data, data.series))
+        return GaussianFit(MixtureFit(maps, fit_gaussian(rows, start, GAUSSIAN_ROUNDS)[0]), rows_of(data, data.series))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from tc.core.kernels.patches import CHUNK, SIDE, add_product
 from tc.core.solvers.conjugate_gradients import conjugate_gradients
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp.basis import LONGEST_LEARNT, mode_product
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
 
 STEPS = 12, 48  # of conjugate gradients, with no cell missing and with all: these precisions vary widely
 REDUCTION = 1e-4

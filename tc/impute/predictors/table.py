@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tc.impute.prepared import Prepared
-from tc.impute.structure.records import Records
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.records import Records
 
 MOST_COLUMNS = 128  # of a mixture, in which a row takes time as their cube
 LEVEL_GAP = 2.0  # between the two values of an indicator, however rare one is: that of a standardized fair coin

@@ -6,21 +6,27 @@ import numpy as np
 
 from tc.core.driver import reported
 from tc.core.holdout.folds import split
+from tc.core.models import TT
 from tc.core.solvers import tt
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
 
 
 @dataclass(frozen=True)
 class TrainFit(Fitted):
     fit: tt.FittedTrain
 
+    @property
+    def model(self) -> TT:
+        return self.fit.train
+
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
-        return Prediction(self.fit.train.predict(cells))
+        return Prediction(self.model.predict(cells))
 
 
 class Train(Predictor):
     name = "train"
+    needs_start = False
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return context.search.train is not None

@@ -7,8 +7,8 @@ import numpy as np
 from tc.core.kernels.trees import Forest
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.table import in_units, rows_of
-from tc.impute.prepared import Prepared
-from tc.impute.structure.records import Records
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.records import Records
 
 TREES, FOLD_TREES = 48, 24  # a fold's forest only has to show how good it is
 LEAST_SPLIT, MOST_LEAVES = 4, 1000  # rows in a node that is split; more in long data, so that a tree stays this small

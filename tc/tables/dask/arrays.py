@@ -12,7 +12,7 @@ import xarray as xr
 
 from tc.core.errors import argument
 from tc.core.observations import Observations, other_modes
-from tc.impute.structure.stretches import typical_blocks
+from tc.impute.prepare.structure.stretches import typical_blocks
 from tc.tables import blocks
 from tc.tables.adapters import unpack
 from tc.tables.adapters.arrays import patched

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tc.core.observations import Observations
-from tc.impute.structure.stretches import typical_blocks
+from tc.impute.prepare.structure.stretches import typical_blocks
 from tc.tables import blocks
 from tc.tables.adapters import unpack
 from tc.tables.blocks import Span, spans

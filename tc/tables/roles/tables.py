@@ -10,7 +10,7 @@ import pandas as pd
 
 from tc.core.errors import Where, argument, listed, warn
 from tc.core.limits import ALL_ORDERS, ORDERS
-from tc.impute.structure.hints import Schema, Variable
+from tc.impute.prepare.structure.hints import Schema, Variable
 from tc.tables.grid import Grid, Holes, Note
 from tc.tables.labels import Labels, unused
 from tc.tables.long import labelled, mode_of

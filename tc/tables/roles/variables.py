@@ -10,7 +10,7 @@ import pandas as pd
 
 from tc.core.errors import argument, listed
 from tc.core.limits import ORDERS, check_dense
-from tc.impute.structure.hints import Schema, Variable
+from tc.impute.prepare.structure.hints import Schema, Variable
 from tc.tables.grid import Grid, Holes, doubles, index_of
 from tc.tables.labels import Labels, unused
 from tc.tables.options import ReadOptions

@@ -55,6 +55,12 @@ class TestTwoWorkers:
         assert relative_error(there.model, here.model) < 1e-9
         np.testing.assert_allclose(there.history, here.history, rtol=1e-9)
 
+    def test_a_conventional_code_is_a_hole(self):
+        coded = TABLE.assign(y=TABLE.y.mask(TABLE.index % 50 == 0, -999.9))
+        with pytest.warns(tc.CompletionWarning, match="120 cells hold -999.9"):
+            fit = tc.complete(parted(coded), average=False, transform="none")
+        assert relative_error(fit.model, TRUTH) < 0.02
+
     @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
     def test_a_power_law_is_recovered(self):
         case = {"sample": "power_law", "exponent": 1.0, "shape": [500, 400, 200], "rank": 2, "m": 30_000, "noise": 0.1}

@@ -66,7 +66,7 @@ def test_a_pickled_fit_keeps_its_labels_and_fills_later_data():
     pd.testing.assert_frame_equal(*(tc.fill(data[:9], model=each, categories=True) for each in (again, fit)))
 
 
-@pytest.mark.parametrize("name", sorted(set(TAGS) - {"Filler"}))
+@pytest.mark.parametrize("name", sorted(set(TAGS) - {"Filler", "Entries", "Structure"}))
 def test_a_tag_stores_every_field_of_its_class(name):
     kind = TAGS[name].kind
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else kind._fields

@@ -9,12 +9,12 @@ from scipy import ndimage
 
 import tc
 from tc.core.kernels.patches import CHUNK, add_product
-from tc.impute import stacking
 from tc.impute.predictors import PREDICTORS, patches
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp import FoldedProcess, SeriesProcess
 from tc.impute.predictors.patches import Patches
-from tc.impute.structure.layout import Layout, interpolated
+from tc.impute.prepare.structure.layout import Layout, interpolated
+from tc.impute.stacking import stack as stacking
 from tests.helpers.dense import error
 from tests.helpers.series import rmse, scattered, sensors
 from tests.helpers.stages import prepared, settings_of

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tc.impute.structure.axes import find_layout
-from tc.impute.structure.layout import interpolated
+from tc.impute.prepare.structure.axes import find_layout
+from tc.impute.prepare.structure.layout import interpolated
 from tests.helpers.dense import low_rank
 from tests.helpers.series import drift, scattered, sensors
 

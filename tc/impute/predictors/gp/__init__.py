@@ -5,7 +5,6 @@ Each round of learning conditions the data and a draw from the prior. The draw s
 entries reveal, and dividing by that makes a longer step than EM's.
 """
 
-import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -15,15 +14,15 @@ import numpy as np
 from scipy import fft
 
 from tc.core.statistics import PRIOR_ERRORS, group_factors, product_of
-from tc.impute.predictors.base import SETTLING_ENTRIES, Context, Errors, Fitted, Prediction, Predictor
+from tc.impute.predictors.base import Context, Errors, Fitted, Prediction, Predictor
 from tc.impute.predictors.gp.basis import LONGEST_LEARNT, Basis, BasisKind, kind_of
 from tc.impute.predictors.gp.encoding import Encoding, Warp, series_moments
 from tc.impute.predictors.gp.process import Learner, Process
 from tc.impute.predictors.gp.resize import Covariance
 from tc.impute.predictors.table import suits_mixtures
-from tc.impute.prepared import DEPTHS, SHARES, Prepared
+from tc.impute.prepare.prepared import DEPTHS, SHARES, Prepared
 
-ROUNDS, FINAL_ROUNDS = 5, 1  # the most of learning: from a fresh start, and when the held-out entries are added
+ROUNDS = 5  # the most of learning
 STEPS_PER_DEPTH, MOST_STEPS = 4, 100  # of conjugate gradients on other data: longer gaps need more
 SIMULATION_STEPS = 30  # the most of conjugate gradients, for one draw of the errors
 FAR = 2  # standard deviations, beyond which a change of level is not left to the process
@@ -51,9 +50,8 @@ def _errors(factors: list[np.ndarray], data: Prepared) -> np.ndarray:
 def _conditioned(
     encoding: Encoding, data: Prepared, array: np.ndarray, errors: np.ndarray, cells: np.ndarray
 ) -> Prediction:
-    scales = (errors * encoding.deviation).take(data.axes.positions(cells)) * data.variables.deviations[
-        data.variables.at(cells)
-    ]
+    scales = (errors * encoding.deviation).take(data.axes.positions(cells))
+    scales *= data.variables.deviations[data.variables.at(cells)]
     return Prediction(data.values_at(encoding.decode(array, data.series), cells), scales)
 
 
@@ -133,7 +131,8 @@ class ProcessParameters(Fitted):
         if not self.is_folded:  # a series that has moved far from its old level takes its new one
             moved = (start - mean).mean(self.covariance.axis, keepdims=True)
             mean = mean + moved - moved.clip(-FAR * self.deviation, FAR * self.deviation)
-        array, holes = (encoding := encoding._replace(mean=mean)).encode(data.series, start)
+        encoding = encoding._replace(mean=mean)
+        array, holes = encoding.encode(data.series, start)
         errors = _errors(self.error_factors, data)
         padded = np.full(encoding.shape, np.inf, np.float32)
         encoding.unpadded(padded, data.series)[...] = np.maximum(errors, np.finfo(np.float32).eps)
@@ -150,17 +149,12 @@ class GaussianProcess(Predictor):
     def design(self, data: Prepared) -> tuple[Encoding, Basis]: ...
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
-        """The last fit goes on from the first fold's, and keeps the sizes of error that were calibrated there."""
+        """On large data the last fit keeps the first fold's process, and the sizes of error that were found there."""
         encoding, basis = self.design(data)
         before = context.first_fits.get(self.name)
         array, holes = encoding.encode(data.series, context.start)
-        if isinstance(before, ProcessFit) and len(data.obs) > SETTLING_ENTRIES:
-            if context.fold is not None:  # its start is further off than the last fit's, which is a fold's fill
-                before.process.condition(array[None], holes)
-            return ProcessFit(encoding, before.process, array, before.error_factors)
         if isinstance(before, ProcessFit):
-            filled, _ = (process := copy.deepcopy(before.process)).learn(array, holes, FINAL_ROUNDS, rng)
-            return ProcessFit(encoding, process, filled, before.error_factors)
+            return ProcessFit(encoding, before.process, array, before.error_factors)
         filled, errors = (process := Learner(basis, array)).learn(array, holes, ROUNDS, rng)
         groupings, sizes = _error_groupings(data)
         missing = np.isnan(data.series)

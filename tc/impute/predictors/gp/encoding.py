@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tc.core.statistics import TINY, extremes, quantiles
-from tc.impute.prepared import Prepared
+from tc.impute.prepare.prepared import Prepared
 
 MOST_MAGNIFIED = 8  # undoing the warp magnifies errors, but no more than this at a variable's extreme
 LEAST_DEVIATION = 0.1  # of the typical series', added so that a nearly constant series is not blown up

@@ -1,0 +1,83 @@
+"""The one model of a blend's errors: the size that the predictors expect, times a factor for each of a cell's groups.
+
+It also grows as a power of the distance to the nearest reading, and so goes on growing past the longest held-out gap.
+Where that distance is a large part of all readings, few gaps as long can have been tested. That doubt widens it too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tc.core.holdout.folds import OutOfFold
+from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors
+from tc.impute.stacking.candidates import Candidates
+from tc.impute.validation.patterns import SIDES, UNLINKED
+
+DOUBT = 5  # the most by which it widens persistent errors, as a share
+SLOPE_PRIOR = 10  # the squared log depths, at which a variable's own exponent counts as much as that of all
+
+
+def _groupings(cells: Candidates) -> dict[str, tuple[np.ndarray, int]]:
+    by_name = {name: (groups, size) for groups, (name, size) in zip(cells.groups, cells.groupings.items(), strict=True)}
+    return {"side": (cells.sides, len(SIDES))} | by_name
+
+
+def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np.ndarray:
+    """For each variable, the slope of log error against log depth. It is shrunk toward that of all."""
+    size = len(cells.owners)
+    at = cells.variables
+    counts = np.bincount(at, weights, size) + TINY
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        return values - (np.bincount(at, weights * values, size) / counts)[at]
+
+    depths = centred(np.log(cells.depths))
+    typical = (np.bincount(at, weights * ratios, size) / counts)[at]
+    products = np.bincount(at, weights * depths * centred(np.log(ratios + typical / 10)), size)
+    squares = np.bincount(at, weights * depths**2, size)
+    usual = products.sum() / (squares.sum() + SLOPE_PRIOR)
+    return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), 0, 1)
+
+
+def _persistence(errors: np.ndarray, blocks: np.ndarray, cells: Candidates) -> np.ndarray:
+    """For each variable, the correlation of the errors within a gap. At 0, one long gap shows their size well."""
+    sizes = np.bincount(blocks)[blocks]
+    others = (np.bincount(blocks, errors)[blocks] - errors) / np.maximum(sizes - 1, 1)
+    products, squares = (
+        np.bincount(cells.variables, errors * each * (sizes > 1), len(cells.owners)) for each in (others, errors)
+    )
+    return np.clip(products / (squares + TINY), 0, 1)
+
+
+class ErrorModel(NamedTuple):
+    factors: dict[str, np.ndarray]  # by grouping
+    exponents: np.ndarray | None = None  # (2, variables): of the depth, and of the doubt
+    unlinked: float = 1.0  # the error of a mean, which has nothing to do with that of a fit
+
+    @classmethod
+    def learnt(cls, held: Candidates, errors: np.ndarray, entries: OutOfFold) -> "ErrorModel":
+        is_linked = held.sides != UNLINKED
+        if is_linked.any() and not is_linked.all():
+            linked = cls.learnt(held.take(is_linked), errors[is_linked], entries.take(is_linked))
+            return linked._replace(unlinked=float(np.abs(errors[~is_linked]).mean()))
+        ratios = np.abs(errors) / (held.scales * held.sizes) + 1e-100
+        weights = entries.weights
+        exponents = np.array([_exponents(ratios, weights, held), _persistence(errors, entries.blocks, held)])
+        ratios /= held.depths ** exponents[0, held.variables]
+        groupings = _groupings(held)
+        groups, sizes = zip(*groupings.values(), strict=True)
+        return cls(
+            dict(zip(groupings, group_factors(ratios, weights, groups, sizes, PRIOR_ERRORS), strict=True)), exponents
+        )
+
+    def scales(self, cells: Candidates) -> np.ndarray:
+        scales = cells.scales * cells.sizes
+        if self.exponents is not None and self.exponents.any():
+            of_depth, of_doubt = self.exponents[:, cells.variables]
+            scales *= np.exp(
+                of_depth * np.log(cells.depths) + of_doubt * np.log1p(DOUBT * cells.extents / (1 + cells.extents))
+            )
+        groupings = _groupings(cells)
+        for name, factors in self.factors.items():
+            scales *= factors[groupings[name][0]]
+        return np.where(groupings["side"][0] == UNLINKED, self.unlinked, scales)

@@ -1,0 +1,107 @@
+"""The stack's predictors, fitted to all entries."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tc.core.holdout.folds import OutOfFold
+from tc.core.observations import as_array
+from tc.core.observations.parts import Distributed
+from tc.core.statistics import PRIOR_ERRORS, SAMPLE
+from tc.impute.low_rank.search import Search
+from tc.impute.options import Settings
+from tc.impute.predictors.base import Context, ModelFit
+from tc.impute.predictors.low_rank import LowRank, LowRankFit
+from tc.impute.predictors.rows import RowModel
+from tc.impute.predictors.train import Train, TrainFit
+from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.layout import interpolated
+from tc.impute.prepare.structure.sampling import Scattered
+from tc.impute.stacking.candidates import Candidates
+from tc.impute.stacking.ensemble import Ensemble, Layer, typical_scales
+from tc.impute.stacking.estimate import Estimate, SparseBlend
+from tc.impute.stacking.run import Run
+from tc.impute.stacking.stack import Stack
+from tc.impute.validation.patterns import PATTERNS
+
+
+def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> Estimate:
+    """A blend of dense data then predicts every hole. One of sparse data waits until it is asked."""
+    if stack.own is None:
+        run = Run.at(data.with_sampling(Scattered()), stack.held.indices[:0])
+    elif data.is_dense and settings.options.local is not False:
+        run = Run.at(data, data.holes)
+    else:
+        data = data if settings.options.local is not False else data.with_sampling(Scattered())
+        run = Run.at(data, settings.stream("holes").integers(data.obs.shape, size=(SAMPLE, data.obs.order)))
+    context = Context(settings, search, stack.shares, first_fits=stack.fits if stack.fill.size else {})
+    early = [predictor for layer in stack.layers for predictor in layer if predictor.resumes and stack.fill.size]
+    begin = settings.helpers(data.obs).start
+    # Holes beside held-out entries were filled without those, so the fill is moved to meet them.
+    start = stack.fill + interpolated(data.series - stack.fill) if early else stack.fill
+    begun = {each.name: begin(partial(run.outcome, each, context._replace(start=start))) for each in early}
+    for layer, weights in zip(stack.layers, stack.starts, strict=True):
+        run = run.extended(layer, weights, context, begun)
+    estimate = Estimate(
+        data,
+        run.low_rank,
+        stack.held,
+        search.is_exact and stack.own is None,
+        fold_model=search.fit.model,
+        informed_modes=run.low_rank.spec.smooth,
+        ensemble=_ensemble(stack, run, search, settings),
+    )
+    if stack.own is None:
+        train = run.fits.get(Train.name)
+        if search.train and isinstance(train, TrainFit):
+            smooth = tuple(train.fit.smooth)
+            return replace(estimate, train=train.fit.train, fold_model=search.train.train, informed_modes=smooth)
+        return estimate
+
+    candidates = run.candidates()
+    estimate = replace(estimate, held=_with_importance(stack.held, stack.own.candidates, candidates), is_blend=True)
+    if not data.is_dense:
+        fits = run.fits | {
+            name: ModelFit(fit.model) for name, fit in run.fits.items() if isinstance(fit, LowRankFit | TrainFit)
+        }
+        return replace(estimate, sparse=SparseBlend(data.obs, data.structure, data.unit, fits, stack.own.blend))
+    share = stack.shares[LowRank.name]  # at an entry, the other predictors give the entry itself
+    values = as_array(data.obs, data.obs.values - share * run.low_rank.residuals(data.obs, settings.pool))
+    scales = np.broadcast_to(typical_scales(stack.held, data.variables), values.shape).copy()
+    holes = tuple(data.holes.T)
+    values[holes], scales[holes], _ = stack.own.blend.predict(run.cells, candidates)
+    return replace(estimate, values=values * data.unit, scales=scales)
+
+
+def _with_importance(held: OutOfFold, candidates: Candidates, holes: Candidates) -> OutOfFold:
+    """Each held-out cell stands for the holes of its variable and pattern. A few more lie as the held-out cells do."""
+    keys = [each.owners[each.variables] * PATTERNS + each.patterns for each in (candidates, holes)]
+    counts, of_holes = (np.bincount(each, minlength=len(holes.owners) * PATTERNS)[keys[0]] for each in keys)
+    importance = of_holes / counts + PRIOR_ERRORS / len(counts)
+    return held._replace(importance=importance / importance.mean())
+
+
+def _ensemble(stack: Stack, run: Run, search: Search, settings: Settings) -> Ensemble | None:
+    """From the fits to all entries. None if no mode can change its length, or if a train predicts."""
+    data = run.data
+    mode = data.free_mode
+    if mode is None or Train.name in run.fits or isinstance(data.obs, Distributed):
+        return None
+    rows = RowModel.of(run.low_rank, data.obs, mode)
+    structure = replace(data.structure, hints=Hints(), links=None)
+    if stack.for_other_data is None:
+        if mode in rows.spec.scaler.modes:
+            return None
+        return Ensemble(rows, data.unit, structure, stack.held, search.is_exact)
+    layers = []
+    for layer, weights in zip(stack.layers[1:], stack.starts[1:], strict=True):
+        layers.append(
+            Layer({each.name: each.parameters(run.fits[each.name], data.along(mode)) for each in layer}, weights)
+        )
+    if settings.options.robust is not False:
+        structure = replace(structure, sampling=data.sampling.with_outlier_test(data.obs, data.variables))
+    blend, held, _ = stack.for_other_data
+    profile = data.profile if data.is_dense else np.empty(0)
+    return Ensemble(rows, data.unit, structure, held, False, tuple(layers), blend, profile)

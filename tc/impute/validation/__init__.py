@@ -1,0 +1,1 @@
+"""The entries that are held out, and the pattern of holes that each imitates."""
