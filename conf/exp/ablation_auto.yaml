@@ -1,7 +1,7 @@
 # @package _global_
 # The cases of `real` and the studies of `dirty`, and the paper's two problems.
 defaults: [real, dirty, _self_]
-about: auto with one part switched off at a time. without=annealing runs one part, and only=entries one study.
+about: auto with one part left out at a time. without=annealing runs one part, and only=entries one study.
 kind: ablation
 figure: ablation
 methods: [auto]
@@ -14,7 +14,7 @@ recovery: {n: 200, least: 2000, most: 64000, steps: 6, trials: 7, speed_at: [500
 gross_shares: [0, 0.02]
 
 parts:
-  seed: nothing, but another seed
+  seed: "control: another seed"
   gauss_newton: Gauss-Newton steps
   ridge: the vanishing ridge
   constant_start: the mean as a start
@@ -35,14 +35,14 @@ parts:
   outliers: spikes and gross errors
   gap_folds: folds that copy the gaps
   roots: root transforms
-  ridge_choice: the choice of the ridge
   averaging: averaging
   smoothness: smooth factors
   noise_weights: noise weights
-  interpolation: seasonal interpolation
+  seasonal: seasonal interpolation
   series_gp: the series process
   folded_gp: the folded process
   patches: patches
   group_weights: weights by group
-  plain_answers: plain answers
+  trend: the local linear trend
+  baselines: baselines
   bounds: bounds

@@ -133,7 +133,7 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
             break
         data = data.without(outliers)
 
-    # 6. Choose the low-rank fit: its root transform, its ridge, and whether to average.
+    # 6. Choose the low-rank fit: its root transform, and whether to average.
     search = select_low_rank(data, folds, search, settings)
     if search.is_exact:
         data = of_exact_data(data, settings.options.scale or search.fit.spec.scaler.modes)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tc
-from tc.core.switches import switched_off
+from experiments.benchmarks.ablation import parts
 from tc.fit import imputation_of
 from tests.helpers.dense import cp_array, error, every_cell, low_rank
 
@@ -60,7 +60,7 @@ def test_a_very_sparse_tensor_needs_its_start(part, m):
     positive = tc.CP(np.ones(2), list(np.random.default_rng(0).random((3, 1000, 2))))
     truth = positive if part == "constant_start" else tc.synthetic.correlated((1000,) * 3, 4, seed=0)
     obs, cells = tc.synthetic.observe(truth, m, seed=0), np.random.default_rng(1).integers(1000, size=(500, 3))
-    with switched_off(part):
+    with parts.without(part):
         without = tc.complete(obs, truth.rank, tol=1e-7)
     assert error(tc.complete(obs, truth.rank, tol=1e-7).predict(cells), truth.predict(cells)) < 1e-5
     assert error(without.predict(cells), truth.predict(cells)) > 0.1

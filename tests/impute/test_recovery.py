@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import tc
+from experiments.benchmarks.ablation import parts
 from experiments.benchmarks.skewed.problems import planted
 from tc.core.models.multilinear import tucker_parameters
-from tc.core.switches import switched_off
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(slices along|No second start):tc.CompletionWarning")
 
@@ -109,7 +109,7 @@ def test_a_tucker_fit_is_saved_and_gives_intervals(tmp_path):
 
 
 def test_neither_a_tucker_model_nor_a_block_is_tried_on_a_uniform_sample_of_components():
-    with switched_off() as asked:
+    with parts.without() as asked:
         tc.complete(problem_of(TUCKER | {"tucker": False}).obs)
     assert "splitting" in asked
     assert not asked & {"tucker", "denser_block", "replacement"}
@@ -145,7 +145,7 @@ def test_a_fit_that_is_stuck_on_fibres_says_so(recwarn):
     stuck = 0
     for seed in range(6):
         problem = problem_of(FIBRES | {"m": 9000}, seed)
-        with switched_off("replacement"):
+        with parts.without("replacement"):
             fit = tc.complete(problem.obs, average=False, transform="none")
         stuck += error(fit, problem) > 0.1
         assert error(fit, problem) < 3 * fit.holdout_error + 1e-6 or fit.warnings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tc
-from tc.core.switches import switched_off
+from experiments.benchmarks.ablation import parts
 from tc.fit import imputation_of
 from tc.synthetic import observe
 from tests.helpers.dense import error
@@ -55,7 +55,7 @@ def test_a_fit_that_is_stopped_keeps_its_train(order):
 def test_series_of_order_4_get_no_train_and_the_same_fill_from_two_threads():
     truth = sensors(count=5, days=112).reshape(5, 16, 7, 24)
     data = scattered(truth, 0.2)
-    with switched_off() as asked:
+    with parts.without() as asked:
         one = tc.complete(data, n_threads=1).fill()
     assert "train" in asked  # it was searched for
     fit = tc.complete(data, n_threads=2)

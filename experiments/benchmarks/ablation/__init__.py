@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments.benchmarks import dirty
 from experiments.benchmarks.ablation import trials as fits
+from experiments.benchmarks.ablation.parts import OPTIONS, STAND_INS
 from experiments.benchmarks.real.sets import SETS
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list, warm_up
@@ -20,7 +21,8 @@ TENSORS = ("correlated", "uncorrelated")
 
 
 def _parts(settings: Settings) -> list[str]:
-    return [one_of("without", part, settings["parts"]) for part in as_list(settings["without"] or [*settings["parts"]])]
+    known = [part for part in settings["parts"] if part in (fits.CONTROL, *STAND_INS, *OPTIONS)]
+    return [one_of("without", part, known) for part in as_list(settings["without"] or [*settings["parts"]])]
 
 
 def _jobs(settings: Settings) -> Iterator[tuple[str, Job]]:

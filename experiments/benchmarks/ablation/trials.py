@@ -1,4 +1,4 @@
-"""One fit of `auto` with one part switched off. Times are the processor's, since trials run side by side."""
+"""One fit of `auto` with one part left out. Times are the processor's, since trials run side by side."""
 
 import math
 import time
@@ -9,13 +9,13 @@ import numpy as np
 
 import tc
 from experiments.benchmarks import dirty
+from experiments.benchmarks.ablation.parts import OPTIONS, without
 from experiments.benchmarks.real.holes import hide
 from experiments.benchmarks.real.imputers import moments
 from experiments.benchmarks.real.sets import SETS
 from experiments.runner.jobs import Row
 from experiments.runner.problems import complete_quietly, make_problem, warm_up
 from tc.core.models import relative_error
-from tc.core.switches import switched_off
 
 CONTROL = "seed"  # switches off nothing, and shows what chance alone changes
 REPEATS = 3  # of a fit that takes milliseconds, of which the quickest counts
@@ -31,11 +31,12 @@ def _warm_up() -> None:
 
 def _fit(row: Row, data: Any, seed: int, **options: Any) -> tc.Fit:
     _warm_up()
-    with switched_off(row["without"]) as asked:
+    options = OPTIONS.get(row["without"], {}) | options
+    with without(row["without"]) as used:
         began = time.process_time()
         fit = complete_quietly(data, seed=seed + 1000 * (row["without"] == CONTROL), n_threads=1, **options)
     row.update(seconds=time.process_time() - began, iterations=fit.iterations, stop_reason=fit.stop_reason)
-    row.update(m=len(fit.observations), parts_used=" ".join(sorted({*row.get("parts_used", "").split(), *asked})))
+    row.update(m=len(fit.observations), parts_used=" ".join(sorted({*row.get("parts_used", "").split(), *used})))
     return fit
 
 

@@ -14,7 +14,7 @@ from tc.impute.stacking.blend import Blend
 from tc.impute.stacking.ensemble import Ensemble, Layer
 from tc.impute.stacking.errors import ErrorModel
 from tc.impute.stacking.weights import Weights
-from tc.impute.validation.patterns import PATTERNS, SHAPE
+from tc.impute.validation.patterns import ALONE, PATTERNS, SHAPE
 
 
 class StoredBlend(NamedTuple):
@@ -31,7 +31,7 @@ class StoredBlend(NamedTuple):
         table = tables.pop("variable")
         columns = np.zeros(PATTERNS, int)
         if not sampling.has_independent_rows:  # a variable has a second row, for steps that all series lack
-            columns = np.unravel_index(np.arange(PATTERNS), SHAPE)[2]
+            columns = np.unravel_index(np.arange(PATTERNS), SHAPE)[2] // ALONE
         if isinstance(sampling, Scattered):  # its holes counted as one step deeper
             tables["depth"] = tables["depth"][1:]
             factors["depth"] = factors["depth"][1:]

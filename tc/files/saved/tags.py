@@ -81,6 +81,7 @@ def _split_structure(structure: Structure) -> dict[str, Any]:
         "channels": structure.channels,
         "long_mode": structure.hints.long_mode,
         "log_scale": structure.log_scale,
+        "partners": structure.partners,
         "links": structure.links,
     }
 
@@ -102,7 +103,7 @@ def _build_entries(side: list[tuple[int, np.ndarray]], **others: Any) -> Observa
     return annotated(Observations(**others), side=dict(side))
 
 
-_STRUCTURE = "variables layout is_dense plausible channels long_mode log_scale links"
+_STRUCTURE = "variables layout is_dense plausible channels long_mode log_scale partners links"
 _FILLER = "rows unit variables held is_exact layout layers profile origin channels plausible"
 
 TAGS: dict[str, Tag] = {

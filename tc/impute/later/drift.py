@@ -37,13 +37,12 @@ def _windows(ensemble: Ensemble, data: Prepared) -> list[Prepared]:
     starts = np.unique(np.minimum(np.arange(0, len(counts), length), len(counts) - length))
     totals = np.append(0, np.cumsum(counts))
     entries = totals[starts + length] - totals[starts]
-    usable = np.flatnonzero((2 * entries >= entries.max()) & (entries >= LEAST_READINGS))
-    chosen = np.unique(starts[[usable[entries[usable].argmin()], usable[-1]]]).tolist() if len(usable) else []
+    usable = np.flatnonzero(2 * entries >= entries.max())
+    chosen = np.unique(starts[[usable[entries[usable].argmin()], usable[-1]]]).tolist()
     array = as_array(data.obs)
-    return [
-        cut_out(ensemble, array, start - (start - ensemble.origin) % ensemble.period, start + length)
-        for start in chosen
-    ]
+    spans = [(start + (ensemble.origin - start) % ensemble.period, start + length) for start in chosen]
+    windows = [cut_out(ensemble, array, start, stop) for start, stop in spans if start < stop]
+    return [window for window in windows if len(window.obs) >= LEAST_READINGS]
 
 
 def _run(ensemble: Ensemble, window: Prepared, folds: Folds, number: int, settings: Settings) -> Run:

@@ -19,7 +19,6 @@ from tc.core.solvers.cp.rank.search import RankSearch
 from tc.core.solvers.cp.rank.validation import PATIENCE
 from tc.core.solvers.tt import FittedTrain
 from tc.core.statistics import are_counts
-from tc.core.switches import is_on
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit, scaled_fold
 from tc.impute.low_rank.scaler import Scaler
 from tc.impute.options import NEARLY_EXACT, POWERS, Settings
@@ -143,7 +142,7 @@ def search_rank(data: Prepared, fold: Fold, settings: Settings) -> Search:
     power = POWERS[options.transform or "none"]
     shrinkage = 1.0 if options.shrinkage is None else options.shrinkage
     spec = CPSpec(Scaler(power), shrinkage, options.loss or "squared", options.nonnegative)
-    if options.loss is None and has_zero_counts(data) and is_on("poisson"):
+    if options.loss is None and has_zero_counts(data):
         search = _search_poisson(data, fold, spec, settings)
     if search is None:
         scaler = Scaler.fit(data.obs, unit_modes(data.obs, jump=WIDE_JUMP) if modes is None else modes, power, False)

@@ -1,18 +1,17 @@
-"""The stage that chooses the low-rank fit by its held-out errors: a Tucker model, a root, the ridge, and averaging."""
+"""The stage that chooses the low-rank fit by its held-out errors: a Tucker model, a root, and averaging."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.holdout.comparison import improves, improves_typically, inflated, lowers
+from tc.core.holdout.comparison import improves_typically, inflated, lowers
 from tc.core.holdout.folds import MOST_FOLDS, Fold, Folds
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.observations.parts import in_memory
 from tc.core.solvers.cp.gibbs import noise_unevenness, smooth_modes
 from tc.core.solvers.cp.rank.validation import HIGH_RANK
 from tc.core.statistics import SAMPLE
-from tc.core.switches import is_on
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, sampled_rank_limit
 from tc.impute.low_rank.search import Search, grow, scaler_for, with_exactness
 from tc.impute.low_rank.spectrum import Signal
@@ -26,7 +25,6 @@ SPARE_RANK = 3  # beyond twice the rank found: priors make room for weaker compo
 BLENDED_RANK = 31  # of the last fit beside other predictors. Time goes as its square
 SMALL_DATA = 50_000  # entries, up to which the folds get as much effort as the last fit
 WINDOWS = 4  # of a chain that is scored, which is half as long as a final one
-SHRINKAGES = (4.0, 0.25)  # tried beside 1. The error is too flat in between to tell finer steps apart
 EVEN_NOISE = 0.05  # the variance that weights for the slices would save, below which it is lost in the noise
 NEARING_EXACT = 10  # if an average cuts the typical error this much, the search gave up too soon
 
@@ -84,16 +82,6 @@ def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings)
     return best.fit
 
 
-def _best_ridge(data: Prepared, folds: Folds, search: Search, settings: Settings) -> _Trial:
-    best = _try(search.fit.spec, search.start, data, folds, settings)
-    has_choice = settings.options.shrinkage is None and not search.fit.spec.is_tucker
-    for shrinkage in SHRINKAGES if has_choice and is_on("ridge_choice") else ():
-        other = _try(search.fit.spec._replace(shrinkage=shrinkage), best.fit.factors, data, folds, settings)
-        if improves(other.errors, best.errors, gain=0):
-            return other
-    return best
-
-
 def _is_well_specified(search: Search, fold: Fold, settings: Settings) -> bool:
     """Whether the rank is clear and the noise even. Then neither spare components nor other priors can gain."""
     if settings.options.is_sampled or not (search.has_plateau and Signal.of(search, fold, settings).has_gap):
@@ -108,18 +96,12 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     rival = None
     values = in_memory(data.obs).values
     # Among mostly zeros, a root would only pull every prediction down.
-    if (
-        options.transform is None
-        and values.min() >= 0
-        and np.count_nonzero(values) > len(values) / 2
-        and is_on("roots")
-    ):
+    if options.transform is None and values.min() >= 0 and np.count_nonzero(values) > len(values) / 2:
         start = _best_root(data, folds, search, settings)
     smooth = smooth_modes(start.factors, folds.first.train) if options.smooth is None else tuple(options.smooth)
-    smooth = smooth if smooth and is_on("smoothness") else ()
     if start is search.fit and not smooth and _is_well_specified(search, folds.first, settings):
         return search
-    spec = start.spec._replace(average=options.average is not False and is_on("averaging"), smooth=smooth)
+    spec = start.spec._replace(average=options.average is not False, smooth=smooth)
     if spec.smooth and not spec.is_sampled:
         return search._replace(fit=_try(spec, start.factors, data, folds, settings).fit, start=start.factors)
     if spec.is_sampled:
@@ -134,7 +116,7 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     elif spec.scaler.power != search.fit.spec.scaler.power:
         start = grow(spec, folds.first, settings).fit
         rival = _try(spec, start.factors, data, folds, settings)
-    plain = _best_ridge(data, folds, search, settings)
+    plain = _try(search.fit.spec, search.start, data, folds, settings)
     if rival and improves_typically(rival.errors, plain.errors, LEAST_IMPROVEMENT):
         return search._replace(fit=rival.fit, start=start.factors)
     return search._replace(fit=plain.fit, start=plain.fit.factors)

@@ -14,7 +14,6 @@ from tc.core.observations.parts import Distributed
 from tc.core.solvers import tt
 from tc.core.solvers.cp.problem import model_of
 from tc.core.solvers.tt.smoothness import eligible_modes
-from tc.core.switches import is_on
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec
 from tc.impute.low_rank.search import AUTOCORRELATED, Search, search_rank
 from tc.impute.options import NEARLY_EXACT, Settings
@@ -38,7 +37,7 @@ def _allows_train(data: Prepared, fold: Fold, settings: Settings) -> bool:
     )
     is_possible = data.obs.order >= LEAST_ORDER and len(fold.values) > 0 and not isinstance(data.obs, Distributed)
     is_possible &= not data.channels and not data.hints.is_shuffled  # a train cannot fill other rows
-    return is_possible and not asks_for_cp and options.transform in (None, "none") and is_on("train")
+    return is_possible and not asks_for_cp and options.transform in (None, "none")
 
 
 def _search_train(fold: Fold, settings: Settings, to_beat: float = math.inf) -> tt.FittedTrain:

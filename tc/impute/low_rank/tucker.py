@@ -8,7 +8,6 @@ from tc.core.holdout.folds import Fold
 from tc.core.models.multilinear import tucker_parameters
 from tc.core.observations import side_of, weights_of
 from tc.core.solvers.tucker import can_fit
-from tc.core.switches import is_on
 from tc.impute.low_rank.cp_fit import fit_cp, rank_limit
 from tc.impute.low_rank.search import Search, with_exactness
 from tc.impute.low_rank.spectrum import Signal
@@ -38,7 +37,7 @@ def with_tucker(search: Search, fold: Fold, settings: Settings) -> Search:
         return search
     parameters = tucker_parameters(obs.shape, ranks)
     rival_parameters = cp_parameters(obs.shape, search.start.rank)
-    if parameters >= rival_parameters or not is_on("tucker"):
+    if parameters >= rival_parameters:
         return search
 
     fit = fit_cp(spec._replace(ranks=ranks), obs, search.start, settings)

@@ -8,7 +8,6 @@ import numpy as np
 from tc.core.observations import Observations, coordinates_of
 from tc.core.observations.coordinates import group_numbers
 from tc.core.statistics import PRIOR_ENTRIES, extremes
-from tc.core.switches import is_on
 from tc.impute.options import Options
 from tc.impute.prepare.coding import Coding
 from tc.impute.prepare.structure.layout import Layout
@@ -24,7 +23,7 @@ def find_bounds(estimate: Estimate, options: Options, coding: Coding | None, ear
     variables = estimate.data.variables
     if options.bounds is None and earlier is not None:
         bounds = earlier.copy()
-    elif options.bounds is None and not estimate.is_exact and is_on("bounds"):
+    elif options.bounds is None and not estimate.is_exact:
         bounds = natural_bounds(estimate.data.given, variables)
     else:
         low, high = options.bounds if isinstance(options.bounds, tuple) else (None, None)

@@ -14,7 +14,6 @@ from tc.core.observations import Observations, as_array, density, slice_counts
 from tc.core.observations.parts import Distributed
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.statistics import PRIOR_ENTRIES, extremes
-from tc.core.switches import is_on
 from tc.impute.options import Settings
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure import Structure
@@ -25,6 +24,7 @@ from tc.impute.prepare.structure.log_scale import LogScale
 from tc.impute.prepare.structure.records import Records
 from tc.impute.prepare.structure.sampling import Sampling, Scattered, SparseSeries
 from tc.impute.prepare.structure.series import Series
+from tc.impute.prepare.structure.series_table import MOST_REGRESSORS
 from tc.impute.prepare.structure.variables import Variables, unit_modes
 
 MAX_POSITION = 2**62  # of a cell in the table of series
@@ -61,7 +61,9 @@ def find_structure(data: Prepared, fit: FirstFit, loss: str, settings: Settings)
     if settings.options.local is False:
         return data
     log_scale = LogScale.of(data.obs, data.variables, data.among_plain(np.ones(len(data.obs), bool)))
-    return replace(data, structure=replace(data.structure, log_scale=log_scale))
+    has_partners = data.is_dense and data.is_ordered and data.axes.main[0] == data.free_mode
+    partners = data.table.partners() if has_partners and 2 < data.table.width <= MOST_REGRESSORS else None
+    return replace(data, structure=replace(data.structure, log_scale=log_scale, partners=partners))
 
 
 def _variables(data: Prepared, fit: FirstFit, loss: str, settings: Settings) -> Variables:
@@ -70,7 +72,7 @@ def _variables(data: Prepared, fit: FirstFit, loss: str, settings: Settings) -> 
         modes = unit_modes(data.obs, fit.residuals(data.obs, settings.pool))
     if data.hints.is_shuffled:
         modes = [mode for mode in modes if mode != 0]
-    variables = Variables.of(data.obs, modes if modes and is_on("variables") else [])
+    variables = Variables.of(data.obs, modes)
     channels = data.channels
     if channels and variables.modes == [channels.mode]:  # a rare level must not outweigh the others
         largest = extremes(variables.deviations, channels.owners, len(channels.owners))[1]

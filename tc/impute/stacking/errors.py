@@ -11,7 +11,7 @@ import numpy as np
 from tc.core.holdout.folds import OutOfFold
 from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors
 from tc.impute.stacking.candidates import Candidates
-from tc.impute.validation.patterns import SIDES, UNLINKED
+from tc.impute.validation.patterns import SHAPE, SIDES, UNLINKED
 
 DOUBT = 5  # the most by which it widens persistent errors, as a share
 SLOPE_PRIOR = 10  # the squared log depths, at which a variable's own exponent counts as much as that of all
@@ -19,7 +19,8 @@ SLOPE_PRIOR = 10  # the squared log depths, at which a variable's own exponent c
 
 def _groupings(cells: Candidates) -> dict[str, tuple[np.ndarray, int]]:
     by_name = {name: (groups, size) for groups, (name, size) in zip(cells.groups, cells.groupings.items(), strict=True)}
-    return {"side": (cells.sides, len(SIDES))} | by_name
+    company = cells.patterns // SHAPE[3] % SHAPE[2]
+    return {"side": (cells.sides, len(SIDES)), "company": (company, SHAPE[2])} | by_name
 
 
 def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np.ndarray:

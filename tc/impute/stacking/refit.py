@@ -61,7 +61,10 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
         return estimate
 
     candidates = run.candidates()
-    estimate = replace(estimate, held=_with_importance(stack.held, stack.own.candidates, candidates), is_blend=True)
+    importance = _importance(stack.own.candidates, candidates)
+    ensemble = estimate.ensemble
+    ensemble = ensemble and replace(ensemble, held=ensemble.held._replace(importance=importance))
+    estimate = replace(estimate, held=stack.held._replace(importance=importance), ensemble=ensemble, is_blend=True)
     if not data.is_dense:
         fits = run.fits | {
             name: ModelFit(fit.model) for name, fit in run.fits.items() if isinstance(fit, LowRankFit | TrainFit)
@@ -75,12 +78,12 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
     return replace(estimate, values=values * data.unit, scales=scales)
 
 
-def _with_importance(held: OutOfFold, candidates: Candidates, holes: Candidates) -> OutOfFold:
+def _importance(held: Candidates, holes: Candidates) -> np.ndarray:
     """Each held-out cell stands for the holes of its variable and pattern. A few more lie as the held-out cells do."""
-    keys = [each.owners[each.variables] * PATTERNS + each.patterns for each in (candidates, holes)]
+    keys = [each.owners[each.variables] * PATTERNS + each.patterns for each in (held, holes)]
     counts, of_holes = (np.bincount(each, minlength=len(holes.owners) * PATTERNS)[keys[0]] for each in keys)
     importance = of_holes / counts + PRIOR_ERRORS / len(counts)
-    return held._replace(importance=importance / importance.mean())
+    return importance / importance.mean()
 
 
 def _ensemble(stack: Stack, run: Run, search: Search, settings: Settings) -> Ensemble | None:

@@ -14,8 +14,10 @@ from tc.impute.prepare.prepared import SHARES, Prepared
 # Between readings; past the end of a series; in an empty series; in an empty slice; or linked by no chain of entries.
 INSIDE, PAST_END, EMPTY_SERIES, EMPTY_SLICE, UNLINKED = SIDES = range(5)
 DEPTH_CLASSES = (2, 4, 10, 33, 129)  # steps to the nearest reading, at which they begin
-# A side; a class of depth; whether its step or row has no other reading; and whether its value is small.
-SHAPE = (len(SIDES), len(DEPTH_CLASSES) + 1, 2, 2)
+# What else is observed at its step or in its row.
+WITH_PARTNER, WITHOUT_PARTNER, ALONE = COMPANY = range(3)
+# A side; a class of depth; the company; and whether its value is small.
+SHAPE = (len(SIDES), len(DEPTH_CLASSES) + 1, len(COMPANY), 2)
 PATTERNS = math.prod(SHAPE)
 
 
@@ -26,6 +28,7 @@ class Placement(NamedTuple):
     depths: np.ndarray  # steps to the nearest reading of the series, or 1 if there is no order
     shares: np.ndarray  # the class of how much else is observed at that step or in that row. At 0, nothing is
     classes: np.ndarray  # of depth. Among records, of how much the row lacks
+    lacks_partner: np.ndarray | bool = False
 
     @classmethod
     def of(cls, data: Prepared, cells: np.ndarray) -> "Placement":
@@ -40,7 +43,8 @@ class Placement(NamedTuple):
         return placement
 
     def patterns(self, is_small: np.ndarray) -> np.ndarray:
-        return ((self.sides.astype(np.intp) * SHAPE[1] + self.classes) * 2 + (self.shares == 0)) * 2 + is_small
+        company = np.where(self.shares == 0, ALONE, self.lacks_partner)
+        return ((self.sides.astype(np.intp) * SHAPE[1] + self.classes) * SHAPE[2] + company) * SHAPE[3] + is_small
 
 
 def _in_series(data: Prepared, cells: np.ndarray) -> Placement:
@@ -51,8 +55,11 @@ def _in_series(data: Prepared, cells: np.ndarray) -> Placement:
     empty = np.flatnonzero(sides == EMPTY_SERIES)
     sides[empty[_in_empty_slice(data, cells[empty], data.axes.others)]] = EMPTY_SLICE
     depths = np.minimum(back, on).clip(1)
-    shares = (table.step_counts > 0).view(np.int8)[positions % table.length]
-    return Placement(sides, depths, shares, bins_of(depths, DEPTH_CLASSES))
+    series, steps = np.divmod(positions, table.length)
+    shares = (table.step_counts > 0).view(np.int8)[steps]
+    partners = data.structure.partners
+    lacks_partner = partners is not None and np.isnan(data.series.take(partners[series] * table.length + steps))
+    return Placement(sides, depths, shares, bins_of(depths, DEPTH_CLASSES), lacks_partner)
 
 
 def _in_records(data: Prepared, cells: np.ndarray) -> Placement:
@@ -78,5 +85,5 @@ def _scattered(data: Prepared, cells: np.ndarray) -> Placement:
 def likeness() -> np.ndarray:
     """(patterns, patterns): how much the errors in one pattern say about those in another."""
     parts = np.unravel_index(np.arange(PATTERNS), SHAPE)
-    sides, depths, alone, small = (np.abs(np.subtract.outer(part, part)) for part in parts)
-    return 0.03 ** np.sign(sides) * 0.3**depths * 0.1**alone * 0.03**small
+    sides, depths, company, small = (np.abs(np.subtract.outer(part, part)) for part in parts)
+    return 0.03 ** np.sign(sides) * 0.3 ** (depths + company) * 0.03**small

@@ -10,7 +10,6 @@ from scipy.linalg import lapack
 
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.solvers.conjugate_gradients import Operator
-from tc.core.switches import is_on
 
 CORRELATED = 0.4  # the cosine between two columns from which the level gains more than it costs
 MOST_COST = 3000  # of its Cholesky factorization, over entries times rank: about that of the steps that it saves
@@ -29,8 +28,6 @@ def with_coarse_level(fine: Operator, factors: Factors, diagonal: np.ndarray, sh
     grams = (basis.T @ factors.table)[:, :rank].reshape(order, rank, rank)
     squares = grams.diagonal(0, 1, 2) + 1e-100
     if np.count_nonzero(grams**2 > CORRELATED**2 * squares[:, :, None] * squares[:, None]) <= order * rank:
-        return fine
-    if not is_on("coarse_preconditioner"):
         return fine
 
     is_other = (modes != modes[:, None, None]) & (modes != modes[:, None])

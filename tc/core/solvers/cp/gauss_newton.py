@@ -14,7 +14,6 @@ from tc.core.solvers.cp.als import learn, penalty, sweep
 from tc.core.solvers.cp.coarse import with_coarse_level
 from tc.core.solvers.cp.priors.normal import LEAST_ENTRY, Normal
 from tc.core.solvers.cp.problem import Problem
-from tc.core.switches import is_on
 
 ROUGH, SETTLED = 0.03, 1e-3  # the gain a step at which a fit stops, if it is only a start and if it is an answer
 ROUNDING = 1e-15  # a relative residual that no step can lower
@@ -125,7 +124,7 @@ def descend(problem: Problem, start: Factors, gain: float, goal: float, to_beat:
 
     A fit that is well below the residual `to_beat` stops sooner. Returns the factors and their error under the loss.
     """
-    is_als_enough = bool(to_beat and start.rank == 1) or not is_on("gauss_newton")  # one component has no swamp
+    is_als_enough = bool(to_beat and start.rank == 1)  # one component has no swamp
     for step in itertools.islice(steps(problem, start, goal, is_als_enough), 1 + MOST_STEPS):
         problem.report(step.factors, step.error)
         lead = math.log(max(to_beat / (problem.relative(step.error) + ROUNDING), 1))

@@ -15,7 +15,6 @@ from tc.core.solvers.cp.priors.normal import Likelihood, Prior, update
 from tc.core.solvers.cp.problem import Problem, balance, columns_of, joined
 from tc.core.solvers.cp.sweepers import sweeper_for
 from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors, product_of
-from tc.core.switches import is_on
 
 WINDOW = 6  # sweeps in which components keep their identity, so that their mean stands for the tensors' mean
 RELAXATION = 1.8  # more would move faster still, but successive draws would be too alike in size
@@ -92,7 +91,7 @@ def _noise_weights(problem: Problem, squares: np.ndarray, shares: np.ndarray) ->
     columns = [coordinates_of(problem.obs)[mode].astype(np.intp) for mode in modes]
     sizes = [problem.shape[mode] for mode in modes]
     noise = group_factors(squares, shares, columns, sizes, PRIOR_ERRORS)
-    of_slices = [(each / each.mean()) ** (-NOISE_EXPONENT * is_on("noise_weights")) for each in noise]
+    of_slices = [(each / each.mean()) ** -NOISE_EXPONENT for each in noise]
     weights = product_of(of_slices, columns)
     of_slices.insert(longest, np.full(problem.shape[longest], 1 / weights.mean()))
     return of_slices, weights / weights.mean()

@@ -4,7 +4,6 @@ import numpy as np
 
 from tc.core.observations import coordinates_of, subset
 from tc.core.solvers.cp.problem import Problem
-from tc.core.switches import is_on
 
 ZEROS_KEPT = 4  # for each non-zero entry. As in a case-control study, that adds about a quarter to the variance
 
@@ -13,8 +12,6 @@ def thinned(problem: Problem, rng: np.random.Generator, least_zeros: int = 0) ->
     """Counts, or zeros and ones, with fewer zeros if that halves them. Any other problem is returned as it is."""
     obs = problem.obs
     if problem.loss.is_symmetric or not 0 < 2 * (1 + ZEROS_KEPT) * np.count_nonzero(obs.values) < len(obs):
-        return problem
-    if not is_on("thinning"):
         return problem
     # A zero says most where the rate is high, so it is kept in proportion to its slices' shares of events.
     events = obs.values > 0

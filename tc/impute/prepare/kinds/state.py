@@ -84,11 +84,7 @@ def _least_errors(kind: Kind, values: np.ndarray, others: np.ndarray, trials: li
     for scored, _, unscored in trials:
         cells, hidden = (np.add.outer(length * np.arange(width), steps).ravel() for steps in (scored, unscored))
         rest = table.without(np.append(cells, hidden))
-        regression = rest.regression
-        answers = (
-            rest.local_line(cells, 1),
-            regression.predict(rest, cells),
-            regression.predict_with_residuals(rest, cells),
-        )
+        answers = [each(rest, cells) for each in (rest.regression.predict, rest.regression.predict_with_residuals)]
+        answers.append(rest.local_line(cells, 1))
         errors.append([(kind.invert(each.reshape(width, -1).T) - values[scored]).ravel() ** 2 for each in answers])
     return min(np.hstack(errors), key=np.sum)

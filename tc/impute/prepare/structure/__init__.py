@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from tc.impute.prepare.structure.hints import Hints
 from tc.impute.prepare.structure.layout import Layout
 from tc.impute.prepare.structure.links import Links
@@ -17,6 +19,7 @@ class Structure:
     channels: Channels | None = None
     hints: Hints = field(default_factory=Hints)
     log_scale: LogScale | None = None  # if any variable spans orders of magnitude
+    partners: np.ndarray | None = None  # for each series, the one that says most about it
     links: Links | None = None  # if the entries fall into unlinked blocks
 
     @property

@@ -60,6 +60,17 @@ class SeriesTable:
         """The least-squares line through so many readings on each side. With one, that is linear interpolation."""
         return local_lines(self.values, self.readings, self.length, cells, reach)
 
+    def partners(self) -> np.ndarray:
+        """For each series, the other one that correlates with it most."""
+        examples = sample_of(self.rows.T, max(EXAMPLE_CELLS // self.width, EXAMPLES_A_SERIES * self.width))
+        is_known = 1.0 * ~np.isnan(examples)
+        examples = np.nan_to_num(examples)
+        counts = is_known @ is_known.T + 1
+        sums = examples @ is_known.T
+        variances = examples**2 @ is_known.T - sums**2 / counts + 1e-12
+        squares = (examples @ examples.T - sums * sums.T / counts) ** 2 / (variances * variances.T)
+        return np.argmax(squares - 4 / counts - 2 * np.eye(self.width), axis=1)  # less what chance gives
+
     @cached_property
     def regression(self) -> "SeriesRegression":
         _, means, deviations = moments(self.values, self.readings // self.length, self.width)
@@ -86,9 +97,9 @@ class SeriesRegression(NamedTuple):
 
     def predict_with_residuals(self, table: SeriesTable, cells: np.ndarray) -> np.ndarray:
         """The other series are interpolated where they have holes, and so are the series' own residuals."""
-        filled = table.local_line(np.arange(table.width * table.length), 1).reshape(table.width, -1).T
+        filled = table.local_line(np.arange(table.width * table.length), 1).reshape(table.width, -1)
         precision = self.gaussian.precisions[0]
-        centred = (filled - self.means) / self.deviations - self.gaussian.means
-        residuals = (centred @ precision * (self.deviations / (precision.diagonal() + TINY))).T
+        centred = (filled.T - self.means) / self.deviations - self.gaussian.means
+        residuals = (precision @ centred.T) * (self.deviations / (precision.diagonal() + TINY))[:, None]
         of_readings = SeriesTable(table.readings, residuals.take(table.readings), table.width, table.length)
-        return filled.T.take(cells) - residuals.take(cells) + of_readings.local_line(cells, 1)
+        return filled.take(cells) - residuals.take(cells) + of_readings.local_line(cells, 1)

@@ -12,7 +12,6 @@ from tc.core.solvers.cp.priors.empirical import Empirical
 from tc.core.solvers.cp.priors.hierarchical import Hierarchical
 from tc.core.solvers.cp.priors.normal import Likelihood, Normal, Prior
 from tc.core.solvers.cp.priors.regression import Regression
-from tc.core.switches import is_on
 
 
 class Ridge(NamedTuple):
@@ -68,7 +67,7 @@ class Priors(NamedTuple):
             intercept = np.empty((obs.shape[mode], 0))
             prior = Empirical(regression or Regression(intercept, slice_counts(obs, mode) > 0), is_smooth)
         else:
-            prior = Ridge(self.shrinkage * is_on("ridge"), obs.shape, mean_square)
+            prior = Ridge(self.shrinkage, obs.shape, mean_square)
         if loss.is_positive or mode in self.nonnegative:
             return NonNegative(prior, loss.barrier if self.has_barrier and not self.is_hierarchical else 0.0)
         return prior

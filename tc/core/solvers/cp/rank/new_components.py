@@ -23,7 +23,6 @@ from tc.core.solvers.conjugate_gradients import Operator
 from tc.core.solvers.cp.problem import Problem, columns_of, joined, model_of
 from tc.core.solvers.spectral import off_diagonal_gram, shared_fibres, top_eigenvectors
 from tc.core.statistics import TINY
-from tc.core.switches import is_on
 
 EXPONENTS = (0.5, 1.0, 0.25)  # the powers of the values in successive attempts at a first component
 STARTS = 8  # fill one vector register, so they cost about as much as one
@@ -83,7 +82,7 @@ def constant_start(problem: Problem) -> Iterator[Factors]:
     mean, square = (total / weight for total in totals)
     level = problem.loss.constant(mean)
     departure = mean - problem.loss.mean(np.zeros(1))[0]
-    if departure**2 * problem.count > SIGNIFICANT**2 * (square - mean**2) and is_on("constant_start"):
+    if departure**2 * problem.count > SIGNIFICANT**2 * (square - mean**2):
         constant = Factors.of([np.full((n, 1), abs(level) ** (1 / len(problem.shape))) for n in problem.shape])
         constant[0][:] *= np.sign(level)
         yield constant
@@ -153,27 +152,41 @@ def _belief_propagation(part: Problem, start: Factors) -> Iterator[Factors]:
             yield start.with_table(_unit(beliefs, start).clip(-BOUND, BOUND))
 
 
+def from_random_starts(problem: Problem, parts: Parts[Problem], rng: np.random.Generator) -> Iterator[Factors]:
+    shape = problem.shape
+    return _power_method(parts, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), ROUNDS)
+
+
+def from_spectra(problem: Problem, parts: Parts[Problem], rng: np.random.Generator) -> Iterator[Factors]:
+    """With few entries only one mode's spectrum may be right, so each candidate holds on to a different mode."""
+    shape = problem.shape
+    longest = longest_mode(shape)
+    tops = [np.zeros(n) if k == longest else _leading_vector(problem, parts, k, rng) for k, n in enumerate(shape)]
+    start = joined(*[np.concatenate(tops)] * len(shape), shape=shape)
+    return _power_method(parts, start, SPECTRAL_ROUNDS, 2 * np.eye(len(shape), start.table.shape[1]).repeat(shape, 0))
+
+
+def belief_runs(count: int) -> int:
+    """That so many entries can afford."""
+    return min(int(BELIEF_BUDGET / (BELIEF_ROUNDS * count)), MOST_BELIEF_RUNS)
+
+
 def _searches(
     problem: Problem, parts: Parts[Problem], is_unexplained: bool, rng: np.random.Generator
 ) -> Iterator[Iterator[Factors]]:
     """Each search yields its candidates as they improve. Once most is explained, a spectrum shows what is left."""
-    shape, longest = problem.shape, longest_mode(problem.shape)
+    shape = problem.shape
     if problem.nonnegative:  # no positive vector is orthogonal to the one sought, so any start will do
         yield _power_method(parts, joined(rng.exponential(size=sum(shape)), shape=shape), POSITIVE_ROUNDS, low=0)
         return
     per_fibre = problem.count * max(shape) / math.prod(shape)
-    if per_fibre > RANDOM_STARTS_FROM or not is_on("spectral_start"):
-        yield _power_method(parts, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape), ROUNDS)
-    if per_fibre <= RANDOM_STARTS_SUFFICE and is_on("spectral_start"):
-        tops = [np.zeros(n) if k == longest else _leading_vector(problem, parts, k, rng) for k, n in enumerate(shape)]
-        # With few entries only one mode's spectrum may be right, so each candidate holds on to a different mode.
-        start = joined(*[np.concatenate(tops)] * len(shape), shape=shape)
-        yield _power_method(
-            parts, start, SPECTRAL_ROUNDS, 2 * np.eye(len(shape), start.table.shape[1]).repeat(shape, 0)
-        )
+    if per_fibre > RANDOM_STARTS_FROM:
+        yield from_random_starts(problem, parts, rng)
+    if per_fibre <= RANDOM_STARTS_SUFFICE:
+        yield from_spectra(problem, parts, rng)
     is_promising = is_unexplained and problem.is_scarce and BELIEFS_FROM < per_fibre <= RANDOM_STARTS_SUFFICE
-    if is_promising and isinstance(parts, Whole) and is_on("belief_propagation"):
-        for _ in range(min(int(BELIEF_BUDGET / (BELIEF_ROUNDS * problem.count)), MOST_BELIEF_RUNS)):
+    if is_promising and isinstance(parts, Whole):
+        for _ in range(belief_runs(problem.count)):
             yield _belief_propagation(parts.part, joined(rng.standard_normal((sum(shape), STARTS)), shape=shape))
 
 

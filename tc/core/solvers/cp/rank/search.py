@@ -21,7 +21,6 @@ from tc.core.solvers.cp.rank.replacement import regrown
 from tc.core.solvers.cp.rank.splitting import split_into_many, with_split_components
 from tc.core.solvers.cp.rank.validation import PATIENCE, SMALL, Candidate, Validator, is_fading, least_share
 from tc.core.solvers.cp.thinning import thinned
-from tc.core.switches import is_on
 
 EXACT = 1e-9  # a relative residual that noise would not allow
 CORRELATED = 0.7  # the residual below which one component explains half of the data, a sign of correlated components
@@ -76,7 +75,7 @@ class RankSearch:
         if may_be_stuck and not (self.is_series and self.is_series(best.factors)) and self._regrown:
             best = self._regrown if validator.improves(self._regrown.errors, best.errors) else best
         is_hopeful = not validator.is_exact(best) and validator.explains(best, 0)
-        if self.problem.is_scarce and self.is_plain and is_hopeful and not of_block and is_on("annealing"):
+        if self.problem.is_scarce and self.is_plain and is_hopeful and not of_block:
             best = annealed(validator, first, best, self.rng)
         return best._replace(has_plateau=grown.has_plateau, is_bounded=self._is_bounded(best, grown))
 
@@ -89,7 +88,7 @@ class RankSearch:
 
     @cached_property
     def _regrown(self) -> Candidate | None:
-        return regrown(self.validator, self.rng) if self.is_plain and is_on("replacement") else None
+        return regrown(self.validator, self.rng) if self.is_plain else None
 
     def _on(
         self, part: Problem, fold: Fold, goal: float, is_series: Callable[[Factors], bool] | None
@@ -102,7 +101,7 @@ class RankSearch:
     def _from_block(self) -> tuple[Candidate | None, bool]:
         """The fit of a denser block of an uneven sample, carried to the other slices; and whether that is all."""
         problem = self.problem
-        if (block := denser_block(problem.obs)) is None or not is_on("denser_block"):
+        if (block := denser_block(problem.obs)) is None:
             return None, False
         fold = split(block.obs, self.rng, problem.pool).first
         part = problem.within(fold.train)
@@ -124,7 +123,7 @@ class RankSearch:
 
     def _from_pilot(self) -> Candidate | None:
         """The fit of a random part of the entries, refitted to all. On exact data that leaves nothing to do."""
-        if (part := self.problem.pilot(self.rng)) is None or not is_on("pilot"):
+        if (part := self.problem.pilot(self.rng)) is None:
             return None
         found = self._on(part, self.fold, self.validator.goal / 4, self.is_series)
         del part  # before all entries are sorted
@@ -147,7 +146,7 @@ class RankSearch:
         rank = factors.rank
         max_rank = self.validator.max_rank
         is_easy = problem.is_squared and not problem.is_scarce and max_rank > 2
-        if rank == 1 and is_easy and not (self.is_series and self.is_series(factors)) and is_on("multiway_split"):
+        if rank == 1 and is_easy and not (self.is_series and self.is_series(factors)):
             yield split_into_many(problem, factors, self.fold, max_rank, self.rng)
             return
         count = 1 if rank < ONE_AT_A_TIME else min(rank // 4, self.validator.ceiling - rank)
@@ -160,7 +159,7 @@ class RankSearch:
             if not is_split:
                 room = self.validator.max_rank - factors.rank
                 yield False, with_new_components(self.problem, factors, self.fold, room, self.rng).start
-            elif is_on("splitting"):
+            else:
                 yield from ((True, start) for start in self._splits(factors))
 
     def _enlarge(self, current: Candidate, split_first: bool) -> tuple[Candidate, bool]:
