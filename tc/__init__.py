@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from tc._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tc.api import complete, draw, fill
+    from tc.completion import complete, draw, fill
     from tc.core.driver import StopReason
     from tc.core.errors import CompletionWarning
     from tc.core.models import CP, TT, Tucker
@@ -51,11 +51,11 @@ _HOMES = {
     "TT": "core.models",
     "Tucker": "core.models",
     "compare_ranks": "decomposition",
-    "complete": "api",
+    "complete": "completion",
     "decompose": "decomposition",
-    "draw": "api",
+    "draw": "completion",
     "factor_match": "core.models.matching",
-    "fill": "api",
+    "fill": "completion",
     "load": "fit",
     "read": "files.entries",
     "suggest": "suggestion",

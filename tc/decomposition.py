@@ -13,8 +13,8 @@ from tc.core.solvers.cp.decomposition.options import Terms
 from tc.core.solvers.cp.decomposition.ranks import Comparison, supported
 from tc.core.solvers.cp.decomposition.solver import checked_starts
 from tc.fit import Fit
-from tc.fitting import check_rank, new_fit
 from tc.inputs import check_absent, in_memory, read_options
+from tc.methods import check_rank, new_fit
 from tc.modes import one_mode, with_mode_numbers
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from tc.core.errors import CompletionWarning, warn, whole_number
 from tc.core.limits import ORDERS
 from tc.core.observations import Observations, known_cells
 from tc.core.options import SolverOptions
-from tc.engine import fill_rows, fit_sample
 from tc.files.saved.old_pickles import FactorLaw, FactorModel
 from tc.files.saved.pickles import attributes_of_imputer, state_of_imputer
+from tc.fill_grids import fill_rows, fit_sample
 from tc.impute.output.parameters import Parameters
 from tc.impute.prepare.codes import Codes, are_beyond
 from tc.impute.prepare.structure.hints import Hints, Schema, Variable

@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from tc.cli import main
-from tc.fitting import METHODS, options_of
+from tc.methods import METHODS, options_of
 from tests.helpers.dense import ROOT
 
 GUIDE = [f"docs/guide/{page.name}" for page in sorted(ROOT.glob("docs/guide/*.md")) if page.stem != "cluster"]

@@ -21,7 +21,7 @@ from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, ma
 from experiments.runner.tables import Settings
 from tc.core.errors import number, one_of
 from tc.core.models import Model, relative_error
-from tc.fitting import METHODS, options_of
+from tc.methods import METHODS, options_of
 
 SHOWN = ["problem", "method", "options", "trials", "success", "seconds_to_target", "speedup", "error", "peak_mib"]
 BASELINE = "teneva"

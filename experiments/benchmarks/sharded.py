@@ -23,12 +23,13 @@ from experiments.runner.isolation import MIB, isolated, peak_bytes, reset_peak
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import PROBLEM_KEYS, complete_quietly, grid, make_truth, named_problems, warm_up
 from experiments.runner.tables import Settings
-from tc import api, synthetic
+from tc import synthetic
 from tc.core.driver import Task
 from tc.core.errors import one_of
 from tc.core.kernels.threads import thread_pool
 from tc.core.models import norm, relative_error
 from tc.core.solvers.paper.kronecker import Kronecker
+from tc.methods import check_sums
 from tc.tables.options import ReadOptions
 
 PLACES = ["one_machine", "two_threads", "one_worker", "two_workers"]
@@ -201,7 +202,7 @@ def check(settings: Settings) -> None:
         one_of("problems", name, CHECKS)
         check_problem(next(grid(problem)))
         for method in problem["methods"]:
-            api.check_sums(method)
+            check_sums(method)
 
 
 def run(settings: Settings, runner: Runner) -> None:

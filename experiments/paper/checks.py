@@ -9,7 +9,7 @@ from experiments.runner.tensors import GENERATORS, is_file
 from tc.core.errors import number, one_of, whole_number
 from tc.core.observations.coordinates import check_shape
 from tc.core.solvers.paper.kronecker import MODE_ORDERS
-from tc.fitting import METHODS
+from tc.methods import METHODS
 
 
 def check_problem(point: Row) -> None:

@@ -10,7 +10,7 @@ from experiments.runner.problems import as_list
 from experiments.runner.tables import Settings
 from experiments.runner.user_code import Source, check_call, function_of, is_import_path, source_of
 from experiments.runner.user_methods import UserFit, fit_user_method
-from tc.fitting import METHODS, check_options
+from tc.methods import METHODS, check_options
 
 NO_OPTIONS = "defaults"  # in the column `options`
 FIND_THE_RANK = ("auto", "tt")

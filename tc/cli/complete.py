@@ -3,7 +3,7 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
-from tc import api
+from tc import completion
 from tc.cli.annotations import annotation_files, refuse_on_cluster, side_in, weights_in
 from tc.cli.files import check_output, check_paths, load_query, write_answers
 from tc.cli.options import (
@@ -20,8 +20,8 @@ from tc.cli.summary import report, summary, wrote
 from tc.core.observations import Observations
 from tc.files.entries import read_tensor
 from tc.files.formats import check_writable
-from tc.fitting import check_sums
 from tc.inputs import with_side
+from tc.methods import check_sums
 from tc.tables.options import ReadOptions
 
 
@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> None:
         query = arguments.at and load_query(arguments.at, obs, arguments, sheet=None)
         if output:
             check_output(arguments.output, obs.shape, query)
-        fit = api.complete(obs, **fit_arguments(arguments))
+        fit = completion.complete(obs, **fit_arguments(arguments))
         if output:
             with writing(arguments.output):
                 write_answers(fit, query, output, arguments.level, like=source)

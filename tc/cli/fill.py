@@ -19,11 +19,11 @@ from tc.cli.streams import STANDARD, input_name, readable, writable, writing
 from tc.cli.summary import report, wrote
 from tc.core.errors import whole_number
 from tc.core.limits import MAX_DRAWS, MAX_TABLE_ROWS, check_dense
-from tc.engine import Visitor, fill_job, jobs_of
 from tc.files.documents import Document, open_document, table_format, write_table
 from tc.files.formats import TABLES, check_writable, format_of
 from tc.files.source import blamed_on
-from tc.fills import Draws, check_drawing, request_of
+from tc.fill_containers import Draws, check_drawing, request_of
+from tc.fill_grids import Visitor, fill_job, jobs_of
 from tc.fit import load
 from tc.tables.request import Request
 

@@ -13,10 +13,10 @@ from tc.cli.files import check_paths
 from tc.cli.options import collecting_warnings, decisions, line
 from tc.cli.streams import new_folder
 from tc.cli.summary import report, summary, wrote
-from tc.engine import fill_lazily
 from tc.files import parquet
 from tc.files.atomic import replacing
 from tc.files.source import blamed_on
+from tc.fill_grids import fill_lazily
 from tc.tables.request import Request
 
 # Workers pass their warnings on to the report, and need not print them too.

@@ -9,8 +9,8 @@ import pandas as pd
 from tc.cli.options import decisions, line
 from tc.cli.summary import INDENT, LeftOut, summary
 from tc.core.errors import argument
-from tc.engine import Block
 from tc.files.documents import Document
+from tc.fill_grids import FilledBlock
 from tc.fit import Fit, imputation_of
 from tc.tables.grid import Grid, Holes
 from tc.tables.labels import unused
@@ -33,7 +33,7 @@ class Listing:
         self._level = level
         self._tables: list[pd.DataFrame] = []
 
-    def add(self, block: Block) -> None:
+    def add(self, block: FilledBlock) -> None:
         flat = block.filled
         cells = block.grid.cells(flat)
         low = high = np.full(len(flat), np.nan)
@@ -79,7 +79,7 @@ class GridSummary:
         self._left_out: list[LeftOut] = []
         self._left = {option: [np.empty(0, np.intp)] for option in _LEFT_BY}
 
-    def add(self, block: Block) -> None:
+    def add(self, block: FilledBlock) -> None:
         self._first = self._first or block.fit
         self._left_out.append(LeftOut.of(block.fit))
         for option, flat in block.left.items():

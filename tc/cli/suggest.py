@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tc import api
+from tc import completion
 from tc.cli.files import Query, check_paths, load_query, read_rows
 from tc.cli.options import collecting_warnings, decisions, dialect_of, line, marks, read_arguments
 from tc.cli.streams import STANDARD, output_name, readable, writable, writing
@@ -70,7 +70,7 @@ def run(arguments: Namespace) -> None:
         if format_of(output) == ".npy" and (not labels_of(obs).are_numbered or (among and among.rows is not None)):
             raise ValueError(f"{arguments.output}: an array cannot hold labels or a table's rows. Write a table.")
         if arguments.input is not None:
-            fit = fit or api.complete(obs, seed=arguments.seed, progress=not arguments.quiet)
+            fit = fit or completion.complete(obs, seed=arguments.seed, progress=not arguments.quiet)
             lines += summary(fit)
         cells = suggest(fit or obs.shape, count, among.indices if among else None, arguments.seed)
         with writing(arguments.output):

@@ -22,7 +22,7 @@ from tc.core.observations.coordinates import check_shape
 from tc.files.source import open_text, read_text
 from tc.tables.labels import Labels
 from tc.tables.options import ReadOptions
-from tc.tables.tensors import Rows, merged
+from tc.tables.tensors import ListedRows, merged
 from tc.tables.weights import weights_at
 
 STYLES = ("frostt", "toolbox")
@@ -136,7 +136,7 @@ def read_tns(path: Path, options: ReadOptions, marks: Counter[str] | None = None
     values = options.blanked(table[:, -1], marks)
     if options.sentinels and np.isnan(values).all():
         raise ValueError("There are no observations: every value is a code for missing.")
-    rows = Rows(indices, values, weights_at(indices, values, shape, options))
+    rows = ListedRows(indices, values, weights_at(indices, values, shape, options))
     labels = Labels.numbered(shape, listing.base)
     return merged(rows, shape, labels, listing.where, options.duplicates, options.absent)
 

@@ -72,12 +72,12 @@ def fit(
     data = Prepared.of(obs, hints)
     _check_size(data, settings.options)
 
-    # 1. Set aside sentinels such as -999, find the kinds and relations, and encode the variables as channels.
+    # 1. Set aside sentinels, find the kinds and relations, and encode the variables as channels.
     data = without_sentinels(data, settings)
     coding, channels = find_coding(data, settings.options)
     channels = with_column_units(channels, settings)
 
-    # 2 to 9. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
+    # 2 to 8. Fit the channels, or a sample of them if they are long. A fit that is stopped ends at its latest model.
     progress = Progress(report, coding, obs.order, asked.is_watched)
     inner = _for_channels(settings, channels, asked.rank)._replace(report=progress.report)
     may_sample = not (asked.is_watched or isinstance(obs, Distributed) or hints.long_mode is not None)
@@ -161,7 +161,7 @@ def _conclude(
     bounds: np.ndarray | None = None,
 ) -> tuple[Outcome, Imputation]:
     """`data` has the variables from which the channels were made, and `obs` all entries. `bounds` are earlier ones."""
-    # 10. Decode the channels, and keep the bounds and the relations. Then calibrate the intervals, and assess the fit.
+    # 9. Decode the channels, and keep the bounds and the relations. Then calibrate the intervals, and assess the fit.
     estimate, decoding = decode(estimate, coding, data)
     bounds = find_bounds(estimate, settings.options, decoding and decoding.coding, bounds)
     estimate = enforce_relations(estimate, decoding, bounds)
@@ -169,7 +169,7 @@ def _conclude(
 
 
 def _fit_by_sample(data: Prepared, settings: Settings, progress: Progress) -> Estimate | None:
-    """Steps 2 to 9 on a sample of long data, and then window by window. None if it has to be fitted whole."""
+    """Steps 2 to 8 on a sample of long data, and then window by window. None if it has to be fitted whole."""
     mode = long_mode(data, settings.options)
     if mode is None:
         return None
@@ -212,7 +212,7 @@ def apply(
     phase: int | None = None,
     adapts: bool = True,
 ) -> tuple[Outcome, Imputation]:
-    """Steps 1 and 10 on other data, around the predictors of an earlier fit. Nothing is learnt.
+    """Steps 1 and 9 on other data, around the predictors of an earlier fit. Nothing is learnt.
 
     `phase` is the step of the period at which the data begins, if that is known. With `adapts`, the bounds and the
     relations that its entries break are dropped, and the weights are learnt again if it has drifted.

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from tc.tables.labels import Labels
 
 
-class Rows(NamedTuple):
+class ListedRows(NamedTuple):
     indices: np.ndarray  # (k, d)
     values: np.ndarray  # NaN for missing
     weights: np.ndarray | None = None  # checked
@@ -102,13 +102,15 @@ def observed(grid: Grid, absent: str | None = None) -> Observations:
     if absent is None and grid.values.size >= math.prod(grid.shape):
         absent = "missing"
     flat = grid.placed(np.ones(grid.values.shape, bool) if absent == "zero" else ~np.isnan(grid.values))
-    rows = Rows(grid.cells(flat), grid.values.flat[flat], None if grid.weights is None else grid.weights.flat[flat])
+    rows = ListedRows(
+        grid.cells(flat), grid.values.flat[flat], None if grid.weights is None else grid.weights.flat[flat]
+    )
     labels = grid.labels and grid.where and replace(grid.labels, schema=_laid_out(grid))
     return merged(rows, grid.shape, labels, lambda *at: grid.place(*flat[list(at)]), grid.duplicates, absent)
 
 
 def merged(
-    rows: Rows, shape: Sequence[int], labels: "Labels | None", where: Where, duplicates: str, absent: str | None
+    rows: ListedRows, shape: Sequence[int], labels: "Labels | None", where: Where, duplicates: str, absent: str | None
 ) -> Observations:
     """Observations from rows that may repeat a cell."""
     indices, values, weights = rows
@@ -132,7 +134,7 @@ def merged(
     return _kept(annotated(obs, absent=absent), weights)
 
 
-def _averaged(rows: Rows, known: np.ndarray, labels: "Labels", where: Where, duplicates: str) -> Rows:
+def _averaged(rows: ListedRows, known: np.ndarray, labels: "Labels", where: Where, duplicates: str) -> ListedRows:
     """Each cell once and in order, with the weighted mean of its values and the sum of their weights."""
     indices, values, weights = rows
     known = known[np.lexsort((values[known], *indices[known].T[::-1]))]  # by value too: a mean then rounds one way
@@ -151,7 +153,7 @@ def _averaged(rows: Rows, known: np.ndarray, labels: "Labels", where: Where, dup
     shares = np.ones(len(known)) if weights is None else weights[known]
     totals = np.add.reduceat(shares, starts)
     excess = np.add.reduceat(shares * (given - np.repeat(given[starts], np.diff(starts, append=len(known)))), starts)
-    return Rows(cells[starts], given[starts] + excess / totals, None if weights is None else totals)
+    return ListedRows(cells[starts], given[starts] + excess / totals, None if weights is None else totals)
 
 
 def _with_holes(obs: Observations, weights: np.ndarray | None, holes: np.ndarray) -> tuple[Observations, np.ndarray]:

@@ -205,7 +205,7 @@ def test_a_refusal_changes_no_file(folder, capsys, line, message):
 @pytest.mark.parametrize("verb", ["fill", "complete"])
 def test_flags_of_the_model_are_passed_on_only_when_given(monkeypatch, verb):
     seen, fit = [], tc.complete(with_holes(wide()), **QUICK)
-    for module in ("api", "engine"):
+    for module in ("completion", "fill_grids"):
         monkeypatch.setattr(f"tc.{module}.new_fit", lambda obs, options, *_: seen.append(options.of_method) or fit)
     with_holes(wide()).to_csv("in.csv")
     for flags in (
@@ -244,8 +244,8 @@ def test_a_query_whose_base_is_in_doubt_warns_and_can_be_told(folder, capsys, qu
 
 
 WAITING = """
-import sys, time, pathlib, tc.cli, tc.engine
-tc.engine.new_fit = lambda *_, **__: (pathlib.Path("fitting").touch(), time.sleep(100))
+import sys, time, pathlib, tc.cli, tc.fill_grids
+tc.fill_grids.new_fit = lambda *_, **__: (pathlib.Path("fitting").touch(), time.sleep(100))
 sys.exit(tc.cli.main(["fill", "in.npy", "-o", "out.npy"]))
 """
 

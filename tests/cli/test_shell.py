@@ -86,7 +86,7 @@ def test_an_unknown_ending_may_be_written_if_the_input_has_it(folder, run):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_the_progress_line_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
-    monkeypatch.setattr("tc.fitting._PROGRESS_DELAY", 0)
+    monkeypatch.setattr("tc.methods._PROGRESS_DELAY", 0)
     monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
     stream.isatty = lambda: is_terminal
     tc.complete(with_holes(TRUTH), progress=True, **QUICK)

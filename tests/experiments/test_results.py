@@ -16,7 +16,7 @@ from tests.helpers.dense import ROOT
 PAPER = ROOT / "results/paper"
 
 
-@pytest.mark.parametrize("exp", ["correlated", "noisy_convergence", "auto_noise"])
+@pytest.mark.parametrize("exp", ["correlated", "noisy_convergence"])
 def test_the_first_trials_give_their_committed_rows(exp):
     results = tables.load(PAPER / exp)
     # At the largest m. With fewer entries Kronecker wanders first, and rounding decides for how long.

@@ -1,4 +1,4 @@
-"""Ordinary tables are filled no worse than a plain answer would fill them."""
+"""Ordinary tables are filled no worse than a baseline would fill them."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 
 import tc
 from experiments.benchmarks.ordinary.families import cycle, drift
-from experiments.benchmarks.ordinary.tables import Table, plain_errors
+from experiments.benchmarks.ordinary.tables import Table, baseline_errors
 
 
 @pytest.fixture
@@ -41,9 +41,9 @@ def rmse(filled, truth, data, column):
         ("ratings", 1),
     ],
 )
-def test_a_generated_table_is_near_its_best_plain_answer(family, trial):
+def test_a_generated_table_is_near_its_best_baseline(family, trial):
     table = Table.of(family, trial, seed=7)
-    assert table.error(table.filled_by(tc.fill)) < 1.3 * min(plain_errors(table).values())
+    assert table.error(table.filled_by(tc.fill)) < 1.3 * min(baseline_errors(table).values())
 
 
 def test_a_flag_that_differs_in_one_row_leaves_the_readings_alone(rng):
@@ -120,9 +120,9 @@ def test_rare_exceptions_to_a_sum_cost_little(rng):
     assert np.sum(errors[0]) < 1.1 * np.sum(errors[1])
 
 
-def test_the_imputer_is_near_the_best_plain_answer():
+def test_the_imputer_is_near_the_best_baseline():
     table = Table.of("marks", 1, seed=7)
-    assert table.error(tc.Imputer().fit_transform(table.given)) < 1.3 * min(plain_errors(table).values())
+    assert table.error(tc.Imputer().fit_transform(table.given)) < 1.3 * min(baseline_errors(table).values())
 
 
 def test_tiny_values_are_no_copies_of_each_other(rng):

@@ -68,7 +68,9 @@ def test_a_chunked_array_is_filled_by_a_model_in_its_own_type():
     fit = tc.complete(array[:, :1500])
     lazy = tc.fill(array.chunk(site=2, time=700), model=fit)
     assert lazy.compute().dtype == np.float32
-    np.testing.assert_allclose(lazy, tc.fill(array, model=fit), atol=0.1)
+    ours, whole = (np.linalg.norm(each - TRUTH.to_numpy().T) for each in (lazy, tc.fill(array, model=fit)))
+    assert np.linalg.norm(lazy - tc.fill(array, model=fit)) < 0.1 * whole
+    assert ours < 1.01 * whole
     with pytest.raises(ValueError, match="does not know 'x'"):
         tc.fill(array.assign_coords(site=["x", *DATA.columns[1:]]).chunk(), model=fit)
 

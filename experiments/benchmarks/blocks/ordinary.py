@@ -1,27 +1,26 @@
-"""Ordinary tables beside plain answers, and public series beside common imputers."""
+"""Ordinary tables beside baselines, and public series beside common imputers."""
 
 from statistics import geometric_mean
 
 import pandas as pd
 
-from experiments.benchmarks.ordinary import ratios
+from experiments.benchmarks.ordinary import family_ratios, ratios
 from experiments.benchmarks.ordinary.gaps import GAPS
 from experiments.runner.blocks import Load, block, table
-
-LIMITS = (1.3, 2)  # of the error over the best plain answer's
 
 
 @block
 def ordinary_families(load: Load) -> str:
-    ours = ratios(load("ordinary").trials)
-    ours = ours[ours.part == "families"]
+    trials = load("ordinary").trials
+    means = family_ratios(trials).rename("ratio").reset_index()
+    tables = ratios(trials).query("part == 'families'")
     lines = []
-    for holes, rows in [*ours.groupby("holes"), ("all", ours)]:
+    for holes, rows in [*means.groupby("holes"), ("all", means)]:
         worst = rows.loc[rows.ratio.idxmax()]
-        beyond = [str((rows.ratio > limit).sum()) for limit in LIMITS]
+        single = tables.ratio[tables.holes.isin(rows.holes)].max()
         mean = f"{geometric_mean(rows.ratio):.2f}"
-        lines.append([str(holes), str(len(rows)), mean, *beyond, f"{worst.ratio:.2f}, {worst.data}"])
-    return table(["holes", "tables", "geometric mean", *(f"above {limit}" for limit in LIMITS), "worst"], lines)
+        lines.append([str(holes), str(len(rows)), mean, f"{worst.ratio:.2f}, {worst.data}", f"{single:.2f}"])
+    return table(["holes", "families", "geometric mean", "worst family", "worst single table"], lines)
 
 
 @block

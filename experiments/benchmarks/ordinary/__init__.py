@@ -1,4 +1,4 @@
-"""Ordinary tables beside the best plain answer, and public series with gaps beside the best common imputer."""
+"""Ordinary tables beside the best baseline, and public series with gaps beside the best common imputer."""
 
 import itertools
 import time
@@ -11,7 +11,7 @@ import pandas as pd
 import tc
 from experiments.benchmarks.ordinary import gaps
 from experiments.benchmarks.ordinary.families import FAMILIES
-from experiments.benchmarks.ordinary.tables import Table, plain_errors
+from experiments.benchmarks.ordinary.tables import Table, baseline_errors, patterns_of
 from experiments.benchmarks.real.imputers import IMPUTERS
 from experiments.benchmarks.real.sets import DataSet
 from experiments.runner.jobs import Job, Row, Runner
@@ -22,7 +22,7 @@ from tc.core.errors import one_of
 
 SHOWN = ["part", "data", "holes", "trials", "failed", "ratio", "worst_ratio", "coverage"]
 PARTS = ("families", "series")
-NEGLIGIBLE = 0.02  # of a column's deviation. A smaller error counts as this, since a plain answer may be exact by luck
+NEGLIGIBLE = 0.02  # of a column's deviation. A smaller error counts as this, since a baseline may be exact by luck
 
 
 def _chosen(settings: Settings, key: str, allowed: list[str]) -> list[str]:
@@ -38,7 +38,7 @@ def check(settings: Settings) -> None:
 
 def family_trial(row: Row, curve: list[Row]) -> None:
     table = Table.of(row["data"], row["trial"], row["seed"])
-    plain = plain_errors(table)
+    plain = baseline_errors(table)
     row.update(holes=table.pattern, n=len(table.truth), m=np.count_nonzero(~np.isnan(table.given)))
     row.update(best_plain=min(plain, key=plain.__getitem__), plain_error=min(plain.values()))
     began = time.perf_counter()
@@ -72,11 +72,10 @@ def run(settings: Settings, runner: Runner) -> None:
     common = {"method": "auto", "n": None, "m": None, "rank": None, "seed": settings["seed"]}
     jobs = []
     if "families" in parts:
-        tables = range(settings["tables"][settings["budget"]["name"]])
-        for trial, name in itertools.product(tables, _chosen(settings, "families", list(FAMILIES))):
-            jobs.append(
-                Job(family_trial, {"part": "families", "data": name, "holes": None, **common, "trial": trial}, {})
-            )
+        for name in _chosen(settings, "families", list(FAMILIES)):
+            for trial in range(settings["tables"][settings["budget"]["name"]] * len(patterns_of(name))):
+                row = {"part": "families", "data": name, "holes": None, **common, "trial": trial}
+                jobs.append(Job(family_trial, row, {}))
     if "series" in parts:
         cases = itertools.product(
             as_list(settings["series"]), gaps.GAPS, range(settings["trials"]), settings["methods"]
@@ -90,7 +89,7 @@ def run(settings: Settings, runner: Runner) -> None:
 
 
 def ratios(trials: pd.DataFrame) -> pd.DataFrame:
-    """Our trials, with their errors over the best plain answer's or the best peer's. A failure's is infinite.
+    """Our trials, with their errors over the best baseline's or the best peer's. A failure's is infinite.
 
     A peer is the best by its mean over the masks.
     """
@@ -101,6 +100,13 @@ def ratios(trials: pd.DataFrame) -> pd.DataFrame:
     ours = runs[runs.method == "auto"].join(peers.groupby(case).min().rename("peer_error"), on=case)
     of_tables = ours.error.clip(NEGLIGIBLE) / ours.plain_error.clip(NEGLIGIBLE)
     return ours.assign(ratio=of_tables.where(ours.part == "families", ours.error / ours.peer_error))
+
+
+def family_ratios(trials: pd.DataFrame) -> pd.Series:
+    """For each family and pattern: our mean error, over the mean of each table's best baseline's."""
+    ours = ratios(trials).query("part == 'families'")
+    means = ours.groupby(["data", "holes"], dropna=False)[["error", "plain_error"]].mean().clip(NEGLIGIBLE)
+    return means.error / means.plain_error
 
 
 def summarize(settings: Settings, trials: pd.DataFrame) -> pd.DataFrame:

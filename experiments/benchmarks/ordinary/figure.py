@@ -1,4 +1,4 @@
-"""The figure of ordinary data: our error over the best plain answer's, and over the best peer's."""
+"""The figure of ordinary data: our error over the best baseline's, and over the best peer's."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def ordinary(results: Results) -> Figure:
     figure, axes = panels(1, ours.part.nunique(), "auto on ordinary data; a point for each table or mask", 4.6)
     for ax, (part, rows) in zip(axes.flat, ours.groupby("part"), strict=True):
         if part == "families":
-            _points(ax, rows.data.str.replace("_", " "), rows.ratio, "error, over the best plain answer's")
+            _points(ax, rows.data.str.replace("_", " "), rows.ratio, "error, over the best baseline's")
         else:
             _points(ax, rows.data + ", " + rows.holes, rows.ratio, "error, over the best imputer's")
     return figure

@@ -1,4 +1,4 @@
-"""A family's table with holes, and the plain answers that anyone could write. Arrays are rows × columns."""
+"""A family's table with holes, and the baselines that anyone could write. Arrays are rows × columns."""
 
 from typing import Any, NamedTuple
 
@@ -13,6 +13,10 @@ PATTERNS = {  # by form. The trials of a family take them in turn
     "long": ("heavy", "rows"),
 }
 TREND_STEPS = 12  # the least readings on each side of a gap, through which a local trend is fitted
+
+
+def patterns_of(family: str) -> tuple[str, ...]:
+    return PATTERNS.get(FAMILIES[family].form, PATTERNS["series"])
 
 
 def _holes(shape: tuple[int, int], pattern: str, rng: Rng) -> np.ndarray:
@@ -47,7 +51,7 @@ class Table(NamedTuple):
         rng = np.random.default_rng([seed, trial, *name.encode()])
         columns = family.columns(int(rng.integers(*family.rows)), rng)
         truth = np.column_stack(list(columns.values())).astype(float)
-        patterns = PATTERNS.get(family.form, PATTERNS["series"])
+        patterns = patterns_of(name)
         pattern = patterns[trial % len(patterns)]
         holes = _holes(truth.shape, pattern, rng)
         while holes.sum() < 3:
@@ -123,7 +127,7 @@ def _regression(given: np.ndarray) -> np.ndarray:
     return filled
 
 
-def plain_errors(table: Table) -> dict[str, float]:
+def baseline_errors(table: Table) -> dict[str, float]:
     answers = {"mean": _means, "slice means": _slice_means, "regression": _regression}
     if table.is_series:
         answers |= {"interpolation": _interpolation, "local trend": _local_trend}

@@ -21,7 +21,7 @@ from experiments.runner.user_methods import UserFit
 from experiments.runner.user_models import predictions
 from tc.core.errors import number, one_of
 from tc.fit import imputation_of
-from tc.fitting import METHODS
+from tc.methods import METHODS
 
 SHOWN = ["data", "holes", "method", "options", "error", "over_best_peer", "seconds", "over_lrtc_tnn", "coverage"]
 CASE = ["group", "data", "holes", "variant"]

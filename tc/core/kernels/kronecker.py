@@ -43,7 +43,7 @@ def _kronecker_pairs(ranks: Sequence[int]) -> np.ndarray:
     return numbers
 
 
-class Layout(NamedTuple):
+class SumsLayout(NamedTuple):
     """Where a row's sums are: a padded block for the Gram matrix, then one for the right side, unless narrow."""
 
     blocks: tuple[int, int, int, int]  # height and width of each
@@ -72,7 +72,7 @@ def sums_length(ranks: Sequence[int]) -> int:
 
 
 @cache
-def layout(ranks: tuple[int, ...]) -> Layout:
+def layout(ranks: tuple[int, ...]) -> SumsLayout:
     *head, last = ranks
     blocks = height, width, _, right_width = _blocks(ranks)
     features = math.prod(ranks)
@@ -87,7 +87,7 @@ def layout(ranks: tuple[int, ...]) -> Layout:
         gram = pairs[0] * width + pairs[1]
         right = height * width + plain[0] * right_width + plain[1]
     gram = gram.reshape(features, features)
-    return Layout(blocks, sums_length(ranks), gram, gram[np.tril_indices(features)], right.ravel())
+    return SumsLayout(blocks, sums_length(ranks), gram, gram[np.tril_indices(features)], right.ravel())
 
 
 @kernel
@@ -196,7 +196,7 @@ def add_row_sums(rows: ModeRows, block: slice, tables: Tables, sample: Subsample
     _add_sums(part, tables[:4], blocks, tuple(sample), (*buffers, *wide), sums[block])
 
 
-def solve_row_sums(sums: np.ndarray, places: Layout, pool: Pool = SERIAL) -> np.ndarray:
+def solve_row_sums(sums: np.ndarray, places: SumsLayout, pool: Pool = SERIAL) -> np.ndarray:
     """(rows, features): each row's least-squares coefficients."""
     step = padded(max(1, FACTOR_DOUBLES // len(places.lower)))
     out = np.empty((len(sums), len(places.right)))

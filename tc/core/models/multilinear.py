@@ -14,14 +14,14 @@ from tc.core.models.tucker import Tucker
 RESOLUTION = 1e-14  # of the squared singular values, over the components' own: less is rounding
 
 
-class Spectrum(NamedTuple):
+class ModeSpectrum(NamedTuple):
     """Of one mode's unfolding, from large to small."""
 
     squares: np.ndarray  # what each direction adds to the cells' mean square
     basis: np.ndarray
 
 
-def spectra(factors: Sequence[np.ndarray]) -> list[Spectrum]:
+def spectra(factors: Sequence[np.ndarray]) -> list[ModeSpectrum]:
     """Of the sum of these CP components."""
     grams = [factor.T @ factor / len(factor) for factor in factors]
     rounding = RESOLUTION * np.trace(reduce(np.multiply, grams))
@@ -30,7 +30,7 @@ def spectra(factors: Sequence[np.ndarray]) -> list[Spectrum]:
         basis, triangle = np.linalg.qr(factor)
         others = reduce(np.multiply, grams[:mode] + grams[mode + 1 :])
         squares, vectors = np.linalg.eigh(triangle @ others @ triangle.T / len(factor))
-        found.append(Spectrum(np.where(squares > rounding, squares, 0)[::-1], basis @ vectors[:, ::-1]))
+        found.append(ModeSpectrum(np.where(squares > rounding, squares, 0)[::-1], basis @ vectors[:, ::-1]))
     return found
 
 

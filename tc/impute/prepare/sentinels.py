@@ -1,4 +1,4 @@
-"""Sentinels such as -999 that stand for missing readings: one value, repeated, far from its variable's others."""
+"""Sentinels such as -200 that stand for missing readings: one value, repeated, far from its variable's others."""
 
 import math
 import re

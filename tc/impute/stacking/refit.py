@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tc.core.holdout.folds import OutOfFold
-from tc.core.observations import as_array
+from tc.core.observations import as_array, weights_of
 from tc.core.observations.parts import Distributed
 from tc.core.statistics import PRIOR_ERRORS, SAMPLE
 from tc.impute.low_rank.search import Search
@@ -70,8 +69,10 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
             name: ModelFit(fit.model) for name, fit in run.fits.items() if isinstance(fit, LowRankFit | TrainFit)
         }
         return replace(estimate, sparse=SparseBlend(data.obs, data.structure, data.unit, fits, stack.own.blend))
-    share = stack.shares[LowRank.name]  # at an entry, the other predictors give the entry itself
-    values = as_array(data.obs, data.obs.values - share * run.low_rank.residuals(data.obs, settings.pool))
+    # At an entry the other predictors give the entry itself, which counts as far as its weight does.
+    weights = weights_of(data.obs)
+    kept = (1 - stack.shares[LowRank.name]) * (1 if weights is None else np.minimum(weights / weights.mean(), 1))
+    values = as_array(data.obs, data.obs.values - (1 - kept) * run.low_rank.residuals(data.obs, settings.pool))
     scales = np.broadcast_to(typical_scales(stack.held, data.variables), values.shape).copy()
     holes = tuple(data.holes.T)
     values[holes], scales[holes], _ = stack.own.blend.predict(run.cells, candidates)

@@ -20,7 +20,7 @@ from tc.core.kernels.subsample import Subsample
 from tc.core.limits import MAX_CORE, check_low_order, check_workspace
 from tc.core.models import Tucker
 from tc.core.models.multilinear import tucker_parameters
-from tc.core.solvers.paper.row_equations import Basis, RowEquations
+from tc.core.solvers.paper.row_equations import Basis, KroneckerEquations
 from tc.core.solvers.paper.starts import starting_factors
 from tc.core.subspaces import orthonormal
 
@@ -51,12 +51,12 @@ class Kronecker(Solver):
             previous = bases
             bases = list(bases)
             for mode, rank in enumerate(self.ranks):
-                equations = RowEquations(parts, mode, without(bases if self.sequential else previous, mode), pool)
+                equations = KroneckerEquations(parts, mode, without(bases if self.sequential else previous, mode), pool)
                 sample = Subsample.draw(self.subsample, rng)
                 sums = equations.sums(sample)
                 bases[mode] = equations.subspace(sums, rank)
             if not self.sequential:  # the last mode's equations are over bases that have since moved
-                equations = RowEquations(parts, mode, bases[:-1], pool)
+                equations = KroneckerEquations(parts, mode, bases[:-1], pool)
                 sums = equations.sums()
             elif not sample.is_whole:
                 sums = sums + equations.sums(sample.complement())

@@ -30,7 +30,7 @@ def _error(part: Sorted, mode: int, others: Sequence[Basis], coefficients: np.nd
     return kernels.squared_error(part.rows[mode], kernels.tables_of(others, summed=False), coefficients, part.pool)
 
 
-class RowEquations:
+class KroneckerEquations:
     """The normal equations of every row of one mode, over the Kronecker product of the other bases."""
 
     def __init__(self, parts: Parts[Sorted], mode: int, others: Sequence[Basis], pool: Pool) -> None:

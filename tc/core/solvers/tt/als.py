@@ -14,7 +14,7 @@ from tc.core.limits import MAX_WORKSPACE_BYTES, check_workspace
 from tc.core.models import TT
 from tc.core.models.tt import orthogonalized
 from tc.core.observations import Observations, coordinates_of
-from tc.core.solvers.tt.core import Prior, Update, independent_update, smooth_update
+from tc.core.solvers.tt.core import CorePrior, Update, independent_update, smooth_update
 from tc.core.solvers.tt.weights import Weighting
 
 ROUNDING = 3e-15  # the least deviation of a residual, for values of size 1
@@ -22,19 +22,19 @@ MOST_UNKNOWNS = 1024  # in a slice: a sweep's time grows as their square
 
 
 @dataclass(frozen=True)
-class Settings:
+class SweepSettings:
     """What a sweep depends on, besides the train and the entries."""
 
     smooth: frozenset[int]  # the modes whose slices are fitted in the polynomial basis
     noise: float  # the variance of a weighted residual on unseen entries, which sets the strength of the prior
     weighting: Weighting
-    prior: Prior
+    prior: CorePrior
 
 
-class Step(NamedTuple):
+class SweepPlan(NamedTuple):
     """How one sweep is to update the cores and the ranks."""
 
-    settings: Settings
+    settings: SweepSettings
     rng: np.random.Generator
     bound: int  # on the ranks
     grow: bool = False  # each bond keeps one direction more than is significant, and draws it if there is none
@@ -74,7 +74,7 @@ class Alternation:
             self.interfaces.append(advance(self.interfaces[-1], index, core, out, self.pool))
         self.interfaces.append(self.interfaces[0])
 
-    def sweep(self, step: Step | None, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sweep(self, step: SweepPlan | None, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Update each core once. Returns every entry's prediction, and its leverage over the mean.
 
         `roots` are the square roots of the fitted entries' weights. Without a `step`, the tensor stays as it is.
@@ -101,7 +101,7 @@ class Alternation:
         predictions = advance(sides[0], self.coordinates[mode], cores[-1], np.empty((self.count, LANES)), self.pool)
         return predictions[:, 0], leverages / (leverages.mean() or 1.0)
 
-    def _move_on(self, k: int, update: Update, step: Step | None) -> None:
+    def _move_on(self, k: int, update: Update, step: SweepPlan | None) -> None:
         """Make core k orthonormal, with the new rank of the bond after it, and renew that bond's interface."""
         cores = self.cores
         out = self.interfaces[k + 1]

@@ -22,7 +22,7 @@ BLOCK_DOUBLES = 1 << 21  # independent slices are summed and solved 16 MiB at a 
 Sums = Callable[[slice], np.ndarray]  # the normal equations of a block of slices
 
 
-class Prior(NamedTuple):
+class CorePrior(NamedTuple):
     floor: float  # the least prior variance, over a coefficient's sampling variance: one at zero must be able to grow
     significance: float  # a direction stays if its energy is this many times what fitting pure noise would give it
 
@@ -46,7 +46,7 @@ def prior_variances(squares: np.ndarray) -> np.ndarray:
 
 
 def smooth_update(
-    core: np.ndarray, sums_of: Sums, prior: Prior, noise: float, precision: float, rng: np.random.Generator
+    core: np.ndarray, sums_of: Sums, prior: CorePrior, noise: float, precision: float, rng: np.random.Generator
 ) -> Update:
     """Solve for the slices' coefficients in the polynomial basis, which couples the slices.
 
@@ -79,7 +79,7 @@ def smooth_update(
 
 
 def independent_update(
-    core: np.ndarray, sums_of: Sums, prior: Prior, noise: float, precision: float, rng: np.random.Generator
+    core: np.ndarray, sums_of: Sums, prior: CorePrior, noise: float, precision: float, rng: np.random.Generator
 ) -> Update:
     """Solve for each slice on its own, with a ridge towards the mean slice. The arguments are `smooth_update`'s."""
     r, n, s = core.shape

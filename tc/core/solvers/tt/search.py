@@ -11,8 +11,8 @@ from tc.core.kernels.threads import Pool
 from tc.core.models import TT, scaled
 from tc.core.models.tt import orthogonalized
 from tc.core.observations import Observations, root_mean_square, with_values
-from tc.core.solvers.tt.als import Alternation, Settings, Step
-from tc.core.solvers.tt.core import Prior
+from tc.core.solvers.tt.als import Alternation, SweepPlan, SweepSettings
+from tc.core.solvers.tt.core import CorePrior
 from tc.core.solvers.tt.smoothness import eligible_modes, short_modes, smooth_looking_modes
 from tc.core.solvers.tt.start import additive_train
 from tc.core.solvers.tt.weights import POWERS, Weighting, likeliest_weighting
@@ -27,8 +27,8 @@ TIE = 1.01  # held-out scores within this ratio are a draw, which the simpler tr
 
 # Above an error of ROUGH times the deviation, what looks like noise is mostly signal that higher ranks will explain.
 ROUGH = 0.3
-LENIENT = Prior(floor=1.0, significance=0.5)
-STRICT = Prior(floor=0.2, significance=8.0)
+LENIENT = CorePrior(floor=1.0, significance=0.5)
+STRICT = CorePrior(floor=0.2, significance=8.0)
 RANK_UNEXPLAINED = 6  # higher ranks do not help a train that explains nothing yet, and cost much more
 
 
@@ -56,7 +56,7 @@ MOST_REFITS = 40
 @dataclass(frozen=True, eq=False)
 class FittedTrain:
     train: TT  # in the units of the values
-    settings: Settings  # for values over `unit`
+    settings: SweepSettings  # for values over `unit`
     unit: float
     held_predictions: np.ndarray  # of the search's train, which never fitted these entries
     error: float  # their root mean square error, over `unit`
@@ -103,11 +103,11 @@ class _Search:
         self.roots = np.ones(len(self.values))
         self.is_weighted = True
 
-    def step(self, settings: Settings, bound: int, grow: bool, least: float = 0) -> Sweeps:
+    def step(self, settings: SweepSettings, bound: int, grow: bool, least: float = 0) -> Sweeps:
         """One sweep, and the weights and noise for the next."""
         roots = self.roots[self.fitted]
         held = self.held
-        predictions, leverages = self.alternation.sweep(Step(settings, self.rng, bound, grow, least), roots)
+        predictions, leverages = self.alternation.sweep(SweepPlan(settings, self.rng, bound, grow, least), roots)
         residuals = self.values - predictions
         powers = POWERS if grow else POWERS[:1]
         weighting = likeliest_weighting(residuals[held], leverages[held], powers) if self.is_weighted else Weighting()
@@ -116,7 +116,7 @@ class _Search:
         optimism = min(held_error / fitted_error, MOST_OPTIMISM) if fitted_error else 1.0
         result = FittedTrain(
             train=scaled(self.alternation.train, self.unit),
-            settings=Settings(settings.smooth, optimism * fitted_error, weighting, STRICT),
+            settings=SweepSettings(settings.smooth, optimism * fitted_error, weighting, STRICT),
             unit=self.unit,
             held_predictions=predictions[len(self.obs) :] * self.unit,
             error=_rms(residuals[held]),
@@ -127,7 +127,7 @@ class _Search:
         yield Sweep(result.train, result.residual, conclusive=False)
         return result
 
-    def descend(self, settings: Settings, tol: float, to_beat: float, trial: FittedTrain | None = None) -> Sweeps:
+    def descend(self, settings: SweepSettings, tol: float, to_beat: float, trial: FittedTrain | None = None) -> Sweeps:
         """Sweep, and raise the ranks whenever progress is slow. Returns the best train, which may be `trial`."""
         best = trial
         scores = [trial.score] if trial else []
@@ -202,7 +202,7 @@ def search(
     state.alternation.start_from(start)
     short = short_modes(obs.shape)
     first = short | smooth_looking_modes(state.alternation.train) if smooth is None else frozenset(smooth)
-    best = yield from state.descend(Settings(first, noise, Weighting(), LENIENT), tol, to_beat)
+    best = yield from state.descend(SweepSettings(first, noise, Weighting(), LENIENT), tol, to_beat)
     if best.error * state.unit > 2 * to_beat or state.explains_nothing(best):
         return best  # what follows gains too little to save it
     if smooth is None:
@@ -234,7 +234,7 @@ def refit(result: FittedTrain, obs: Observations, rng: np.random.Generator, pool
     roots = settings.weighting.roots(alternation.sweep(None, np.ones(len(obs)))[1])
     before = math.inf
     for _ in range(MOST_REFITS):
-        predictions, leverages = alternation.sweep(Step(settings, rng, result.train.rank), roots)
+        predictions, leverages = alternation.sweep(SweepPlan(settings, rng, result.train.rank), roots)
         residuals = obs.values - predictions
         roots = settings.weighting.roots(leverages)
         train = scaled(alternation.train, result.unit)

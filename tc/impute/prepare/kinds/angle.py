@@ -99,7 +99,7 @@ class Angle(Kind):
         return angle if is_proposed and angle._predicts_better(readings) else None
 
     def _predicts_better(self, readings: Readings) -> bool:
-        """Whether plain answers come nearer on the circle from its cosine and sine than from the number itself."""
+        """Whether baselines come nearer on the circle from its cosine and sine than from the number itself."""
         table = readings.beside_others()
         values, features = np.hsplit(table[~np.isnan(table[:, 0])], [1])
         as_number = [self.errors(values, guess).ravel() ** 2 for guess in _held_out_answers(values, features)]

@@ -35,7 +35,7 @@ EXACT = 1e-7  # the held-out error below which a further component cannot help
 ROUGH_SWEEPS = 6  # of the fits to a part of the entries, after their race
 
 
-class Evidence(NamedTuple):
+class RankEvidence(NamedTuple):
     rank: int
     residual: float
     holdout_error: float
@@ -73,7 +73,7 @@ class Comparison:
         pairs = [[self._best(half, rank).model for half in halves] for halves in self.splits if halves]
         return min((similarity(first, second, without=self.mode) for first, second in pairs), default=math.nan)
 
-    def evidence(self, rank: int) -> Evidence:
+    def evidence(self, rank: int) -> RankEvidence:
         best = self._best(self.problem, rank)
         model = best.model
         others = [self._best(fold.problem, rank) for fold in self.folds]
@@ -81,7 +81,7 @@ class Comparison:
         losses = np.concatenate([np.empty(0), *of_folds])
         energy = sum(fold.losses(Factors(model.shape, 1)).sum() for fold in self.folds)
         is_found = max((similarity(model, other.model, without=None) for other in others), default=1) > FOUND_AGAIN
-        return Evidence(
+        return RankEvidence(
             rank=rank,
             residual=best.residual,
             holdout_error=math.sqrt(max(losses.sum(), 0) / energy) if energy else math.nan,
@@ -104,7 +104,7 @@ def _halves(problem: Problem, mode: int, rng: np.random.Generator) -> list[Probl
     return [problem.on(subset(obs, is_first)), problem.on(subset(obs, ~is_first))]
 
 
-def _is_confirmed(evidence: Evidence, order: int) -> bool:
+def _is_confirmed(evidence: RankEvidence, order: int) -> bool:
     """One of the two diagnostics speaks clearly for the rank, or both do in part."""
     consistency = evidence.core_consistency
     replication = evidence.split_half ** (1 / (order - 1))
@@ -113,7 +113,7 @@ def _is_confirmed(evidence: Evidence, order: int) -> bool:
     return consistency >= PARTLY_CONSISTENT and replication >= PARTLY_REPLICATED
 
 
-def supported(evidence: Sequence[Evidence], order: int) -> tuple[int, bool]:
+def supported(evidence: Sequence[RankEvidence], order: int) -> tuple[int, bool]:
     """The position of the rank to suggest among rising ones, and whether held-out error alone speaks for it.
 
     A rank must predict held-out entries significantly better than each lower one. Of those, the highest is taken whose

@@ -5,11 +5,11 @@ from tc.core.kernels.rows import ModeRows
 from tc.core.kernels.threads import Pool
 from tc.core.models import Tucker
 from tc.core.observations.parts import Sorted, Whole
-from tc.core.solvers.paper.row_equations import Basis, RowEquations
+from tc.core.solvers.paper.row_equations import Basis, KroneckerEquations
 
 
 def project(last_mode: ModeRows, bases: list[Basis], pool: Pool) -> Tucker:
-    equations = RowEquations(Whole(Sorted([last_mode], pool)), 0, bases[:-1], pool)
+    equations = KroneckerEquations(Whole(Sorted([last_mode], pool)), 0, bases[:-1], pool)
     core, _ = equations.project(equations.sums(), bases[-1])
     return Tucker(core, bases)
 

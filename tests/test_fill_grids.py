@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import tc
-from tc import engine
+from tc import fill_grids
 from tc.cli import main
 from tests.helpers.records import holed, miss, people, wrong
 
@@ -23,8 +23,8 @@ def fitted_rows(monkeypatch):
     monkeypatch.setattr("tc.impute.validation.splitter.MOST_RECORD_FOLDS", 2)
     rows = []
     for name in ("new_fit", "later_fit"):
-        function = getattr(engine, name)
-        monkeypatch.setattr(engine, name, lambda obs, *rest, f=function: rows.append(obs.shape[0]) or f(obs, *rest))
+        function = getattr(fill_grids, name)
+        monkeypatch.setattr(fill_grids, name, lambda obs, *rest, f=function: rows.append(obs.shape[0]) or f(obs, *rest))
     return rows
 
 

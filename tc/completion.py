@@ -12,8 +12,8 @@ from tc.core.observations import Observations
 from tc.core.options import Callback, SolverOptions
 from tc.core.shards import is_dask_frame
 from tc.fit import Fit
-from tc.fitting import ANNOTATED, check_options, check_sums, new_fit
 from tc.inputs import check_absent, in_memory, with_side
+from tc.methods import ANNOTATED, check_options, check_sums, new_fit
 
 
 def complete(
@@ -137,7 +137,7 @@ def fill(
     An integer column is filled with whole numbers. Bad input raises ValueError, and a result that should not be
     trusted warns with CompletionWarning.
     """
-    from tc.fills import filled, request_of
+    from tc.fill_containers import filled, request_of
 
     request = request_of(
         index=index,
@@ -167,6 +167,6 @@ def draw(data: Any, count: int = 5, **arguments: Any) -> list[Any]:
         count: of the copies, at most 1,000.
         **arguments: those of `fill`. The same seed gives the same draws.
     """
-    from tc.fills import drawn, request_of
+    from tc.fill_containers import drawn, request_of
 
     return drawn(data, request_of(**arguments), whole_number("count", count, 1, MAX_DRAWS))

@@ -1,4 +1,4 @@
-"""The one engine that fills grids. Short data is fitted whole. Long data is fitted on a sample, and filled in blocks.
+"""Filling grids. Short data is fitted whole. Long data is fitted on a sample, and filled in blocks.
 
 `tc.fill`, `tc.draw`, the command, Dask's collections and the Imputer all come here. A fill has the shape of its grid's
 values, with predictions at the holes and NaN elsewhere.
@@ -15,13 +15,13 @@ from tc.core.errors import argument, listed, warn, warn_from_task
 from tc.core.limits import highest_rank
 from tc.core.observations import Observations, coordinates_of, known_cells
 from tc.fit import Fit, filled_values, imputation_of
-from tc.fitting import hints_of, later_fit, new_fit
 from tc.impute.later.drift import DRIFT_ADVICE
 from tc.impute.prepare.codes import are_conventional, code_warning, find_codes
 from tc.impute.prepare.outliers import sentinel_warnings
 from tc.impute.prepare.structure.hints import Hints
 from tc.impute.prepare.structure.stretches import sample_length
 from tc.inputs import with_side
+from tc.methods import hints_of, later_fit, new_fit
 from tc.tables.blocks import LazySource, Rows, Source, are_long_records
 from tc.tables.grid import Grid
 from tc.tables.later import EarlierFit
@@ -43,7 +43,7 @@ class Job(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-class Block(NamedTuple):
+class FilledBlock(NamedTuple):
     """Rows of a grid, or all of it, with their fit and their fill."""
 
     grid: Grid
@@ -57,7 +57,7 @@ class Block(NamedTuple):
         return np.flatnonzero(~np.isnan(self.values))
 
 
-Visitor = Callable[[Block], None]  # sees each block while its fit is in memory
+Visitor = Callable[[FilledBlock], None]  # sees each block while its fit is in memory
 
 
 def check_tensors(count: int, request: Request) -> None:
@@ -201,7 +201,7 @@ def _fill_on_worker(grid: Grid, request: Request) -> np.ndarray:
     return values
 
 
-def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Request, warns: bool) -> Block:
+def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Request, warns: bool) -> FilledBlock:
     earlier = request.earlier
     fit = later_fit(obs, earlier, phase, request.solver) if earlier else _new_fit(obs, request)
     given_warnings = 0 if earlier else len(fit.warnings)
@@ -238,7 +238,7 @@ def _fill_block(grid: Grid, obs: Observations, phase: int | None, request: Reque
     for flat in np.split(holes, range(_CHUNK, len(holes), _CHUNK)):
         cells = grid.cells(flat)  # a table's hole may have been observed all the same, in another row
         values.flat[flat] = filled_values(fit, cells)[0] if grid.where else fit.predict(cells)
-    return Block(grid, fit, values, left)
+    return FilledBlock(grid, fit, values, left)
 
 
 def _new_fit(obs: Observations, request: Request, hints: Hints | None = None) -> Fit:

@@ -12,10 +12,10 @@ from tc.core.kernels.threads import thread_pool
 from tc.core.observations import Observations, locate
 from tc.core.options import SolverOptions
 from tc.core.shards import is_dask_frame
-from tc.engine import Block, check_tensors, fill_job, fill_lazily, jobs_of
+from tc.fill_grids import FilledBlock, check_tensors, fill_job, fill_lazily, jobs_of
 from tc.fit import Fit, imputation_of
-from tc.fitting import check_options
 from tc.inputs import rows_of
+from tc.methods import check_options
 from tc.tables.adapters import unpack
 from tc.tables.later import EarlierFit
 from tc.tables.libraries import library_of
@@ -142,7 +142,7 @@ class Draws:
         self._rng = np.random.default_rng([request.solver.seed, number, *b"tc.draw"])
         self._blocks: list[tuple[np.ndarray, list[np.ndarray]]] = []  # flat positions, and each draw's values there
 
-    def add(self, block: Block) -> None:
+    def add(self, block: FilledBlock) -> None:
         imputation = imputation_of(block.fit)
         assert imputation is not None
         flat = block.filled
