@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tc.core.kernels.kalman import fit_trends, smoothed
-from tc.core.statistics import SAMPLE, quantiles
+from tc.core.statistics import quantiles
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepare.prepared import Prepared
 
-STRETCH = 200  # consecutive readings. The parameters are learnt from some of these, and at least one for each variable
+EXAMPLES = 6000  # readings from which the parameters are learnt
+STRETCH = 200  # consecutive ones among those. Each variable has at least one stretch
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Trend(Predictor):
         order = np.argsort(at, kind="stable")
         at = at[order]
         places = np.arange(len(at)) - np.searchsorted(at, np.arange(count))[at]
-        is_sampled = places // STRETCH % math.ceil(len(at) / SAMPLE) == 0
+        is_sampled = places // STRETCH % math.ceil(len(at) / EXAMPLES) == 0
         order = order[is_sampled]
         at = at[is_sampled]
         readings = table.readings[order]

@@ -37,7 +37,7 @@ def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np
     products = np.bincount(at, weights * depths * centred(np.log(ratios + typical / 10)), size)
     squares = np.bincount(at, weights * depths**2, size)
     usual = products.sum() / (squares.sum() + SLOPE_PRIOR)
-    return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), 0, 1)
+    return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), -1, 1)
 
 
 def _persistence(errors: np.ndarray, blocks: np.ndarray, cells: Candidates) -> np.ndarray:

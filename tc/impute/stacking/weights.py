@@ -18,7 +18,7 @@ OF_VARIABLES = 50
 MOST_LENT = 20  # by one group. No number of easy cells stands for a hard one
 WORST_RATIO = 50  # of a predictor's mean square to the best one's, as other variables see it
 UNCORRELATED = 4  # errors in which the predictors are equally good and independent
-FEW = 50  # independent errors of a variable, among which one jump would hide what the typical cell shows
+FEW = 50  # independent errors, among which one jump would hide what the typical cell shows
 REACH = 2.0  # mean departures from the predictors' median, at which one of them has run away
 
 
@@ -37,8 +37,9 @@ class Evidence(NamedTuple):
         counts = np.bincount(groups, weights, size)
         shares = weights / counts[groups]
         errors = (truth - held.values) / held.sizes
-        independent = np.bincount(held.owners[held.variables], weights)[held.owners[held.variables]]
-        grams = grams_by_group(errors, shares * _robust_weights(errors, shares, groups, independent), groups, size)
+        own = np.bincount(held.owners[held.variables], weights)[held.owners[held.variables]]
+        widths = np.minimum((weights.sum() / FEW) ** 4, (own + OF_PATTERNS) ** 0.75)
+        grams = grams_by_group(errors, shares * _robust_weights(errors, shares, groups, widths), groups, size)
         counts = counts.reshape(shape)
         grams = grams.reshape(*shape, len(errors), len(errors))
         return cls(patterns, counts, grams / _units(grams, counts, patterns)[..., None, None])
@@ -67,17 +68,17 @@ class Evidence(NamedTuple):
         return correlations.reshape(self.grams.shape) * roots[..., None] * roots[..., None, :]
 
 
-def _robust_weights(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _robust_weights(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Cauchy's, so that a cell which its group's better predictors miss by far does not decide.
 
-    On skewed data that favours low predictions, so their width grows with the `counts` of independent errors.
+    On skewed data that favours low predictions, so their squared `widths` grow with the evidence.
     """
     sizes = np.abs(errors)
     means = np.array([np.bincount(groups, shares * each) for each in sizes]) + 1e-100
     merits = (means.min(axis=0) / means) ** 4
     misses = np.einsum("pk,pk->k", (merits / merits.sum(axis=0))[:, groups], sizes)
     misses /= np.bincount(groups, shares * misses)[groups] + TINY
-    return 1 / (1 + misses**2 / np.minimum((counts / FEW) ** 4, counts**0.75))
+    return 1 / (1 + misses**2 / widths)
 
 
 def _units(grams: np.ndarray, counts: np.ndarray, patterns: np.ndarray) -> np.ndarray:
