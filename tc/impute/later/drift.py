@@ -11,7 +11,7 @@ from tc.core.statistics import TINY
 from tc.impute.later.windows import cut_out
 from tc.impute.options import Settings
 from tc.impute.predictors import BASELINES, INTERPOLATION
-from tc.impute.predictors.base import Context, Prediction
+from tc.impute.predictors.base import Context
 from tc.impute.predictors.low_rank import LowRank, LowRankFit
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure.layout import Layout
@@ -55,23 +55,22 @@ def _run(ensemble: Ensemble, window: Prepared, folds: Folds, number: int, settin
     ).at_held_out()
 
 
-def _expected(ensemble: Ensemble, run: Run) -> Prediction:
+def _expected(ensemble: Ensemble, run: Run) -> tuple[np.ndarray, np.ndarray]:
     """The ensemble's predictions, and the mean size of error that it expects."""
     held = ensemble.held
     variables = run.data.variables
     if ensemble.blend is None:
         typical = np.mean(np.abs(held.errors) / variables.deviations[variables.at(held.indices)])
-        return Prediction(run.predictions["0"].values, typical * run.cells.deviations)
-    values, scales, _ = ensemble.blend.predict(run.cells, run.candidates())
-    assert scales is not None and held.scales is not None
-    return Prediction(values, scales * np.average(np.abs(held.errors) / held.scales, weights=held.weights))
+        return run.predictions["0"].values, typical * run.cells.deviations
+    values, scales = ensemble.blend.predict(run.cells, run.candidates())
+    assert held.scales is not None
+    return values, scales * np.average(np.abs(held.errors) / held.scales, weights=held.weights)
 
 
 def _drifted(ensemble: Ensemble, run: Run, held: OutOfFold) -> list[int]:
     """The variables whose errors in ordinary gaps are far larger than expected."""
     cells = run.cells
-    values, scales, _ = _expected(ensemble, run)
-    assert scales is not None
+    values, scales = _expected(ensemble, run)
     ratios = np.minimum(np.abs(held.values - values) / (scales + TINY), 4 * DRIFTED)  # no one reading decides
     weights = (
         held.weights * (cells.placement.sides == INSIDE) * ((cells.placement.shares > 0) | (run.data.table.width == 1))

@@ -127,7 +127,7 @@ def _predict_windows(ensemble: Ensemble, data: Prepared, fit: CPFit, pool: Pool)
         factors = list(fit.model.factors)
         factors[mode] = factors[mode][np.arange(start, stop).clip(0)]
         low_rank = LowRankFit(fit._replace(model=replace(fit.model, factors=factors)))
-        return holes, np.array(ensemble.predict(Cells(window, holes), low_rank)[:2])
+        return holes, ensemble.predict(Cells(window, holes), low_rank)
 
     def weighted(window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Flat positions, and the window's share of the values and scales there."""

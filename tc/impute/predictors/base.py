@@ -17,6 +17,7 @@ class Prediction(NamedTuple):
     values: np.ndarray  # in the units of `data.obs`
     scales: np.ndarray | None = None  # the typical size of each one's error, if the predictor knows it
     sizes: np.ndarray | None = None  # below 1 where a value is so small for its variable that errors are relative
+    own_scales: np.ndarray | None = None  # as `scales`, if each series had only its own readings
 
     def take(self, which: np.ndarray | slice) -> "Prediction":
         return Prediction(self.values[which], *(each if each is None else each[which] for each in self[1:]))

@@ -25,7 +25,7 @@ class TrendFit(Fitted):
             table.values, table.readings, table.length, data.axes.positions(cells), self.parameters, at
         )
         scales = math.sqrt(2 / math.pi) * deviations * data.variables.deviations[at]
-        return Prediction(data.variables.restore(means, cells), scales)
+        return Prediction(data.variables.restore(means, cells), own_scales=scales)
 
 
 class Trend(Predictor):

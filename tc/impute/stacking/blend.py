@@ -7,7 +7,6 @@ import numpy as np
 
 from tc.core.holdout.folds import OutOfFold
 from tc.core.kernels.stacking import on_simplex
-from tc.impute.predictors.base import Prediction
 from tc.impute.stacking.candidates import Candidates, Cells
 from tc.impute.stacking.errors import ErrorModel
 from tc.impute.stacking.weights import Evidence, Weights
@@ -22,9 +21,10 @@ class Blend(NamedTuple):
         weights = Weights.learnt(held, truth, entries.weights)
         return cls(weights, ErrorModel.learnt(held, truth - weights.predict(held), entries))
 
-    def predict(self, cells: Cells, candidates: Candidates) -> Prediction:
+    def predict(self, cells: Cells, candidates: Candidates) -> np.ndarray:
+        """(2, k): the values, and the expected size of their errors."""
         values = self.weights.predict(candidates) * cells.deviations + cells.means
-        return Prediction(values, self.errors.scales(candidates) * cells.deviations)
+        return np.array([values, self.errors.scales(candidates) * cells.deviations])
 
 
 def _halves(blocks: np.ndarray) -> list[np.ndarray]:

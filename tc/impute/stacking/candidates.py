@@ -62,8 +62,8 @@ class Candidates(NamedTuple):
     sizes: np.ndarray  # by which errors are divided: below 1 where a wide variable is small
     variables: np.ndarray
     patterns: np.ndarray
-    depths: np.ndarray
-    extents: np.ndarray  # the depths, over the number of their variables' readings
+    growth: np.ndarray  # the logarithm of the error of a series by itself, over `scales`
+    extents: np.ndarray  # the steps to the nearest reading, over the number of the variable's readings
     groups: np.ndarray  # (groupings, k)
     groupings: dict[str, int]  # their names, and their numbers of groups
     owners: np.ndarray  # for each variable, the one whose weights it has
@@ -79,6 +79,7 @@ class Candidates(NamedTuple):
             [each.scales / cells.deviations for each in predictions if each.scales is not None] or [ones], 0
         )
         sizes = median_of_rows([each.sizes for each in predictions if each.sizes is not None] or [ones])
+        own_scales = [each.own_scales for each in predictions if each.own_scales is not None]
         if side_of(data.obs):  # only the first predictor sees it
             values = np.where(data.is_cold(cells.indices), values[0], values)
         if data.sampling.has_independent_rows:
@@ -94,7 +95,7 @@ class Candidates(NamedTuple):
             sizes,
             cells.variables,
             cells.placement.patterns(sizes < 1),
-            cells.placement.depths,
+            np.log(own_scales[0] / (scales * cells.deviations + TINY) + TINY) if own_scales else 0 * ones,
             cells.placement.depths / cells.readings,
             np.array([groups for groups, _ in groupings.values()], np.int32),
             {name: count for name, (_, count) in groupings.items()},

@@ -60,7 +60,8 @@ class Ensemble:
             predictions += [fit.predict(window, start, holes.indices) for fit in fits.values()]
         return predictions
 
-    def predict(self, holes: Cells, low_rank: LowRankFit) -> Prediction:
+    def predict(self, holes: Cells, low_rank: LowRankFit) -> np.ndarray:
+        """As `Blend.predict`."""
         assert self.blend is not None
         return self.blend.predict(holes, Candidates.of(holes, self.predictions(holes, low_rank)))
 

@@ -1,7 +1,7 @@
 """The one model of a blend's errors: the size that the predictors expect, times a factor for each of a cell's groups.
 
-It also grows as a power of the distance to the nearest reading, and so goes on growing past the longest held-out gap.
-Where that distance is a large part of all readings, few gaps as long can have been tested. That doubt widens it too.
+It also follows a learnt power of the error of a series' own trend, which goes on growing past the longest held-out gap.
+Of a gap that is a large part of all readings, few copies can have been tested. That doubt widens it too.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from tc.impute.stacking.candidates import Candidates
 from tc.impute.validation.patterns import SHAPE, SIDES, UNLINKED
 
 DOUBT = 5  # the most by which it widens persistent errors, as a share
-SLOPE_PRIOR = 10  # the squared log depths, at which a variable's own exponent counts as much as that of all
+SLOPE_PRIOR = 10  # the sum of squared growth, at which a variable's own exponent counts as much as that of all
 
 
 def _groupings(cells: Candidates) -> dict[str, tuple[np.ndarray, int]]:
@@ -24,7 +24,7 @@ def _groupings(cells: Candidates) -> dict[str, tuple[np.ndarray, int]]:
 
 
 def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np.ndarray:
-    """For each variable, the slope of log error against log depth. It is shrunk toward that of all."""
+    """Each variable's slope of log error against the growth, shrunk toward that of all, and that toward a half."""
     size = len(cells.owners)
     at = cells.variables
     counts = np.bincount(at, weights, size) + TINY
@@ -32,12 +32,12 @@ def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np
     def centred(values: np.ndarray) -> np.ndarray:
         return values - (np.bincount(at, weights * values, size) / counts)[at]
 
-    depths = centred(np.log(cells.depths))
+    growth = centred(cells.growth)
     typical = (np.bincount(at, weights * ratios, size) / counts)[at]
-    products = np.bincount(at, weights * depths * centred(np.log(ratios + typical / 10)), size)
-    squares = np.bincount(at, weights * depths**2, size)
-    usual = products.sum() / (squares.sum() + SLOPE_PRIOR)
-    return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), -1, 1)
+    products = np.bincount(at, weights * growth * centred(np.log(ratios + typical / 10)), size)
+    squares = np.bincount(at, weights * growth**2, size)
+    usual = (products.sum() + SLOPE_PRIOR / 2) / (squares.sum() + SLOPE_PRIOR)
+    return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), 0, 1)
 
 
 def _persistence(errors: np.ndarray, blocks: np.ndarray, cells: Candidates) -> np.ndarray:
@@ -52,7 +52,7 @@ def _persistence(errors: np.ndarray, blocks: np.ndarray, cells: Candidates) -> n
 
 class ErrorModel(NamedTuple):
     factors: dict[str, np.ndarray]  # by grouping
-    exponents: np.ndarray | None = None  # (2, variables): of the depth, and of the doubt
+    exponents: np.ndarray | None = None  # (2, variables): of the growth, and of the doubt
     unlinked: float = 1.0  # the error of a mean, which has nothing to do with that of a fit
 
     @classmethod
@@ -64,7 +64,7 @@ class ErrorModel(NamedTuple):
         ratios = np.abs(errors) / (held.scales * held.sizes) + 1e-100
         weights = entries.weights
         exponents = np.array([_exponents(ratios, weights, held), _persistence(errors, entries.blocks, held)])
-        ratios /= held.depths ** exponents[0, held.variables]
+        ratios /= np.exp(held.growth * exponents[0, held.variables])
         groupings = _groupings(held)
         groups, sizes = zip(*groupings.values(), strict=True)
         return cls(
@@ -74,9 +74,9 @@ class ErrorModel(NamedTuple):
     def scales(self, cells: Candidates) -> np.ndarray:
         scales = cells.scales * cells.sizes
         if self.exponents is not None and self.exponents.any():
-            of_depth, of_doubt = self.exponents[:, cells.variables]
+            of_growth, of_doubt = self.exponents[:, cells.variables]
             scales *= np.exp(
-                of_depth * np.log(cells.depths) + of_doubt * np.log1p(DOUBT * cells.extents / (1 + cells.extents))
+                of_growth * cells.growth + of_doubt * np.log1p(DOUBT * cells.extents / (1 + cells.extents))
             )
         groupings = _groupings(cells)
         for name, factors in self.factors.items():

@@ -39,8 +39,7 @@ class SparseBlend:
         for some in np.split(indices, range(CHUNK, len(indices), CHUNK)):
             cells = Cells(self._data, some)
             predictions = [fit.predict(self._data, np.empty(0), some) for fit in self.fits.values()]
-            values, scales, _ = self.blend.predict(cells, Candidates.of(cells, predictions))
-            parts.append(np.array([values * self.unit, scales]))
+            parts.append(self.blend.predict(cells, Candidates.of(cells, predictions)) * [[self.unit], [1]])
         return np.hstack(parts)
 
 

@@ -70,12 +70,12 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
         }
         return replace(estimate, sparse=SparseBlend(data.obs, data.structure, data.unit, fits, stack.own.blend))
     # At an entry the other predictors give the entry itself, which counts as far as its weight does.
-    weights = weights_of(data.obs)
-    kept = (1 - stack.shares[LowRank.name]) * (1 if weights is None else np.minimum(weights / weights.mean(), 1))
+    trust = weights_of(data.obs)
+    kept = (1 - stack.shares[LowRank.name]) * (1 if trust is None else np.minimum(trust / trust.mean(), 1))
     values = as_array(data.obs, data.obs.values - (1 - kept) * run.low_rank.residuals(data.obs, settings.pool))
     scales = np.broadcast_to(typical_scales(stack.held, data.variables), values.shape).copy()
     holes = tuple(data.holes.T)
-    values[holes], scales[holes], _ = stack.own.blend.predict(run.cells, candidates)
+    values[holes], scales[holes] = stack.own.blend.predict(run.cells, candidates)
     return replace(estimate, values=values * data.unit, scales=scales)
 
 
