@@ -91,7 +91,7 @@ def _relearnt(ensemble: Ensemble, window: Prepared, folds: Folds, settings: Sett
     return replace(
         ensemble,
         layers=(*ensemble.layers, Layer(fits, None)),
-        blend=Blend.learnt(candidates, truth, held),
+        blend=Blend.learnt(candidates, truth, held.weights),
         held=cross_fitted(candidates, truth, held, np.hstack([run.cells.deviations for run in runs])),
     )
 

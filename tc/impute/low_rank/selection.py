@@ -23,7 +23,7 @@ LEAST_IMPROVEMENT = 0.02  # an average or a root is harder to read than one plai
 ROOT_RANK = 7  # the highest that fits one vector register with the values: enough to compare roots
 SPARE_RANK = 3  # beyond twice the rank found: priors make room for weaker components than least squares can use
 BLENDED_RANK = 31  # of the last fit beside other predictors. Time goes as its square
-SMALL_DATA = 50_000  # entries, up to which the folds get as much effort as the last fit
+SMALL_DATA = 50_000  # entries, up to which the folds get about as much effort as the last fit
 WINDOWS = 4  # of a chain that is scored, which is half as long as a final one
 EVEN_NOISE = 0.05  # the variance that weights for the slices would save, below which it is lost in the noise
 NEARING_EXACT = 10  # if an average cuts the typical error this much, the search gave up too soon
@@ -39,8 +39,11 @@ def _is_one_of_many(data: Prepared, search: Search) -> bool:
     return data.is_dense and not search.has_plateau
 
 
-def scored_windows(data: Prepared, search: Search) -> int:
-    return WINDOWS // 2 if _is_one_of_many(data, search) and len(data.obs) > SMALL_DATA else WINDOWS
+def scored_effort(data: Prepared, search: Search) -> dict[str, int]:
+    """For the average of a fold. One short chain is much worse than the last fit, which small data can avoid."""
+    if not _is_one_of_many(data, search):
+        return {"windows": WINDOWS}
+    return {"windows": WINDOWS // 2, "chains": 1 + (len(data.obs) <= SMALL_DATA)}
 
 
 def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.ndarray:
@@ -53,12 +56,12 @@ def _errors(fit: CPFit, data: Prepared, fold: Fold, settings: Settings) -> np.nd
     return inflated(errors, unobserved if spec.scaler.steps else unobserved / deviations[0] ** 2)
 
 
-def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: Settings, windows: int = 2) -> _Trial:
+def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: Settings, **effort: int) -> _Trial:
     """Only small data is scored on more than one fold."""
     fits = []
     errors = []
     for fold in map(folds.fold, range(min(len(folds.splits), MOST_FOLDS, math.ceil(SAMPLE / len(data.obs))))):
-        fits.append(fit_cp(spec, fold.train, start, settings, windows=windows))
+        fits.append(fit_cp(spec, fold.train, start, settings, **effort))
         errors.append(_errors(fits[-1], data, fold, settings))
     return _Trial(fits[0], np.concatenate(errors))
 
@@ -110,7 +113,7 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
             highest = BLENDED_RANK if len(data.obs) <= SMALL_DATA else HIGH_RANK - 1
         rank = 2 * search.start.rank + SPARE_RANK if search.has_plateau else highest
         spec = spec._replace(rank=min(rank, sampled_rank_limit(settings, spec.scaler)))
-        rival = _try(spec, start.factors, data, folds, settings, scored_windows(data, search))
+        rival = _try(spec, start.factors, data, folds, settings, **scored_effort(data, search))
         if options.is_sampled or not (search.has_plateau or search.fit.spec.is_tucker):
             return search._replace(fit=rival.fit, start=start.factors)
     elif spec.scaler.power != search.fit.spec.scaler.power:

@@ -8,7 +8,7 @@ from tc.core.limits import ORDERS
 from tc.core.models.cp import CP, dense
 from tc.core.solvers.cp.gauss_newton import ROUGH
 from tc.impute.low_rank.cp_fit import CPFit, fit_cp, sampled_rank_limit
-from tc.impute.low_rank.selection import BLENDED_RANK, scored_windows
+from tc.impute.low_rank.selection import BLENDED_RANK, SMALL_DATA, scored_effort
 from tc.impute.low_rank.thin_slices import toward_average
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepare.prepared import Prepared
@@ -46,8 +46,7 @@ class LowRank(Predictor):
         if context.fold == 0 or (search.is_train_clear and not is_shown and context.fold is None):
             return search.fit
         if context.fold is not None:
-            windows = scored_windows(data, search)
-            return fit_cp(spec, data.obs, search.start, context.settings, windows=windows)
+            return fit_cp(spec, data.obs, search.start, context.settings, **scored_effort(data, search))
         if data.is_dense or self.name not in context.weights:
             return self._beside_others(data, context)
         return fit_cp(spec, data.obs, search.start, context.settings, windows=FINAL_WINDOWS, chains=MOST_CHAINS)
@@ -58,7 +57,9 @@ class LowRank(Predictor):
         settings = context.settings
         spec = search.fit.spec
         per_weight = np.clip(CHAIN_ENTRIES / len(data.obs), *CHAINS_PER_WEIGHT)
-        chains = min(round(per_weight * context.weights.get(self.name, 0)), MOST_CHAINS)
+        is_small = len(data.obs) <= SMALL_DATA and spec.is_sampled and not search.has_plateau
+        weight = 1 if is_small else context.weights.get(self.name, 0)  # the other predictors start from it too
+        chains = min(round(per_weight * weight), MOST_CHAINS)
         if not chains:
             return fit_cp(spec, data.obs, search.fit.factors, settings, gain=ROUGH)
         rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))

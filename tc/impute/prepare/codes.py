@@ -10,6 +10,7 @@ from tc.core.observations import Observations, coordinates_of, subset, with_valu
 from tc.core.observations.parts import Distributed, chosen, in_memory
 from tc.core.statistics import extremes
 from tc.impute.prepare.prepared import Prepared
+from tc.impute.prepare.sentinels import UNEXPLAINED
 from tc.impute.prepare.structure.hints import Hints
 from tc.impute.prepare.structure.variables import Variables, unit_modes
 from tc.impute.prepare.suspects import unexplained
@@ -57,7 +58,7 @@ class Codes(NamedTuple):
         if is_high.any():  # 999 is a usual price too. Then other columns predict it
             data = Prepared.of(obs, Hints())
             is_left = unexplained(data.with_variables(variables), is_high)
-            are_readings = 2 * np.bincount(at, is_left, count) < np.bincount(at, is_high, count)
+            are_readings = np.bincount(at, is_left, count) < UNEXPLAINED * np.bincount(at, is_high, count)
             limits[1, are_readings] = SURE[1]
         return cls(variables, limits)
 

@@ -17,6 +17,7 @@ MOST_SENTINELS = 3  # at one end of a variable: more repeated values there are l
 LEAST_REPEATS = 3  # times as frequent as the nearest honest values, which is no coincidence
 LEAST_DISTINCT = 30  # among fewer distinct values, a gap is the pattern of the data
 HUGE = 1e15  # from here on, a repeated value is a file's fill value
+UNEXPLAINED = 0.75  # of a sentinel's cells. A reading is only predicted in the rows that have a witness
 SAMPLE, SAMPLE_PER_VARIABLE = 2000, 20  # values that are enough to see a gap
 
 
@@ -112,7 +113,7 @@ def find_sentinels(
         entries = (values == sentinel) & holders[variables]
         if not _is_conventional(sentinel) or sentinel == 999:  # that is a usual price too
             is_left = np.bincount(variables[entries], trial(entries)[entries], count)
-            entries &= (2 * is_left > np.bincount(variables[entries], minlength=count))[variables]
+            entries &= (is_left > UNEXPLAINED * np.bincount(variables[entries], minlength=count))[variables]
         if entries.any():
             mask |= entries
             shown = int(sentinel) if sentinel.is_integer() and abs(sentinel) < HUGE else sentinel

@@ -17,9 +17,9 @@ class Blend(NamedTuple):
     errors: ErrorModel
 
     @classmethod
-    def learnt(cls, held: Candidates, truth: np.ndarray, entries: OutOfFold) -> "Blend":
-        weights = Weights.learnt(held, truth, entries.weights)
-        return cls(weights, ErrorModel.learnt(held, truth - weights.predict(held), entries))
+    def learnt(cls, held: Candidates, truth: np.ndarray, weights: np.ndarray) -> "Blend":
+        learnt = Weights.learnt(held, truth, weights)
+        return cls(learnt, ErrorModel.learnt(held, truth - learnt.predict(held), weights))
 
     def predict(self, cells: Cells, candidates: Candidates) -> np.ndarray:
         """(2, k): the values, and the expected size of their errors."""
@@ -38,7 +38,7 @@ def cross_fitted(candidates: Candidates, truth: np.ndarray, held: OutOfFold, dev
     errors, scales = np.empty((2, len(truth)))
     halves = _halves(held.blocks)
     for scored, fitted in (halves, halves[::-1]):
-        blend = Blend.learnt(candidates.take(fitted), truth[fitted], held.take(fitted))
+        blend = Blend.learnt(candidates.take(fitted), truth[fitted], held.weights[fitted])
         cells = candidates.take(scored)
         errors[scored] = truth[scored] - blend.weights.predict(cells)
         scales[scored] = blend.errors.scales(cells._replace(extents=0 * cells.extents))

@@ -1,19 +1,18 @@
 """The one model of a blend's errors: the size that the predictors expect, times a factor for each of a cell's groups.
 
 It also follows a learnt power of the error of a series' own trend, which goes on growing past the longest held-out gap.
-Of a gap that is a large part of all readings, few copies can have been tested. That doubt widens it too.
+Of a gap that is a large part of all readings, few copies can have been tested. That doubt widens it, up to the trend's.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.holdout.folds import OutOfFold
 from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors
 from tc.impute.stacking.candidates import Candidates
 from tc.impute.validation.patterns import SHAPE, SIDES, UNLINKED
 
-DOUBT = 5  # the most by which it widens persistent errors, as a share
+DOUBT = 3  # the most by which it widens the errors, as a share
 SLOPE_PRIOR = 10  # the sum of squared growth, at which a variable's own exponent counts as much as that of all
 
 
@@ -40,31 +39,20 @@ def _exponents(ratios: np.ndarray, weights: np.ndarray, cells: Candidates) -> np
     return np.clip((products + SLOPE_PRIOR * usual) / (squares + SLOPE_PRIOR), 0, 1)
 
 
-def _persistence(errors: np.ndarray, blocks: np.ndarray, cells: Candidates) -> np.ndarray:
-    """For each variable, the correlation of the errors within a gap. At 0, one long gap shows their size well."""
-    sizes = np.bincount(blocks)[blocks]
-    others = (np.bincount(blocks, errors)[blocks] - errors) / np.maximum(sizes - 1, 1)
-    products, squares = (
-        np.bincount(cells.variables, errors * each * (sizes > 1), len(cells.owners)) for each in (others, errors)
-    )
-    return np.clip(products / (squares + TINY), 0, 1)
-
-
 class ErrorModel(NamedTuple):
     factors: dict[str, np.ndarray]  # by grouping
-    exponents: np.ndarray | None = None  # (2, variables): of the growth, and of the doubt
+    exponents: np.ndarray | None = None  # of the growth, for each variable
     unlinked: float = 1.0  # the error of a mean, which has nothing to do with that of a fit
 
     @classmethod
-    def learnt(cls, held: Candidates, errors: np.ndarray, entries: OutOfFold) -> "ErrorModel":
+    def learnt(cls, held: Candidates, errors: np.ndarray, weights: np.ndarray) -> "ErrorModel":
         is_linked = held.sides != UNLINKED
         if is_linked.any() and not is_linked.all():
-            linked = cls.learnt(held.take(is_linked), errors[is_linked], entries.take(is_linked))
+            linked = cls.learnt(held.take(is_linked), errors[is_linked], weights[is_linked])
             return linked._replace(unlinked=float(np.abs(errors[~is_linked]).mean()))
         ratios = np.abs(errors) / (held.scales * held.sizes) + 1e-100
-        weights = entries.weights
-        exponents = np.array([_exponents(ratios, weights, held), _persistence(errors, entries.blocks, held)])
-        ratios /= np.exp(held.growth * exponents[0, held.variables])
+        exponents = _exponents(ratios, weights, held)
+        ratios /= np.exp(held.growth * exponents[held.variables])
         groupings = _groupings(held)
         groups, sizes = zip(*groupings.values(), strict=True)
         return cls(
@@ -73,12 +61,11 @@ class ErrorModel(NamedTuple):
 
     def scales(self, cells: Candidates) -> np.ndarray:
         scales = cells.scales * cells.sizes
-        if self.exponents is not None and self.exponents.any():
-            of_growth, of_doubt = self.exponents[:, cells.variables]
-            scales *= np.exp(
-                of_growth * cells.growth + of_doubt * np.log1p(DOUBT * cells.extents / (1 + cells.extents))
-            )
         groupings = _groupings(cells)
         for name, factors in self.factors.items():
             scales *= factors[groupings[name][0]]
+        if self.exponents is not None and cells.growth.any():
+            scales *= np.exp(self.exponents[cells.variables] * cells.growth)
+            widened = scales * (1 + DOUBT * cells.extents / (1 + cells.extents))
+            scales = np.clip(cells.scales * np.exp(cells.growth), scales, widened)
         return np.where(groupings["side"][0] == UNLINKED, self.unlinked, scales)

@@ -72,7 +72,7 @@ class _HeldOut:
         return Candidates.joined(parts)
 
     def blended(self, candidates: Candidates) -> Blended:
-        blend = Blend.learnt(candidates, self.truth, self.entries)
+        blend = Blend.learnt(candidates, self.truth, self.entries.weights)
         return Blended(blend, cross_fitted(candidates, self.truth, self.entries, self.deviations), candidates)
 
 
