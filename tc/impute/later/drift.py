@@ -49,10 +49,8 @@ def _run(ensemble: Ensemble, window: Prepared, folds: Folds, number: int, settin
     """The ensemble's predictions of one fold."""
     run = Run.of_fold(window, folds.fold(number))
     low_rank = LowRankFit(ensemble.rows.solve(run.data.obs, settings.pool))
-    predictions = dict(enumerate(ensemble.predictions(run.cells, low_rank)))
-    return run._replace(
-        fits={LowRank.name: low_rank}, predictions={str(k): each for k, each in predictions.items()}
-    ).at_held_out()
+    predictions = {str(k): each for k, each in enumerate(ensemble.predictions(run.cells, low_rank))}
+    return run._replace(fits={LowRank.name: low_rank}, predictions=predictions).at_held_out()
 
 
 def _expected(ensemble: Ensemble, run: Run) -> tuple[np.ndarray, np.ndarray]:
@@ -72,9 +70,8 @@ def _drifted(ensemble: Ensemble, run: Run, held: OutOfFold) -> list[int]:
     cells = run.cells
     values, scales = _expected(ensemble, run)
     ratios = np.minimum(np.abs(held.values - values) / (scales + TINY), 4 * DRIFTED)  # no one reading decides
-    weights = (
-        held.weights * (cells.placement.sides == INSIDE) * ((cells.placement.shares > 0) | (run.data.table.width == 1))
-    )
+    is_blackout = (cells.placement.shares == 0) & (run.data.table.width > 1)
+    weights = held.weights * (cells.placement.sides == INSIDE) * ~is_blackout
     excess = np.bincount(cells.owners[cells.variables], weights * (ratios - DRIFTED))
     return np.flatnonzero(excess > SIGNIFICANT).tolist()
 

@@ -66,18 +66,30 @@ def _try(spec: CPSpec, start: Factors, data: Prepared, folds: Folds, settings: S
     return _Trial(fits[0], np.concatenate(errors))
 
 
+def _with_root(power: int, data: Prepared, fold: Fold, search: Search, most: int, settings: Settings) -> CPFit:
+    spec = search.fit.spec._replace(scaler=scaler_for(data, power, settings))
+    return grow(spec, fold, settings, most if search.has_plateau else 1, is_rough=not search.has_plateau).fit
+
+
 def _best_root(data: Prepared, folds: Folds, search: Search, settings: Settings) -> CPFit:
-    """The end of a short chain of low rank, under the root that predicts best."""
+    """The end of a short chain of low rank, under the root that predicts best.
+
+    Small data beside other predictors gets the square root, since a choice would flip with the seed.
+    """
     plain = search.fit.spec
     rank = max(search.start.rank, ROOT_RANK)
     spec = plain._replace(average=True, rank=min(rank, sampled_rank_limit(settings, plain.scaler)))
+
+    def tried(power: int) -> _Trial:
+        start = _with_root(power, data, folds.first, search, spec.rank, settings)
+        return _try(spec._replace(scaler=start.spec.scaler), start.factors, data, folds, settings)
+
+    if _is_one_of_many(data, search) and len(data.obs) <= SMALL_DATA:
+        return tried(POWERS["sqrt"]).fit
     best = _try(spec, search.start, data, folds, settings)
     for power in list(POWERS.values())[1:]:
-        scaler = scaler_for(data, power, settings)
-        most = spec.rank if search.has_plateau else 1
-        start = grow(plain._replace(scaler=scaler), folds.first, settings, most, is_rough=not search.has_plateau).start
-        root = _try(spec._replace(scaler=scaler), start, data, folds, settings)
-        # A root can help the many small values and ruin the few large ones. In series, other predictors mend those.
+        root = tried(power)
+        # A root can help the many small values and ruin the few large ones.
         is_ruinous = search.has_plateau and lowers(best.errors**2, root.errors**2)
         if is_ruinous or not improves_typically(root.errors, best.errors, 0):
             break

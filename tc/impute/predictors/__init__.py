@@ -14,8 +14,15 @@ from tc.impute.predictors.trees import Trees
 from tc.impute.predictors.trend import Trend
 
 INTERPOLATION = LocalLine(1)
-_ON_BOTH_SCALES: list[Predictor] = [Effects(), OtherSeries(), OtherSeries(follows_residuals=True), Trend()]
-BASELINES = [LocalLine(3), LocalLine(12), *_ON_BOTH_SCALES, *map(OnLogScale, [INTERPOLATION, *_ON_BOTH_SCALES])]
+_ON_BOTH_SCALES: list[Predictor] = [OtherSeries(), OtherSeries(follows_residuals=True), Trend()]
+BASELINES: list[Predictor] = [
+    LocalLine(3),
+    LocalLine(12),
+    Effects(),
+    *_ON_BOTH_SCALES,
+    *(OnLogScale(each, is_kept=True) for each in (INTERPOLATION, Effects())),
+    *map(OnLogScale, _ON_BOTH_SCALES),
+]
 
 PREDICTORS: list[list[Predictor]] = [
     [LowRank(), Train()],

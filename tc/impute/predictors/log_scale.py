@@ -21,13 +21,14 @@ class LogFit(Fitted):
 
 
 class OnLogScale(Predictor):
-    """For a predictor that needs no start."""
+    """For a predictor that needs no start. One has to be kept, since only these tell which values are small."""
 
     needs_start = False
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: Predictor, is_kept: bool = False) -> None:
         self._predictor = predictor
         self.name = f"log_{predictor.name}"
+        self.is_kept = is_kept
 
     def applies(self, data: Prepared, context: Context) -> bool:
         return data.structure.log_scale is not None and self._predictor.applies(data, context)

@@ -57,9 +57,9 @@ class LowRank(Predictor):
         settings = context.settings
         spec = search.fit.spec
         per_weight = np.clip(CHAIN_ENTRIES / len(data.obs), *CHAINS_PER_WEIGHT)
-        is_small = len(data.obs) <= SMALL_DATA and spec.is_sampled and not search.has_plateau
-        weight = 1 if is_small else context.weights.get(self.name, 0)  # the other predictors start from it too
-        chains = min(round(per_weight * weight), MOST_CHAINS)
+        chains = min(round(per_weight * context.weights.get(self.name, 0)), MOST_CHAINS)
+        if len(data.obs) <= SMALL_DATA and spec.is_sampled:  # the other predictors start from it, as in the folds
+            chains = max(chains, scored_effort(data, search).get("chains", 0))
         if not chains:
             return fit_cp(spec, data.obs, search.fit.factors, settings, gain=ROUGH)
         rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))

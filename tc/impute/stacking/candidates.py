@@ -41,15 +41,13 @@ class Cells:
         if data.sampling.has_independent_rows:
             return {"variable": (self.variables, count), "depth": (placement.shares, SHARES)}
         period = (*data.axes.periods, 1)[0] if data.is_ordered else 1
+        steps = data.axes.positions(self.indices) % data.table.length if period > 1 else 0 * placement.sides
         fixed = (*data.variables.modes, data.hints.long_mode, *data.structure.main_modes)
         modes = [mode for mode in range(data.obs.order) if mode not in fixed]
         return {
             "variable": (2 * self.variables + (placement.shares == 0), 2 * count),
             "depth": (bins_of(placement.depths, DEPTHS[1:]), len(DEPTHS)),
-            "phase": (
-                data.axes.positions(self.indices) % data.table.length % period if period > 1 else 0 * placement.sides,
-                period,
-            ),
+            "phase": (steps % period, period),
             **{f"slice {k}": (self.indices[:, mode], data.obs.shape[mode]) for k, mode in enumerate(modes)},
         }
 

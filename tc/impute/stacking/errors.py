@@ -12,7 +12,7 @@ from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors
 from tc.impute.stacking.candidates import Candidates
 from tc.impute.validation.patterns import SHAPE, SIDES, UNLINKED
 
-DOUBT = 3  # the most by which it widens the errors, as a share
+DOUBT = 6  # the most by which it widens the errors, as a share
 SLOPE_PRIOR = 10  # the sum of squared growth, at which a variable's own exponent counts as much as that of all
 
 
@@ -55,9 +55,8 @@ class ErrorModel(NamedTuple):
         ratios /= np.exp(held.growth * exponents[held.variables])
         groupings = _groupings(held)
         groups, sizes = zip(*groupings.values(), strict=True)
-        return cls(
-            dict(zip(groupings, group_factors(ratios, weights, groups, sizes, PRIOR_ERRORS), strict=True)), exponents
-        )
+        factors = group_factors(ratios, weights, groups, sizes, PRIOR_ERRORS)
+        return cls(dict(zip(groupings, factors, strict=True)), exponents)
 
     def scales(self, cells: Candidates) -> np.ndarray:
         scales = cells.scales * cells.sizes

@@ -26,23 +26,29 @@ from tc.impute.stacking.stack import Stack
 from tc.impute.validation.patterns import PATTERNS
 
 
-def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> Estimate:
-    """A blend of dense data then predicts every hole. One of sparse data waits until it is asked."""
-    if stack.own is None:
-        run = Run.at(data.with_sampling(Scattered()), stack.held.indices[:0])
-    elif data.is_dense and settings.options.local is not False:
-        run = Run.at(data, data.holes)
-    else:
-        data = data if settings.options.local is not False else data.with_sampling(Scattered())
-        run = Run.at(data, settings.stream("holes").integers(data.obs.shape, size=(SAMPLE, data.obs.order)))
-    context = Context(settings, search, stack.shares, first_fits=stack.fits if stack.fill.size else {})
-    early = [predictor for layer in stack.layers for predictor in layer if predictor.resumes and stack.fill.size]
-    begin = settings.helpers(data.obs).start
-    # Holes beside held-out entries were filled without those, so the fill is moved to meet them.
-    start = stack.fill + interpolated(data.series - stack.fill) if early else stack.fill
-    begun = {each.name: begin(partial(run.outcome, each, context._replace(start=start))) for each in early}
+def _fitted(data: Prepared, stack: Stack, search: Search, settings: Settings) -> Run:
+    """With the predictions of all holes of dense data, of some random ones of sparse data, or of none."""
+    if stack.own is None or settings.options.local is False:
+        data = data.with_sampling(Scattered())
+    count = 0 if stack.own is None else SAMPLE
+    some = settings.stream("holes").integers(data.obs.shape, size=(count, data.obs.order))
+    run = Run.at(data, data.holes if data.is_dense else some)
+    context = Context(settings, search, stack.shares)
+    begun = {}
+    if stack.fill.size:
+        context = context._replace(first_fits=stack.fits)
+        # Holes beside held-out entries were filled without those, so the fill is moved to meet them.
+        resumed = context._replace(start=stack.fill + interpolated(data.series - stack.fill))
+        early = [predictor for layer in stack.layers for predictor in layer if predictor.resumes]
+        begun = {each.name: settings.helpers(data.obs).start(partial(run.outcome, each, resumed)) for each in early}
     for layer, weights in zip(stack.layers, stack.starts, strict=True):
         run = run.extended(layer, weights, context, begun)
+    return run
+
+
+def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> Estimate:
+    """A blend of dense data then predicts every hole. One of sparse data waits until it is asked."""
+    run = _fitted(data, stack, search, settings)
     estimate = Estimate(
         data,
         run.low_rank,
@@ -59,6 +65,7 @@ def refit(data: Prepared, stack: Stack, search: Search, settings: Settings) -> E
             return replace(estimate, train=train.fit.train, fold_model=search.train.train, informed_modes=smooth)
         return estimate
 
+    data = run.data
     candidates = run.candidates()
     importance = _importance(stack.own.candidates, candidates)
     ensemble = estimate.ensemble

@@ -77,8 +77,8 @@ def _like_gaps(obs: Observations, data: Prepared, rng: np.random.Generator) -> l
     """As many as it takes to hold out enough gaps, as far as the size of the data allows."""
     layout = data.axes
     splits = _gap_splits(obs, layout, rng)
-    for whole in _whole_groups(obs, data, layout.others, rng):
-        splits = (Split.joined([own, other.outside(own)]) for own, other in zip(whole, splits, strict=True))
+    if whole := _whole_groups(obs, data, layout.others, rng):
+        splits = map(_together, splits, whole)
     first = next(splits)
     sizes = np.bincount(first.blocks)
     gaps = sizes.sum() ** 2 / (sizes @ sizes)  # their effective number
@@ -94,21 +94,24 @@ def _gap_splits(obs: Observations, layout: Layout, rng: np.random.Generator) -> 
     entries[layout.positions(coordinates_of(obs).T)] = np.arange(len(obs))
     is_known = (entries >= 0).reshape(*[obs.shape[mode] for mode in layout.others] or [1], -1)
     spatial = [axis for axis, mode in enumerate(layout.others) if mode in layout.ordered and not layout.periods]
-    for scored, blocks, unscored in copies_of_gaps(
-        is_known, fold_size(obs) or 1, rng, spatial, (*layout.periods, 1)[0]
-    ):
+    period = (*layout.periods, 1)[0]
+    for scored, blocks, unscored in copies_of_gaps(is_known, fold_size(obs) or 1, rng, spatial, period):
         yield Split(entries[scored], blocks, entries[unscored])
+
+
+def _together(split: Split, whole: Split) -> Split:
+    return Split.joined([whole, split.outside(whole)])
 
 
 def _whole_groups(
     obs: Observations, data: Prepared, modes: tuple[int, ...], rng: np.random.Generator
-) -> list[Iterator[Split]]:
+) -> Iterator[Split] | None:
     """If some combinations of these modes' slices have no entry: splits that hide others of the same variables."""
     sizes = [obs.shape[mode] for mode in modes]
     groups = group_numbers(coordinates_of(obs).T, modes, obs.shape)
     is_known = np.bincount(groups, minlength=math.prod(sizes)) > 0
     if is_known.all():
-        return []
+        return None
     cells = np.zeros((len(is_known), obs.order), np.intp)
     cells[:, modes] = np.transpose(np.unravel_index(np.arange(len(is_known)), sizes))
     variables = data.variables.at(cells)
@@ -116,7 +119,7 @@ def _whole_groups(
     empty = np.bincount(variables, ~is_known)[variables] * (known > 2)  # a variable keeps most of its entries
     chances = is_known * empty / np.maximum(known, 1)
     if not chances.any():
-        return []
+        return None
     candidates = np.flatnonzero(chances)
     share = chances.sum() / len(is_known) / (1 - len(obs) / math.prod(obs.shape))  # of the holes
     count = np.clip(round(share * fold_size(obs) / len(obs) * is_known.sum()), 1, max(len(candidates) // 2, 1))
@@ -126,7 +129,7 @@ def _whole_groups(
         entries = np.flatnonzero(np.isin(groups, queue.take(turn * count + np.arange(count), mode="wrap")))
         return Split(entries, groups[entries])
 
-    return [map(hidden, itertools.count())]
+    return map(hidden, itertools.count())
 
 
 def _with_empty_slices(folds: Folds, data: Prepared, rng: np.random.Generator) -> Folds:
@@ -136,10 +139,7 @@ def _with_empty_slices(folds: Folds, data: Prepared, rng: np.random.Generator) -
     for mode in modes if len(modes) > 1 else ():  # with one, the slices are the series
         if mode in data.variables.modes or (data.channels and mode == data.channels.mode):
             continue
-        for whole in _whole_groups(data.obs, data, (mode,), rng):
+        if whole := _whole_groups(data.obs, data, (mode,), rng):
             others = splits[1:] or [Split.scattered(splits[0].scored[:0])]
-            splits = [
-                splits[0],
-                *(Split.joined([own, other.outside(own)]) for other, own in zip(others, whole, strict=False)),
-            ]
+            splits = [splits[0], *map(_together, others, whole)]
     return folds._replace(splits=splits)
