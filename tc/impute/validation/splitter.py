@@ -16,7 +16,7 @@ from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure.layout import Layout
 
 ENOUGH_GAPS = 100  # held out. Scattered folds hold far more, but each fold of a series fits Gaussian processes
-FEW_GAPS, MOST_IF_LARGE = 20, 3  # that even large series should have held out, in at most so many folds
+FEW_GAPS, MOST_IF_LARGE = 20, 6  # that even large series should have held out, in at most so many folds
 SMALL_ARRAY = 200_000  # cells that all folds together may have, where the gaps need no more folds
 ENOUGH_PER_COLUMN = 600  # held-out entries of records, since each column has weights and intervals of its own
 MOST_RECORD_FOLDS = 6
