@@ -185,15 +185,8 @@ class Prepared:
 
     @cached_property
     def sampled_values(self) -> np.ndarray:
-        """Some of the standardized values, ascending."""
-        return np.sort(sample_of(self.table.values if self.is_ordered else self.standardized_values))
-
-    @cached_property
-    def plausible_range(self) -> tuple[float, float]:
-        """That of the standardized values, extended by its own width at both ends."""
-        low = self.standardized_values.min()
-        high = self.standardized_values.max()
-        return 2 * low - high, 2 * high - low
+        """Some of the standardized values."""
+        return sample_of(self.table.values if self.is_ordered else self.standardized_values)
 
     def by_variable(self, each: np.ndarray) -> np.ndarray:
         """One value for each variable, laid out like `series`."""

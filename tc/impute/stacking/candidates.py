@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tc.core.observations import side_of
-from tc.core.statistics import TINY, bins_of, median_of_rows
+from tc.core.statistics import TINY, bins_of, median_of_rows, near_range
 from tc.impute.predictors.base import Prediction
 from tc.impute.prepare.prepared import DEPTHS, SHARES, Prepared
 from tc.impute.validation.patterns import PATTERNS, SHAPE, SIDES, UNLINKED, Placement
@@ -83,7 +83,7 @@ class Candidates(NamedTuple):
         if data.sampling.has_independent_rows:
             edges = special.ndtri(LEVELS)
         else:
-            values.clip(*data.plausible_range, out=values)
+            values = near_range(values, data.standardized_values)
             edges = np.quantile(data.sampled_values, LEVELS)
         levels = np.where(sizes < 1, len(LEVELS) + 1, bins_of(median_of_rows(values), edges))
         groupings = cells.groupings() | {"level": (levels, len(LEVELS) + 2)}

@@ -116,7 +116,8 @@ def _whole_groups(
     cells[:, modes] = np.transpose(np.unravel_index(np.arange(len(is_known)), sizes))
     variables = data.variables.at(cells)
     known = np.bincount(variables, is_known)[variables]
-    empty = np.bincount(variables, ~is_known)[variables] * (known > 2)  # a variable keeps most of its entries
+    empty = np.bincount(variables, ~is_known)[variables]
+    empty[known <= 2] = 0  # a variable has to keep most of its entries
     chances = is_known * empty / np.maximum(known, 1)
     if not chances.any():
         return None
