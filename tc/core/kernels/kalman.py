@@ -43,7 +43,7 @@ def _updated(state: State, value: float, noise: float) -> State:
 @inner
 def _deviance(values: np.ndarray, readings: np.ndarray, length: int, parameters: np.ndarray) -> tuple[float, float]:
     """With the best common factor on the variances; and that factor."""
-    noise, walk, spread, rate = parameters[0], parameters[1], parameters[2], parameters[3]
+    noise, walk, spread, rate = parameters
     state = (0.0, 0.0, 0.0, 0.0, 0.0)
     count = squares = logs = 0.0
     end = -1
@@ -113,12 +113,7 @@ def _filter(
     at = 0
     last = -1
     for k in range(len(cells)):
-        noise, walk, spread, rate = (
-            parameters[groups[k], 0],
-            parameters[groups[k], 1],
-            parameters[groups[k], 2],
-            parameters[groups[k], 3],
-        )
+        noise, walk, spread, rate = parameters[groups[k]]
         first = cells[k] - cells[k] % length
         while at < len(readings) and readings[at] < cells[k]:
             if last >= first:

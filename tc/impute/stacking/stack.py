@@ -51,9 +51,8 @@ class Stack(NamedTuple):
     held: OutOfFold
     own: Blended | None = None  # None if one model predicts alone
     for_other_data: Blended | None = None  # with the cruder low-rank fit that those get
-    fill: np.ndarray = np.empty(
-        0
-    )  # the series, with the mean of the folds' blends in their holes. Only if the last fit resumes
+    # If the last fit resumes: the series, with the mean of the folds' blends in their holes.
+    fill: np.ndarray = np.empty(0)
 
 
 class _HeldOut:
@@ -142,9 +141,8 @@ def _useful(layer: list[Predictor], data: Prepared, candidates: Candidates, held
     is_long = data.hints.long_mode is not None and not data.hints.is_shuffled
     first = len(candidates.values) - len(layer)
     optional = [first + k for k, each in enumerate(layer) if not each.is_kept]
-    is_kept = useful(candidates, held.truth, held.entries, optional, LEAST_GAIN_IF_LONG if is_long else LEAST_GAIN)[
-        first:
-    ]
+    least_gain = LEAST_GAIN_IF_LONG if is_long else LEAST_GAIN
+    is_kept = useful(candidates, held.truth, held.entries, optional, least_gain)[first:]
     drawing = [k for k, each in enumerate(layer) if each.draws_gaps]
     if drawing and data.is_ordered and not is_long and not is_kept[drawing].any():
         is_kept[drawing[0]] = True

@@ -60,9 +60,13 @@ class SeriesTable:
         """The least-squares line through so many readings on each side. With one, that is linear interpolation."""
         return local_lines(self.values, self.readings, self.length, cells, reach)
 
+    def _examples(self) -> np.ndarray:
+        """The steps that the relations between the series are learnt from, with a row for each series."""
+        return sample_of(self.rows.T, max(EXAMPLE_CELLS // self.width, EXAMPLES_A_SERIES * self.width))
+
     def partners(self) -> np.ndarray:
         """For each series, the other one that correlates with it most."""
-        examples = sample_of(self.rows.T, max(EXAMPLE_CELLS // self.width, EXAMPLES_A_SERIES * self.width))
+        examples = self._examples()
         is_known = 1.0 * ~np.isnan(examples)
         examples = np.nan_to_num(examples)
         counts = is_known @ is_known.T + 1
@@ -75,7 +79,7 @@ class SeriesTable:
     def regression(self) -> "SeriesRegression":
         _, means, deviations = moments(self.values, self.readings // self.length, self.width)
         deviations = np.where(deviations > 1e-14 * np.abs(means), deviations, 1)
-        examples = sample_of(self.rows.T, max(EXAMPLE_CELLS // self.width, EXAMPLES_A_SERIES * self.width)).T
+        examples = self._examples().T
         examples = np.ascontiguousarray((examples - means) / deviations)
         complete = examples[np.isfinite(examples).all(axis=1)]  # EM is slow to forget the means in a long gap
         start = complete if len(complete) >= EXAMPLES_A_SERIES * self.width else np.nan_to_num(examples)
