@@ -1,10 +1,11 @@
 """The choices that a caller can make for `auto`, and the settings of one call."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,11 +19,14 @@ from tc.core.options import TOL
 from tc.core.solvers.cp.losses import PUBLIC_LOSSES
 from tc.core.solvers.cp.rank.search import EXACT
 
+Result = TypeVar("Result")
+
 KIND_NAMES = ("number", "category", "state", "angle")  # the kinds that a user can ask for
 POWERS = {"none": 1, "sqrt": 2, "fourth_root": 4}
 USUAL_RANK = 64  # of an average or a train, unless a higher one is given: real data has not been seen to gain from more
 NEARLY_EXACT = 1e-4  # a held-out error that no choice could improve on
 THREADED_ENTRIES = 10_000
+SIDE_BY_SIDE_ENTRIES = 200_000  # beyond which one fit keeps all threads busy, and two would double the memory
 # One CP fit of the values as they are.
 PLAIN: dict[str, Any] = {
     "transform": "none",
@@ -85,6 +89,15 @@ class Settings(NamedTuple):
     def helpers(self, obs: Observations) -> Pool:
         """For whole stages to run side by side. On few entries they would only wait for Python's lock."""
         return self.pool if len(obs) >= THREADED_ENTRIES else SERIAL
+
+    def side_by_side(self, obs: Observations, tasks: Sequence[Callable[["Settings"], Result]]) -> list[Result]:
+        """Each task gets random numbers of its own. Only the first reports its sweeps, from the calling thread."""
+        first, *others = (self._replace(rng=rng) for rng in self.rng.spawn(len(tasks)))
+        silent = [partial(task, own._replace(report=ignore)) for task, own in zip(tasks[1:], others, strict=True)]
+        pool = self.helpers(obs) if len(obs) <= SIDE_BY_SIDE_ENTRIES else SERIAL
+        pending = [*map(pool.start, silent)]
+        result = tasks[0](first)
+        return [result, *reversed([wait() for wait in reversed(pending)])]  # helpers begin at the other end
 
     def stream(self, *key: object) -> np.random.Generator:
         """Random numbers that depend on the seed and the key alone, and not on what else has run."""
@@ -160,8 +173,9 @@ def checked(given: Options, obs: Observations) -> Options:
     one_fit: dict[str, Any] = {"average": False, "smooth": []}
     if options.loss not in (None, "squared"):
         rules: dict[str, Any] = {"transform": "none", "scale": [], "robust": False}
-        if options.loss == "bernoulli":  # the other predictors give no probabilities
-            rules |= {"local": False, "kinds": False, "relations": False}
+        if options.loss == "bernoulli":
+            rules |= {"kinds": False, "relations": False}
+            one_fit["local"] = False
         _refuse_pairs(options, "loss", rules)
         return options.with_defaults(**one_fit, **rules | {"kinds": False})
     if options.nonnegative:

@@ -12,8 +12,6 @@ from tc.core.driver import DIVERGED, Outcome, Report, Stopped, Sweep
 from tc.core.errors import argument
 from tc.core.kernels.threads import Pool
 from tc.core.limits import (
-    CELLS_PER_ENTRY,
-    MAX_LOCAL_CELLS,
     MAX_RANK,
     MAX_WORKSPACE_BYTES,
     check_workspace,
@@ -39,7 +37,7 @@ from tc.impute.output.imputation import Imputation
 from tc.impute.output.parameters import Parameters
 from tc.impute.prepare.coding import Coding
 from tc.impute.prepare.conditions import Condition
-from tc.impute.prepare.discovery import find_structure, of_exact_data, with_column_units, with_links
+from tc.impute.prepare.discovery import find_structure, of_exact_data, with_column_units, with_kriging, with_links
 from tc.impute.prepare.encoding import find_coding
 from tc.impute.prepare.outliers import find_spikes, without_sentinels
 from tc.impute.prepare.prepared import Prepared
@@ -49,7 +47,7 @@ from tc.impute.progress import Progress
 from tc.impute.stacking.estimate import Estimate
 from tc.impute.stacking.refit import refit
 from tc.impute.stacking.stack import cross_validate
-from tc.impute.validation.splitter import hold_out
+from tc.impute.validation.splitter import hold_out, with_entries_of_blocks
 
 MOST_RESTARTS = 2  # large errors can hide smaller ones, but more rounds would eat into a heavy tail
 ROW_BYTES = 1500  # that each slice takes at the lowest ranks
@@ -70,7 +68,7 @@ def fit(
     given = Options(**asked.of_method)
     settings = Settings(checked(given, obs), rng, pool, tol=asked.tol)
     data = Prepared.of(obs, hints)
-    _check_size(data, settings.options)
+    check_workspace(ROW_BYTES * sum(obs.shape), 1)
 
     # 1. Set aside sentinels, find the kinds and relations, and encode the variables as channels.
     data = without_sentinels(data, settings)
@@ -133,12 +131,15 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
             break
         data = data.without(outliers)
 
-    # 6. Choose the low-rank fit: its root transform, and whether to average.
+    # 6. Choose the low-rank fit: its start, its root transform, and whether to average.
+    if not search.is_exact:
+        data, folds = with_entries_of_blocks(data, folds, settings)
     search = select_low_rank(data, folds, search, settings)
     if search.is_exact:
         data = of_exact_data(data, settings.options.scale or search.fit.spec.scaler.modes)
         search, folds = with_thin_slices_determined(search, folds.only_first(), data.obs, settings.pool)
-    data = with_links(data)
+    smooth = search.fit.spec.smooth
+    data = with_links(data if search.is_well_specified else with_kriging(data, smooth, settings))
 
     # 7. Predict the held-out entries with every predictor, and learn their weights.
     stack = cross_validate(data, folds, search, settings)
@@ -252,16 +253,6 @@ def _names(channels: list[int], estimate: Estimate, coding: Coding | None, obs: 
     if len(variables.modes) == 1 and variables.modes[0] < obs.order:
         return [slice_name(obs, variables.modes[0], channel) for channel in channels]
     return [estimate.data.hints.value_name or "value" for _ in channels[:1]]
-
-
-def _check_size(data: Prepared, options: Options) -> None:
-    obs = data.obs
-    if options.local and not data.fits_dense and long_mode(data, options) is None:
-        raise ValueError(
-            f"local=True needs an entry for every {CELLS_PER_ENTRY} cells, and at most {MAX_LOCAL_CELLS:,} cells. "
-            f"This has {len(obs):,} entries of {math.prod(obs.shape):,}. Leave the option out."
-        )
-    check_workspace(ROW_BYTES * sum(obs.shape), 1)
 
 
 def _for_channels(settings: Settings, channels: Prepared, rank: int | None) -> Settings:

@@ -103,7 +103,7 @@ def test_non_negative_spectra_are_found_with_their_rank():
     ("options", "message"),
     [
         ({"loss": "poisson", "transform": "sqrt"}, "cannot be combined with transform='sqrt'"),
-        ({"loss": "bernoulli", "local": True}, "cannot be combined with local=True"),
+        ({"loss": "bernoulli", "robust": True}, "cannot be combined with robust=True"),
         ({"loss": "absolute"}, "'absolute'"),
         ({"bounds": (3, 1)}, "low end above"),
         ({"bounds": 5}, r"\(low, high\)"),

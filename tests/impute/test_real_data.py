@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.interpolate import griddata
 
 import tc
-from tests.helpers.dense import error, every_cell, low_rank
+from tests.helpers.dense import error, every_cell
 from tests.helpers.series import rmse, scattered, sensors
 
 TRUTH = sensors()
@@ -113,11 +113,6 @@ def test_the_choices_can_be_given_back_and_threads_change_nothing(in_units):
     data = DATA * SCALES + OFFSETS
     np.testing.assert_array_equal(tc.complete(data, n_threads=1).fill(), in_units.fill())
     assert tc.complete(data, **in_units.choices).choices == in_units.choices
-
-
-def test_a_dense_blend_is_refused_for_a_sparse_tensor():
-    with pytest.raises(ValueError, match="an entry for every 100 cells"):
-        tc.complete(low_rank((60, 60, 60), 1, 0.005)[1], local=True)
 
 
 @pytest.mark.filterwarnings("ignore::tc.CompletionWarning")

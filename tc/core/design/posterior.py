@@ -8,10 +8,11 @@ from tc.core.holdout.folds import split
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.limits import check_workspace
 from tc.core.observations import coordinates_of, slice_counts
-from tc.core.solvers.cp.gibbs import WINDOW, Schedule, padded_to, sample
+from tc.core.solvers.cp.gibbs import WINDOW, Schedule, sample
 from tc.core.solvers.cp.priors.hierarchical import Hierarchical
 from tc.core.solvers.cp.problem import Problem, balance, columns_of
 from tc.core.solvers.cp.rank.search import EXACT, RankSearch
+from tc.core.solvers.cp.starts import padded_to
 from tc.core.statistics import PRIOR_ENTRIES, group_factors
 
 MOST_RANK = 32  # of the search, where the fit brings no components of its own

@@ -113,6 +113,7 @@ class Folds(NamedTuple):
     first: Fold  # kept, since every stage uses it
     obs: Observations
     splits: list[Split]  # of its entries
+    block_modes: tuple[int, ...] = ()  # whose indices identify a block, if holes come in blocks
 
     @classmethod
     def of(cls, obs: Observations, splits: list[Split]) -> "Folds":
@@ -246,11 +247,12 @@ def split(
         return _split_distributed(obs, rng)
     size = fold_size(obs)
     sizes = [int(np.count_nonzero(slice_counts(obs, mode))) for mode in range(obs.order)]
-    if size and obs.order in ORDERS and (modes := _block_modes(obs, sizes, variable_modes, pool)):
+    modes = _block_modes(obs, sizes, variable_modes, pool) if size and obs.order in ORDERS else None
+    if modes:
         queue, blocks = _entries_like_blocks(obs, modes, math.prod(sizes[k] for k in modes), size, rng)
         count = _block_folds(blocks[:size], len(queue) // size)
     else:
         queue, count = _scattered_queue(obs, size, rng)
         blocks = np.arange(len(queue))
     stretches = [slice(k * size, (k + 1) * size) for k in range(count)]
-    return Folds.of(obs, [Split(queue[each], blocks[each]) for each in stretches])
+    return Folds.of(obs, [Split(queue[each], blocks[each]) for each in stretches])._replace(block_modes=modes or ())

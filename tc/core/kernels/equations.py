@@ -5,7 +5,7 @@ Adler's overrelaxation, which keeps the distribution and mixes faster.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -73,6 +73,9 @@ class RowEquations(NamedTuple):
     def add(self, blocks: np.ndarray, kinds: np.ndarray) -> None:
         """Add the (r, r) matrix `blocks[kinds[i]]` to row i's G."""
         _add_blocks(self.sums, self.places, np.ascontiguousarray(blocks), kinds)
+
+
+BlockEquations = Callable[[slice], RowEquations]  # makes those of a block of a mode's rows
 
 
 @cache

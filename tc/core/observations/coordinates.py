@@ -58,6 +58,16 @@ def group_numbers(indices: np.ndarray, modes: Sequence[int], shape: Sequence[int
     return numbers
 
 
+def distinct_groups(indices: np.ndarray, modes: Sequence[int], shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The `group_numbers` that occur, in rising order; and each cell's place among them."""
+    numbers = group_numbers(indices, modes, shape)
+    if math.prod(shape[mode] for mode in modes) > len(numbers):
+        keys, places = np.unique(numbers, return_inverse=True)
+        return keys, places.astype(np.uint32)
+    occurs = np.bincount(numbers) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.uint32) - np.uint32(1))[numbers]
+
+
 def _keys(rows: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     """What sorts like the rows of indices: their cells' numbers, or byte strings if those could overflow."""
     if math.prod(shape) < 2**63:

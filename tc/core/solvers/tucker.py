@@ -16,14 +16,16 @@ from tc.core.solvers.paper.kronecker import Kronecker
 from tc.core.solvers.rivals.riemannian_gn import RiemannianGN
 
 MOST_SWEEPS = 50
+WORKSPACE, WORKSPACE_PER_ENTRY = 2**25, 4  # doubles for the rows' Gram matrices, whichever is more
 
 
 def can_fit(obs: Observations, ranks: Sequence[int]) -> bool:
     """The paper's method solves each row of an unfolding over the other modes' bases, which takes more entries."""
     if obs.order not in ORDERS[1:] or not are_possible(ranks) or math.prod(ranks) > MAX_CORE:
         return False
-    unknowns = max(size * math.prod(ranks) // rank for size, rank in zip(obs.shape, ranks, strict=True))
-    return obs.order == 3 or unknowns < len(obs)
+    widths = math.prod(ranks) // np.array(ranks)
+    is_affordable = max(obs.shape * widths**2) <= max(WORKSPACE, WORKSPACE_PER_ENTRY * len(obs))
+    return bool(obs.order == 3 or (max(obs.shape * widths) < len(obs) and is_affordable))
 
 
 def refined(

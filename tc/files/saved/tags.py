@@ -19,17 +19,19 @@ from tc.impute.low_rank.cp_fit import CPSpec
 from tc.impute.low_rank.scaler import Scaler
 from tc.impute.predictors.base import ModelFit
 from tc.impute.predictors.baselines import LocalLine, RegressionFit
-from tc.impute.predictors.effects import EffectsFit
+from tc.impute.predictors.effects import EffectsFit, Term
 from tc.impute.predictors.gp import ProcessParameters
 from tc.impute.predictors.gp.encoding import Warp
 from tc.impute.predictors.gp.resize import Covariance
 from tc.impute.predictors.log_scale import LogFit
 from tc.impute.predictors.mixture import GaussianFit, MixtureFit
+from tc.impute.predictors.neighbours import Neighbours
 from tc.impute.predictors.patches import PatchesFit
 from tc.impute.predictors.rows import RowModel
 from tc.impute.predictors.seasonal import SeasonalFit
 from tc.impute.predictors.trees import TreesFit
 from tc.impute.predictors.trend import TrendFit
+from tc.impute.predictors.unfolding import UnfoldingFit
 from tc.impute.prepare.coding import Coding, Part
 from tc.impute.prepare.conditions import Condition
 from tc.impute.prepare.kinds.angle import Angle
@@ -42,6 +44,7 @@ from tc.impute.prepare.kinds.state import State
 from tc.impute.prepare.relations.base import Relation
 from tc.impute.prepare.structure import Structure
 from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.kriging import Kriging
 from tc.impute.prepare.structure.links import Links
 from tc.impute.prepare.structure.log_scale import LogScale
 from tc.impute.prepare.structure.records import Records
@@ -83,6 +86,8 @@ def _split_structure(structure: Structure) -> dict[str, Any]:
         "log_scale": structure.log_scale,
         "partners": structure.partners,
         "links": structure.links,
+        "kriging": structure.kriging,
+        "block_modes": structure.block_modes,
     }
 
 
@@ -103,7 +108,7 @@ def _build_entries(side: list[tuple[int, np.ndarray]], **others: Any) -> Observa
     return annotated(Observations(**others), side=dict(side))
 
 
-_STRUCTURE = "variables layout is_dense plausible channels long_mode log_scale partners links"
+_STRUCTURE = "variables layout is_dense plausible channels long_mode log_scale partners links kriging block_modes"
 _FILLER = "rows unit variables held is_exact layout layers profile origin channels plausible"
 
 TAGS: dict[str, Tag] = {
@@ -118,6 +123,7 @@ TAGS: dict[str, Tag] = {
     "Entries": Tag(Observations, ("indices", "values", "shape", "side"), _split_entries, _build_entries),
     "Structure": Tag(Structure, _STRUCTURE.split(), _split_structure, _build_structure),
     "LogScale": plain(LogScale, "offsets", "limits", "variables"),
+    "Kriging": plain(Kriging, "metric", "smoothness", "nugget", "level", "ordered"),
     "Links": plain(Links, "groups"),
     # Format 5 alone has these three.
     "Filler": Tag(Ensemble, _FILLER.split(), vars, format_5.ensemble),
@@ -137,11 +143,14 @@ TAGS: dict[str, Tag] = {
     "TrendFit": plain(TrendFit, "parameters"),
     "RegressionFit": plain(RegressionFit, "regression", "follows_residuals"),
     "SeriesRegression": plain(SeriesRegression, "means", "deviations", "gaussian"),
-    "EffectsFit": plain(EffectsFit, "effects", "ridges"),
+    "EffectsFit": plain(EffectsFit, "terms"),
+    "Term": plain(Term, "modes", "ridge", "level", "keys", "effects"),
+    "UnfoldingFit": plain(UnfoldingFit, "mode", "means", "covariance"),
+    "Neighbours": plain(Neighbours),
     "LogFit": plain(LogFit, "fit"),
     "RowModel": plain(RowModel, "mode", "spec", "factors", "ridge", "noise", "transition", "innovation"),
     "CPSpec": plain(CPSpec, "scaler", "shrinkage", "loss", "nonnegative", "average", "smooth", "rank"),
-    "Scaler": plain(Scaler, "power", "steps"),
+    "Scaler": plain(Scaler, "power", "steps", "offset"),
     "InterpolationFit": plain(SeasonalFit),
     "CarriedProcess": plain(ProcessParameters, "is_folded", "covariance", "mean", "deviation", "warp", "error_factors"),
     "Covariance": plain(Covariance, "axis", "kinds", "learnt", "bins", "variances"),

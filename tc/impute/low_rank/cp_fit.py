@@ -1,5 +1,6 @@
 """A CP fit on the scale that suits the values: one least-squares fit, or an average of Gibbs samples."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from tc.core.models.cp import predictions_of
 from tc.core.models.multilinear import components, truncated
 from tc.core.observations import Observations, coordinates_of, rows_by
 from tc.core.solvers.cp.gauss_newton import SETTLED, descend
-from tc.core.solvers.cp.gibbs import WINDOW, Schedule, padded_to, sample
+from tc.core.solvers.cp.gibbs import WINDOW, Schedule, sample
 from tc.core.solvers.cp.losses import LOSSES, Bernoulli
 from tc.core.solvers.cp.priors import Priors
 from tc.core.solvers.cp.problem import Problem, balanced
+from tc.core.solvers.cp.starts import padded_to, random_start
 from tc.core.solvers.cp.zeros import problem_of
 from tc.core.solvers.tucker import refined
 from tc.core.statistics import sample_of
@@ -39,6 +41,7 @@ class CPSpec(NamedTuple):
     smooth: tuple[int, ...] = ()
     rank: int = 0  # to which a sampled fit pads its start
     ranks: tuple[int, ...] = ()  # of a Tucker model, if that is fitted in the place of least-squares components
+    starts_at_random: bool = False  # whether a chain does, and not at the factors that it is given
 
     @property
     def is_sampled(self) -> bool:
@@ -108,7 +111,7 @@ def scaled_fold(fold: Fold, scaler: Scaler) -> Fold:
 
 def in_units_of_data(report: Report, scaler: Scaler) -> Report:
     """For sweeps whose models are on the scaler's scale."""
-    if scaler.power == 1 and not scaler.steps:
+    if scaler.is_identity or report is ignore:
         return report
 
     def converted(sweep: Sweep) -> None:
@@ -149,15 +152,18 @@ def fit_cp(
     if not spec.is_sampled:
         factors, _ = descend(problem, start, gain, settings.tol)
         return CPFit.mean_of([factors], spec, obs)
-    rank = max(spec.rank, start.rank)
+    rank = spec.rank if spec.starts_at_random else max(spec.rank, start.rank)
     affordable = max(MODEL_DOUBLES, DOUBLES_PER_ENTRY * len(obs)) // (sum(obs.shape) * rank)
     most_members = max(affordable, 1) if spec.average else 1
     chains = min(chains, most_members)
     kept = min(windows, most_members // chains)
-    least_burn_in = 2 if rank > start.rank else 0  # added components need longer
+    least_burn_in = 2 if rank > start.rank or spec.starts_at_random else 0  # new components need longer
     schedule = Schedule(WINDOW * max(windows // 2, least_burn_in), kept, WINDOW * min(windows // kept, MOST_MERGED))
-    members = []
-    for _ in range(chains):
-        padded = padded_to(problem, start, rank, settings.rng)
-        members += sample(problem, padded, schedule, settings.rng)
-    return CPFit.mean_of(members, spec, obs)
+
+    def chain(own: Settings) -> list[Factors]:
+        begun = (
+            random_start(problem, rank, own.rng) if spec.starts_at_random else padded_to(problem, start, rank, own.rng)
+        )
+        return sample(problem.reporting(in_units_of_data(own.report, spec.scaler)), begun, schedule, own.rng)
+
+    return CPFit.mean_of([*itertools.chain(*settings.side_by_side(obs, chains * [chain]))], spec, obs)

@@ -16,13 +16,13 @@ from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.solvers.cp.losses import Poisson
 from tc.core.solvers.cp.problem import determined_parameters
 from tc.core.solvers.cp.rank.search import RankSearch
-from tc.core.solvers.cp.rank.validation import PATIENCE
+from tc.core.solvers.cp.rank.validation import HIGH_RANK, PATIENCE
 from tc.core.solvers.tt import FittedTrain
 from tc.core.statistics import are_counts
 from tc.impute.low_rank.cp_fit import CPFit, CPSpec, fit_cp, rank_limit, scaled_fold
 from tc.impute.low_rank.scaler import Scaler
-from tc.impute.options import NEARLY_EXACT, POWERS, Settings
-from tc.impute.prepare.prepared import Prepared
+from tc.impute.options import NEARLY_EXACT, POWERS, Options, Settings
+from tc.impute.prepare.prepared import Prepared, are_zeros_and_ones
 from tc.impute.prepare.structure.variables import WIDE_JUMP, Variables, unit_modes
 
 OVERDISPERSED = 1.5  # the counts' variance over their mean, from which they are not Poisson
@@ -43,6 +43,8 @@ class Search(NamedTuple):
     is_exact: bool = False
     train: FittedTrain | None = None  # a tensor train, if one predicts better
     is_train_clear: bool = False  # whether it is so much better that no more work on CP could catch up
+    is_well_specified: bool = False  # whether one model leaves only even noise. Known once the fit has been chosen
+    later_fits: tuple[CPFit, ...] = ()  # as `fit`, for the next folds
 
 
 def grow(
@@ -56,7 +58,12 @@ def grow(
     scaler = spec.scaler
     problem = spec._replace(shrinkage=1.0, average=False, smooth=()).problem(fold.train, settings.pool, settings.report)
     may_stop = may_stop and settings.options.average is not False
-    is_series = (lambda factors: bool(smooth_modes(factors, fold.train))) if may_stop else None
+    is_binary = spec.loss == "squared" and are_zeros_and_ones(fold.train)
+
+    def is_left_to_others(factors: Factors) -> bool:
+        return (is_binary and factors.rank >= HIGH_RANK) or bool(smooth_modes(factors, fold.train))
+
+    is_series = is_left_to_others if may_stop else None
     bound = min(rank_limit(settings, scaler), most or settings.max_rank)
     spare = 0 if is_rough else PATIENCE
     search = RankSearch(problem, scaled_fold(fold, scaler), bound, settings.goal, settings.rng, is_series, spare)
@@ -112,6 +119,12 @@ def has_zero_counts(data: Prepared) -> bool:
     return bool(data.given.values.min() == 0) and are_counts(data.given.values)
 
 
+def takes_log_odds(data: Prepared, options: Options) -> bool:
+    """Whether the values are zeros and ones, and the options allow an average of their log odds."""
+    is_open = options.loss in (None, "bernoulli") and options.average is not False and not options.nonnegative
+    return is_open and data.is_binary
+
+
 def autocorrelation(data: Prepared, fit: CPFit, settings: Settings) -> float:
     """The correlation of the signs of successive residuals along the series, less two standard errors."""
     weights = weights_of(data.obs)
@@ -142,7 +155,7 @@ def search_rank(data: Prepared, fold: Fold, settings: Settings) -> Search:
     power = POWERS[options.transform or "none"]
     shrinkage = 1.0 if options.shrinkage is None else options.shrinkage
     spec = CPSpec(Scaler(power), shrinkage, options.loss or "squared", options.nonnegative)
-    if options.loss is None and has_zero_counts(data):
+    if options.loss is None and has_zero_counts(data) and not takes_log_odds(data, options):
         search = _search_poisson(data, fold, spec, settings)
     if search is None:
         scaler = Scaler.fit(data.obs, unit_modes(data.obs, jump=WIDE_JUMP) if modes is None else modes, power, False)

@@ -9,7 +9,7 @@ from tc.core.holdout.comparison import improves
 from tc.core.holdout.folds import Fold
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.limits import DENSE, MAX_LOCAL_CELLS, ORDERS
-from tc.core.observations import Observations, as_array, density, root_mean_square, side_of
+from tc.core.observations import Observations, as_array, density, root_mean_square, side_of, subset
 from tc.core.observations.parts import Distributed
 from tc.core.solvers import tt
 from tc.core.solvers.cp.problem import model_of
@@ -24,6 +24,7 @@ LEAST_ORDER = 4  # below it, a train of rank r is a CP model of rank at most r²
 CLEAR_LEAD = 3  # averaging has not been seen to cut a CP fit's error by this factor
 CHEAP_RANK = 12  # up to which a CP search takes about as long as a train's
 MOST_CP_ORDER = 20  # the time of CP's search grows as the square of the order, and above this takes minutes
+SEARCHED_ENTRIES = 2_000_000  # a train keeps vectors for each entry, so it sees all of them only once it has won
 RANK_MARGIN = 2  # a CP model of rank r is a train of rank r, but a train can miss its weak components
 
 
@@ -46,7 +47,12 @@ def _search_train(fold: Fold, settings: Settings, to_beat: float = math.inf) -> 
     pool = settings.pool
     smooth = options.smooth and [mode for mode in options.smooth if mode in eligible_modes(fold.train.shape)]
     most = min(settings.max_rank, settings.usual_rank)
-    sweeps = tt.search(*fold[:3], most, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat)
+    known = fold.train
+    if len(known) > SEARCHED_ENTRIES:
+        known = subset(known, rng.random(len(known)) < SEARCHED_ENTRIES / len(known))
+    sweeps = tt.search(
+        known, fold.indices, fold.values, most, rng, pool, smooth=smooth, tol=settings.tol, to_beat=to_beat
+    )
     return reported(sweeps, settings.report)
 
 

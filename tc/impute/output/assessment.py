@@ -7,15 +7,16 @@ import numpy as np
 from tc.core.holdout.comparison import improves
 from tc.core.holdout.folds import SCARCE, OutOfFold
 from tc.core.models import Model
-from tc.core.observations import Observations, density, slice_counts
+from tc.core.observations import Observations, coordinates_of, density, slice_counts
 from tc.core.observations.parts import in_memory
-from tc.core.statistics import PRIOR_ENTRIES, SAMPLE, TINY, near_range
+from tc.core.statistics import PRIOR_ENTRIES, SAMPLE, TINY, moments, near_range
 from tc.impute.options import NEARLY_EXACT
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure.variables import Variables
 
 UNSTABLE = 2.0  # the disagreement between two fits over the held-out error, from which the user is warned
 USEFUL_GAIN = 0.02  # over each variable's mean: a fit that gains less predicts no better than a constant
+OF_EFFECTS = 0.25  # the share of the explained variance from which data has effects
 CELLS_PER_ENTRY = 4  # random cells on which two fits are compared, so that small data stays quick
 
 
@@ -29,6 +30,20 @@ def disagreement(obs: Observations, model: Model, other: Model, rng: np.random.G
     predictions = model.predict(cells)
     excess = predictions - near_range(predictions, in_memory(obs).values)
     return math.sqrt(max(np.mean((predictions - other.predict(cells)) ** 2) / 2, np.mean(excess**2)))
+
+
+def _lacks_effects(data: Prepared, unexplained: float) -> bool:
+    """Whether what a fit explains is products alone, of which few entries hide more.
+
+    Data with effects of single slices, such as ratings, is mostly noise however much of it is observed.
+    """
+    obs = in_memory(data.obs)
+    values = data.variables.standardize(obs.values, coordinates_of(obs).T)
+    share = 0.0
+    for slices, size in zip(coordinates_of(obs), obs.shape, strict=True):
+        counts, means, _ = moments(values, slices, size)
+        share += (counts @ (means - values.mean()) ** 2 / values.var() - np.count_nonzero(counts)) / len(obs)
+    return share < OF_EFFECTS * (1 - unexplained)
 
 
 def assess(data: Prepared, held: OutOfFold, least: float) -> tuple[float, list[str]]:
@@ -53,7 +68,7 @@ def assess(data: Prepared, held: OutOfFold, least: float) -> tuple[float, list[s
                 else "The values say nothing of each other, so treat the fills as means, or add related variables."
             )
         ]
-    if unexplained > 0.5 and is_sparse and len(obs) < SCARCE * sum(obs.shape):
+    if unexplained > 0.5 and is_sparse and len(obs) < SCARCE * sum(obs.shape) and _lacks_effects(data, unexplained):
         return estimate, [
             f"The fit explains only {1 - unexplained:.0%} of the held-out variance, and with so few entries "
             "a slice it may have missed most of the structure. Observe more entries."

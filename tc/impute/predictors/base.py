@@ -38,9 +38,8 @@ class Context(NamedTuple):
     weights: Mapping[str, float]  # in the last fit, each predictor's in the blend
     fold: int | None = None  # None in the last fit, which is to all entries
     start: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by the earlier layers' blend
-    first_fits: Mapping[
-        str, "Fitted"
-    ] = {}  # each predictor's fit to the first fold, if the data is so large that it may keep that
+    fits: Mapping[str, "Fitted"] = {}  # of the earlier layers, to the same entries
+    first_fits: Mapping[str, "Fitted"] = {}  # to the first fold, if the data is so large that a predictor may keep that
 
 
 class Fitted(ABC):
@@ -84,6 +83,10 @@ class Predictor(Protocol):
         return True
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted: ...
+
+    def carries_over(self, data: Prepared) -> bool:
+        """Whether it can predict data of another length along the free mode. Only one of the last layer may not."""
+        return True
 
     def parameters(self, fit: Any, data: Prepared) -> Fitted:
         """The fit, without what belongs to the steps along the long mode. It can be saved, and fill other data."""

@@ -1,49 +1,126 @@
-"""An additive effect for each slice, shrunk by a variance that is learnt for its mode."""
+"""An additive effect for each slice, and for each pair of slices that recurs. A Gibbs chain gives their means.
 
-from dataclasses import dataclass, replace
+Each mode or pair of modes has a learnt variance. Its prior mean follows the logarithm of a group's entries, since
+what is measured often tends to differ from the rest, as a popular film does.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.observations import coordinates_of, slice_counts
-from tc.core.statistics import TINY
+from tc.core.kernels.effects import draw_effects
+from tc.core.limits import DENSE
+from tc.core.observations import Observations, coordinates_of, density
+from tc.core.observations.coordinates import distinct_groups, group_numbers
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepare.prepared import Prepared
 
-ROUNDS = 3  # of backfitting
+SWEEPS = {1: (4, 8), 2: (12, 16)}  # of burn-in and kept, by the modes in a term. Pairs compete with their slices
+RECURRING = 0.02  # the share of entries that repeat a pair, below which its effect would hardly ever be known
+MOST_PAIRS = 50  # of modes, from the longest on
+LEAST_NOISE = 1e-12  # a variance
+
+
+class Term(NamedTuple):
+    """The effects of one mode's slices, or of two modes' pairs of them."""
+
+    modes: tuple[int, ...]
+    ridge: float
+    level: float  # the mean over the entries
+    keys: np.ndarray | None = None  # the numbers of the groups that have entries. None if they are to be solved anew
+    effects: np.ndarray | None = None  # of those, and then of any other
+
+    def at(self, cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        assert self.keys is not None and self.effects is not None
+        keys = group_numbers(cells, self.modes, shape)
+        places = np.searchsorted(self.keys, keys)
+        return self.effects[np.where(self.keys.take(places, mode="clip") == keys, places, -1)]
+
+    def solved(self, obs: Observations, residuals: np.ndarray) -> "Term":
+        """With effects that fit these residuals, to which its level does not add."""
+        keys, groups = distinct_groups(coordinates_of(obs).T, self.modes, obs.shape)
+        return self._replace(
+            keys=keys,
+            effects=np.append(np.bincount(groups, residuals), 0) / np.append(np.bincount(groups) + self.ridge, 1),
+        )
 
 
 @dataclass(frozen=True)
 class EffectsFit(Fitted):
     """On the standardized values."""
 
-    effects: list[np.ndarray | None]  # by mode. None along the long mode, whose effects are solved anew
-    ridges: np.ndarray
+    terms: list[Term]
 
-    def _sum(self, cells: np.ndarray) -> np.ndarray:
-        terms = (effects[at] for effects, at in zip(self.effects, cells.T, strict=True) if effects is not None)
-        return sum(terms, np.zeros(len(cells)))
+    def _sum(self, cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        total = np.zeros(len(cells))
+        for term in self.terms:
+            total += term.level if term.keys is None else term.at(cells, shape)
+        return total
 
     def predict(self, data: Prepared, start: np.ndarray, cells: np.ndarray) -> Prediction:
         obs = data.obs
-        values = self._sum(cells)
-        for mode in (mode for mode, effects in enumerate(self.effects) if effects is None):
-            residuals = data.standardized_values - self._sum(coordinates_of(obs).T)
-            sums = np.bincount(coordinates_of(obs)[mode], residuals, obs.shape[mode])
-            values += (sums / (slice_counts(obs, mode) + self.ridges[mode]))[cells[:, mode]]
+        values = self._sum(cells, obs.shape)
+        if unsolved := [term for term in self.terms if term.keys is None]:
+            known = coordinates_of(obs).T
+            residuals = data.standardized_values - self._sum(known, obs.shape)
+            for term in unsolved:
+                term = term.solved(obs, residuals)
+                residuals -= term.at(known, obs.shape)
+                values += term.at(cells, obs.shape)
         return Prediction(data.variables.restore(values, cells))
 
 
-def _ridge(sums: np.ndarray, counts: np.ndarray, squares: float) -> float:
-    """The noise's variance over that of the effects, by a one-way analysis of variance."""
-    total = counts.sum()
-    slices = np.count_nonzero(counts)
-    between = sums @ (sums / np.maximum(counts, 1))
-    noise = (squares - between) / max(total - slices, 1)
-    variance = (between - slices * noise) / total
-    return max(noise, TINY) / variance if variance > 0 and total > slices else np.inf
+class _Chain:
+    """Of one term's effects."""
+
+    def __init__(self, obs: Observations, modes: tuple[int, ...]) -> None:
+        self.modes = modes
+        self.keys, self.groups = distinct_groups(coordinates_of(obs).T, modes, obs.shape)
+        self.counts = np.bincount(self.groups).astype(float)
+        self.sizes = np.log(self.counts)
+        self.ridge = 10.0 ** (2 * len(modes) - 2)
+        self.effects = np.zeros(len(self.keys))
+        self.forget()
+
+    def forget(self) -> None:
+        self.departures = np.zeros(len(self.keys))
+        self.lines: list[list[float]] = []
+
+    def draw(self, residuals: np.ndarray, variance: float, rng: np.random.Generator) -> None:
+        normals = rng.standard_normal(len(self.keys))
+        *line, self.ridge = draw_effects(
+            self.groups,
+            self.counts,
+            self.sizes,
+            self.ridge,
+            variance,
+            normals,
+            self.effects,
+            residuals,
+            self.departures,
+        )
+        self.lines.append(line)
+
+    def mean(self) -> Term:
+        """A cell that is asked for would be one more entry of its group. An empty group counts as the smallest."""
+        intercept, slope = np.mean(self.lines, axis=0)
+        sizes = np.append(np.log1p(self.counts), self.sizes.min())
+        effects = intercept + slope * sizes + np.append(self.departures, 0) / len(self.lines)
+        return Term(self.modes, self.ridge, float(np.average(effects[:-1], weights=self.counts)), self.keys, effects)
+
+
+def _pair_chains(obs: Observations) -> list[_Chain]:
+    pairs = sorted(itertools.combinations(range(obs.order), 2), key=lambda pair: -math.prod(obs.shape[k] for k in pair))
+    chains = (_Chain(obs, pair) for pair in pairs[:MOST_PAIRS] if min(obs.shape[k] for k in pair) > 1)
+    return [chain for chain in chains if len(chain.keys) < (1 - RECURRING) * len(obs)]
 
 
 class Effects(Predictor):
+    """Pairs are left out of dense data, whose other predictors have them, and beside a clear rank."""
+
     name = "effects"
     needs_start = False
 
@@ -52,19 +129,18 @@ class Effects(Predictor):
 
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
         obs = data.obs
+        chains = [_Chain(obs, (mode,)) for mode in range(obs.order)]
+        if density(obs) < DENSE and not context.search.is_well_specified:
+            chains += _pair_chains(obs)
         residuals = data.standardized_values.copy()
-        effects = [np.zeros(size) for size in obs.shape]
-        ridges = np.zeros(obs.order)
-        coordinates = coordinates_of(obs).astype(np.intp)
-        for _ in range(ROUNDS):
-            for mode, slices in enumerate(coordinates):
-                residuals += effects[mode][slices]
-                sums = np.bincount(slices, residuals, obs.shape[mode])
-                counts = slice_counts(obs, mode)
-                ridges[mode] = _ridge(sums, counts, residuals @ residuals)
-                effects[mode] = sums / (counts + ridges[mode])
-                residuals -= effects[mode][slices]
-        return EffectsFit([*effects], ridges)
+        for sweeps in SWEEPS[len(chains[-1].modes)]:
+            for chain in chains:
+                chain.forget()
+            for _ in range(sweeps):
+                variance = residuals @ residuals / len(obs) + LEAST_NOISE
+                for chain in chains:
+                    chain.draw(residuals, variance, rng)
+        return EffectsFit([chain.mean() for chain in chains])
 
     def parameters(self, fit: EffectsFit, data: Prepared) -> Fitted:
-        return replace(fit, effects=[None if k == data.hints.long_mode else own for k, own in enumerate(fit.effects)])
+        return EffectsFit([Term(*term[:3]) if data.hints.long_mode in term.modes else term for term in fit.terms])

@@ -7,14 +7,11 @@ import numpy as np
 from tc.core.limits import ORDERS
 from tc.core.models.cp import CP, dense
 from tc.core.solvers.cp.gauss_newton import ROUGH
-from tc.impute.low_rank.cp_fit import CPFit, fit_cp, sampled_rank_limit
-from tc.impute.low_rank.selection import BLENDED_RANK, SMALL_DATA, scored_effort
+from tc.impute.low_rank.cp_fit import CPFit, fit_cp
+from tc.impute.low_rank.effort import last_effort, scored_effort
 from tc.impute.low_rank.thin_slices import toward_average
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepare.prepared import Prepared
-
-MOST_CHAINS, FINAL_WINDOWS, BLENDED_WINDOWS = 4, 8, 4  # beyond these, an average gains under 1%
-CHAIN_ENTRIES, CHAINS_PER_WEIGHT = 300_000, (2, 3)  # in a blend: at weight 1, chains over this many entries in all
 
 
 @dataclass(frozen=True)
@@ -45,23 +42,14 @@ class LowRank(Predictor):
         is_shown = data.obs.order in ORDERS  # as `Fit.model`, even where it has no weight
         if context.fold == 0 or (search.is_train_clear and not is_shown and context.fold is None):
             return search.fit
-        if context.fold is not None:
-            return fit_cp(spec, data.obs, search.start, context.settings, **scored_effort(data, search))
-        if data.is_dense or self.name not in context.weights:
-            return self._beside_others(data, context)
-        return fit_cp(spec, data.obs, search.start, context.settings, windows=FINAL_WINDOWS, chains=MOST_CHAINS)
-
-    def _beside_others(self, data: Prepared, context: Context) -> CPFit:
-        """The last fit, with an effort that follows its weight in the blend."""
-        search = context.search
         settings = context.settings
-        spec = search.fit.spec
-        per_weight = np.clip(CHAIN_ENTRIES / len(data.obs), *CHAINS_PER_WEIGHT)
-        chains = min(round(per_weight * context.weights.get(self.name, 0)), MOST_CHAINS)
-        if len(data.obs) <= SMALL_DATA and spec.is_sampled:  # the other predictors start from it, as in the folds
-            chains = max(chains, scored_effort(data, search).get("chains", 0))
-        if not chains:
+        if context.fold is not None:
+            if context.fold <= len(search.later_fits):
+                return search.later_fits[context.fold - 1]
+            return fit_cp(spec, data.obs, search.start, settings, **scored_effort(spec, data, search))
+        is_beside_others = data.is_dense or self.name not in context.weights
+        weight = context.weights.get(self.name, 0) if is_beside_others else None
+        last, effort = last_effort(spec, weight, data, search, settings)
+        if not effort["chains"]:
             return fit_cp(spec, data.obs, search.fit.factors, settings, gain=ROUGH)
-        rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))
-        spec = spec._replace(rank=rank)
-        return fit_cp(spec, data.obs, search.start, settings, windows=BLENDED_WINDOWS, chains=chains)
+        return fit_cp(last, data.obs, search.start, settings, **effort)

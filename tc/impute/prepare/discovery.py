@@ -1,6 +1,7 @@
 """The step that works out the data's structure from its hints and its values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -10,14 +11,15 @@ from tc.core.holdout.folds import PARTS
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import Pool
 from tc.core.limits import DENSE
-from tc.core.observations import Observations, as_array, density, slice_counts
+from tc.core.observations import Observations, as_array, coordinates_of, density, slice_counts
 from tc.core.observations.parts import Distributed
 from tc.core.solvers.cp.gibbs import smooth_modes
 from tc.core.statistics import PRIOR_ENTRIES, extremes
 from tc.impute.options import Settings
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure import Structure
-from tc.impute.prepare.structure.axes import find_layout, is_ordered, looks_like_series, smoothest_mode
+from tc.impute.prepare.structure.axes import field_modes, find_layout, is_ordered, looks_like_series, smoothest_mode
+from tc.impute.prepare.structure.kriging import Kriging
 from tc.impute.prepare.structure.layout import Layout
 from tc.impute.prepare.structure.links import Links
 from tc.impute.prepare.structure.log_scale import LogScale
@@ -28,6 +30,7 @@ from tc.impute.prepare.structure.series_table import MOST_REGRESSORS
 from tc.impute.prepare.structure.variables import Variables, unit_modes
 
 MAX_POSITION = 2**62  # of a cell in the table of series
+THIN = 0.07  # the observed share below which kriging and smooth factors beat the predictors of a dense array
 ROWS_PER_COLUMN, MOST_COLUMNS = 2, 400  # of records. In a wider table, the rows' covariance says more than the columns'
 
 
@@ -104,13 +107,34 @@ def _sampling(data: Prepared, fit: FirstFit, loss: str, settings: Settings) -> S
     if is_tall and is_dense and obs.order == 2 and not looks_like_series(layout, array):
         sorted_modes = (0,) if 0 in layout.ordered else ()
         return Records(Layout(obs.shape, sorted_modes, sorted_modes))
+    if layout.main and not options.local and _is_thin(layout.series(array)):
+        return SparseSeries(layout._replace(periods=()))
     return Series(layout) if layout.main else Scattered(layout)
+
+
+def _is_thin(series: np.ndarray) -> bool:
+    """Whether entries are few, and do not come in runs either."""
+    is_known = np.isfinite(series)
+    in_runs = np.count_nonzero(is_known[..., 1:] & is_known[..., :-1]) / np.count_nonzero(is_known)
+    return bool(max(is_known.mean(), in_runs) < THIN)
 
 
 def of_exact_data(data: Prepared, modes: list[int]) -> Prepared:
     """It needs only the variables that its fit has."""
     variables = Variables.of(data.obs, modes)
     return replace(data, structure=Structure(variables, Scattered(), data.channels, data.hints))
+
+
+def with_kriging(data: Prepared, smooth: Sequence[int], settings: Settings) -> Prepared:
+    """Dense data has Gaussian processes that see all entries at once. `smooth` are the modes of smooth factors."""
+    obs = data.obs
+    if density(obs) >= DENSE or len(obs) < PARTS or settings.options.local is False:
+        return data
+    ordered = sorted({*data.structure.ordered_modes, *smooth, *field_modes(obs, data.standardized_values)})
+    if not ordered:
+        return data
+    kriging = Kriging.learnt(coordinates_of(obs).T, data.standardized_values, obs.shape, ordered)
+    return replace(data, structure=replace(data.structure, kriging=kriging))
 
 
 def with_links(data: Prepared) -> Prepared:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tc.core.errors import argument, listed
-from tc.core.limits import CELLS_PER_ENTRY, MAX_DENSE_CELLS, ORDERS
+from tc.core.limits import CELLS_PER_ENTRY, DENSE, MAX_DENSE_CELLS, ORDERS
 from tc.core.observations import density, slice_name
 from tc.core.observations.parts import Distributed
 from tc.core.statistics import are_counts, sample_of
@@ -68,7 +68,8 @@ def find_coding(data: Prepared, options: Options) -> tuple[Coding | None, Prepar
 def _is_plain_number(data: Prepared, schema: Schema, options: Options) -> bool:
     """Whether a bare tensor of one variable can be seen to have no kind, without laying it out."""
     is_bare = schema.mode is None and not (data.hints.schema or data.hints.value_name or options.kinds)
-    return is_bare and not data.has_repeats and not spans_circle(data.given.values.min(), data.given.values.max())
+    may_be_bounded = density(data.obs) >= DENSE and data.has_repeats
+    return is_bare and not may_be_bounded and not spans_circle(data.given.values.min(), data.given.values.max())
 
 
 def _is_dense(data: Prepared) -> bool:
@@ -122,7 +123,7 @@ def _kinds(data: Prepared, coding: Coding, variables: list[Variable], table: np.
     unwanted = set()
     if coding.mode is None and not data.hints.schema and not declared:
         unwanted.add(Category.name)  # a bare tensor of zeros and ones is to be ranked
-    if options.bounds is False:
+    if options.bounds is False or density(data.obs) < DENSE:  # decoding would predict every cell
         unwanted.add(Bounded.name)
     found = find_kinds(readings, table, declared, coding.visible)
     return [(columns, kind) for columns, kind in found if kind.name not in unwanted]

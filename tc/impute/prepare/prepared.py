@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from tc.core.holdout.gaps import neighbours
+from tc.core.kernels.kd_tree import KDTree
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
 from tc.core.observations import Observations, as_array, coordinates_of, side_of, slice_counts, subset, with_values
-from tc.core.observations.parts import at_unit_scale, in_memory
-from tc.core.statistics import bins_of, sample_of
+from tc.core.observations.coordinates import distinct_groups, group_numbers
+from tc.core.observations.parts import Distributed, at_unit_scale, in_memory
+from tc.core.statistics import are_counts, bins_of, sample_of
 from tc.impute.options import Options
 from tc.impute.prepare.conditions import Condition
 from tc.impute.prepare.structure import Structure
@@ -26,6 +28,12 @@ FIRST_VALUES = 1000  # among which measured data nearly always repeats itself
 SHARES = 4  # classes of time steps, by the share of the series that are observed there. In the first, none is
 
 
+def are_zeros_and_ones(obs: Observations) -> bool:
+    return (
+        not isinstance(obs, Distributed) and are_counts(obs.values) and obs.values.min() == 0 and obs.values.max() == 1
+    )
+
+
 @dataclass(frozen=True)
 class Prepared:
     obs: Observations  # scaled to a root mean square of 1
@@ -38,8 +46,8 @@ class Prepared:
 
     @classmethod
     def of(cls, given: Observations, hints: Hints, channels: Channels | None = None) -> "Prepared":
-        """Entries of which nothing has been found out yet."""
-        obs, unit = at_unit_scale(given)
+        """Entries of which nothing has been found out yet. Zeros and ones are not scaled, as probabilities are not."""
+        obs, unit = (given, 1.0) if are_zeros_and_ones(given) else at_unit_scale(given)
         return cls(obs, given, unit, Structure(Variables.of(obs, []), Scattered(), channels, hints))
 
     @property
@@ -72,6 +80,10 @@ class Prepared:
     def is_ordered(self) -> bool:
         """Whether there is a main axis, along which neighbours are alike."""
         return bool(self.structure.main_modes)
+
+    @property
+    def is_binary(self) -> bool:
+        return not self.channels and are_zeros_and_ones(self.obs)
 
     @property
     def is_dense(self) -> bool:
@@ -107,6 +119,14 @@ class Prepared:
         return np.any(
             [np.zeros(len(cells), bool), *(slice_counts(self.obs, k)[cells[:, k]] == 0 for k in modes)], axis=0
         )
+
+    @cached_property
+    def _blocks(self) -> np.ndarray:
+        return distinct_groups(coordinates_of(self.obs).T, self.structure.block_modes, self.obs.shape)[0]
+
+    def is_in_empty_block(self, cells: np.ndarray) -> np.ndarray:
+        blocks = group_numbers(cells, self.structure.block_modes, self.obs.shape)
+        return self._blocks.take(np.searchsorted(self._blocks, blocks), mode="clip") != blocks
 
     def with_variables(self, variables: Variables) -> "Prepared":
         return replace(self, structure=replace(self.structure, variables=variables))
@@ -176,6 +196,12 @@ class Prepared:
         positions = layout.positions(coordinates_of(self.obs).T)
         order = np.argsort(positions, kind="stable")
         return SeriesTable(positions[order], self.standardized_values[order], math.prod(layout.shape) // length, length)
+
+    @cached_property
+    def tree(self) -> KDTree:
+        kriging = self.structure.kriging
+        assert kriging is not None
+        return KDTree.of(coordinates_of(self.obs).T, kriging.metric)
 
     @cached_property
     def logarithms(self) -> "Prepared":

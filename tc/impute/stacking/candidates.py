@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tc.core.observations import side_of
+from tc.core.observations import density, side_of
 from tc.core.statistics import TINY, bins_of, median_of_rows, near_range
 from tc.impute.predictors.base import Prediction
 from tc.impute.prepare.prepared import DEPTHS, SHARES, Prepared
@@ -26,7 +26,8 @@ class Cells:
         self.variables = variables.at(indices)
         self.means = variables.means[self.variables]
         self.deviations = variables.deviations[self.variables]
-        self.readings = np.maximum(variables.counts, 1)[self.variables]
+        spanned = self.placement.depths * (1 if data.is_dense else density(data.obs))  # the readings that a gap lacks
+        self.extents = spanned / np.maximum(variables.counts, 1)[self.variables]
         self.owners = np.arange(len(variables.means))  # whose weights each variable has
         if data.sampling.has_independent_rows:
             self.owners = data.column_owners
@@ -94,7 +95,7 @@ class Candidates(NamedTuple):
             cells.variables,
             cells.placement.patterns(sizes < 1),
             np.log(own_scales[0] / (scales * cells.deviations + TINY) + TINY) if own_scales else 0 * ones,
-            cells.placement.depths / cells.readings,
+            cells.extents,
             np.array([groups for groups, _ in groupings.values()], np.int32),
             {name: count for name, (_, count) in groupings.items()},
             cells.owners,

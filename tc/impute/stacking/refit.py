@@ -30,7 +30,7 @@ def _fitted(data: Prepared, stack: Stack, search: Search, settings: Settings) ->
     """With the predictions of all holes of dense data, of some random ones of sparse data, or of none."""
     if stack.own is None or settings.options.local is False:
         data = data.with_sampling(Scattered())
-    count = 0 if stack.own is None else SAMPLE
+    count = 0 if stack.own is None else min(len(data.obs), SAMPLE)
     some = settings.stream("holes").integers(data.obs.shape, size=(count, data.obs.order))
     run = Run.at(data, data.holes if data.is_dense else some)
     context = Context(settings, search, stack.shares)
@@ -108,9 +108,9 @@ def _ensemble(stack: Stack, run: Run, search: Search, settings: Settings) -> Ens
         return Ensemble(rows, data.unit, structure, stack.held, search.is_exact)
     layers = []
     for layer, weights in zip(stack.layers[1:], stack.starts[1:], strict=True):
-        layers.append(
-            Layer({each.name: each.parameters(run.fits[each.name], data.along(mode)) for each in layer}, weights)
-        )
+        carried = [each for each in layer if each.carries_over(data)]
+        fits = {each.name: each.parameters(run.fits[each.name], data.along(mode)) for each in carried}
+        layers.append(Layer(fits, weights))
     if settings.options.robust is not False:
         structure = replace(structure, sampling=data.sampling.with_outlier_test(data.obs, data.variables))
     blend, held, _ = stack.for_other_data

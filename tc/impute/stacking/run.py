@@ -64,7 +64,9 @@ class Run(NamedTuple):
         return self.data.filled(weights.predict(self.candidates()))
 
     def outcome(self, predictor: Predictor, context: Context) -> tuple[Fitted, Prediction]:
-        fit = predictor.fit(self.data, context, context.settings.stream(predictor.name, context.fold))
+        fit = predictor.fit(
+            self.data, context._replace(fits=self.fits), context.settings.stream(predictor.name, context.fold)
+        )
         return fit, fit.predict(self.data, context.start, self.cells.indices)
 
     def extended(

@@ -92,10 +92,11 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
     context = Context(settings, search, {})
     models, *others = _layers(data, context)
     held = _HeldOut(data, folds)
-    runs = [
-        Run.of_fold(data, folds.fold(k)).extended(models, None, context._replace(fold=k))
-        for k in range(len(folds.splits))
-    ]
+
+    def with_models(fold: int, own: Settings) -> Run:
+        return Run.of_fold(data, folds.fold(fold)).extended(models, None, context._replace(fold=fold, settings=own))
+
+    runs = settings.side_by_side(data.obs, [partial(with_models, fold) for fold in range(len(folds.splits))])
     stack = Stack([models], [None], {}, runs[0].fits, held.entries)
     if not len(held.truth) or not (others or data.structure.links):
         return _best_model(stack, runs, held)
@@ -119,7 +120,9 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
     stack = _with_fill(stack, runs, candidates, held)
 
     may_fill_others = not search.train and data.free_mode is not None
-    for_other_data = settings.helpers(data.obs).start(partial(_for_other_data, runs, held)) if may_fill_others else None
+    carried = [each.name for layer in stack.layers for each in layer if each.carries_over(data)]
+    blend_carried = partial(_for_other_data, [run.only(carried) for run in runs], held)
+    for_other_data = settings.helpers(data.obs).start(blend_carried) if may_fill_others else None
     own = held.blended(candidates)
     shares = dict(zip(stack.fits, own.blend.weights.overall, strict=True))
     alone = _best_model(stack, runs, held)
@@ -167,7 +170,8 @@ def _needs_blend(
     is_table = isinstance(data.sampling, Records) and bool(data.variables.modes)
     has_no_rank = data.is_dense and not (search.has_plateau or search.train)
     has_empty = data.is_dense and not side_of(data.obs) and (own.candidates.sides >= EMPTY_SERIES).any()
-    if settings.options.local or is_table or has_no_rank or has_empty or data.structure.links:
+    has_two_patterns = data.structure.links or (data.structure.block_modes and not search.is_well_specified)
+    if settings.options.local or is_table or has_no_rank or has_empty or has_two_patterns:
         return True
     deviations = data.variables.deviations[data.variables.at(own.held.indices)]
     new, old = (each.weighted(each.errors) / deviations for each in (own.held, alone.held))

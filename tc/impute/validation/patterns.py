@@ -28,7 +28,7 @@ class Placement(NamedTuple):
     depths: np.ndarray  # steps to the nearest reading of the series, or 1 if there is no order
     shares: np.ndarray  # the class of how much else is observed at that step or in that row. At 0, nothing is
     classes: np.ndarray  # of depth. Among records, of how much the row lacks
-    lacks_partner: np.ndarray | bool = False
+    lacks_partner: np.ndarray | bool = False  # the most correlated series at that step, or any entry in its block
 
     @classmethod
     def of(cls, data: Prepared, cells: np.ndarray) -> "Placement":
@@ -38,6 +38,8 @@ class Placement(NamedTuple):
             placement = _in_records(data, cells)
         else:
             placement = _scattered(data, cells)
+        if data.structure.block_modes:
+            placement = placement._replace(lacks_partner=data.is_in_empty_block(cells))
         if data.structure.links:
             placement.sides[data.structure.links.are_unlinked(cells)] = UNLINKED
         return placement

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from tc.core.holdout.folds import MOST_FOLDS, PARTS, Folds, Split, fold_size, split
+from tc.core.holdout.folds import MOST_FOLDS, PARTS, Folds, Split, fold_size, scattered_folds, split
 from tc.core.holdout.gaps import copies_of_gaps
-from tc.core.observations import Observations, coordinates_of, locate, slice_counts, subset
+from tc.core.observations import Observations, coordinates_of, group_counts, locate, slice_counts, subset
 from tc.core.observations.coordinates import group_numbers
 from tc.core.statistics import SAMPLE
 from tc.impute.options import Settings
@@ -34,6 +35,23 @@ def hold_out(data: Prepared, settings: Settings, first: Folds | None = None) -> 
         first = _by_cell(data, lambda obs: Folds.of(obs, _within_rows(obs, rng)))
     assert first is not None
     return _with_empty_slices(first, data, rng)
+
+
+def with_entries_of_blocks(data: Prepared, folds: Folds, settings: Settings) -> tuple[Prepared, Folds]:
+    """Where sparse entries come in blocks, half of the folds take random entries in the place of whole blocks.
+
+    Nearly all holes lie in empty blocks. But a block that has entries, as a viewer and a film may, is asked about too.
+    """
+    obs = data.obs
+    modes = folds.block_modes
+    if data.is_dense or not modes:
+        return data, folds
+    cells = np.count_nonzero(group_counts(obs, modes)) * math.prod(obs.shape) / math.prod(obs.shape[k] for k in modes)
+    if len(obs) == cells:
+        return data, folds
+    half = math.ceil(len(folds.splits) / 2)
+    splits = [*folds.splits[:half], *map(Split.scattered, scattered_folds(obs, settings.rng)[:half])]
+    return replace(data, structure=replace(data.structure, block_modes=modes)), folds._replace(splits=splits)
 
 
 def _by_cell(data: Prepared, split: Callable[[Observations], Folds]) -> Folds:

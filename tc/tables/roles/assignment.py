@@ -1,5 +1,6 @@
 """The role of each column of a table: time, label, value, or passed through."""
 
+import math
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tc.core.errors import argument, listed, phrase
+from tc.core.limits import DENSE
 from tc.tables.options import ReadOptions
 from tc.tables.roles import keys
 from tc.tables.roles.categories import is_category, make_category
@@ -254,6 +256,16 @@ def _add_categories(roles: Roles, asked: Sequence[Column], options: ReadOptions)
     roles.passed = {column: reason for column, reason in roles.passed.items() if column not in roles.values}
 
 
+def _add_context(roles: Roles, columns: Sequence[Column], rows: int) -> None:
+    """In a sparse list of one value, as of ratings, categories are labels even if the key does not need them."""
+    is_sparse = len(roles.labels) > 1 and rows < DENSE * math.prod(column.count for column in roles.labels)
+    if is_sparse and len(roles.values) == 1 and not roles.time:
+        context = [column for column in roles.evidence if not column.empty]
+        roles.labels = sorted([*roles.labels, *context], key=list(columns).index)
+        roles.evidence = [column for column in roles.evidence if column not in context]
+        roles.passed = {column: reason for column, reason in roles.passed.items() if column not in context}
+
+
 def find_roles(columns: Sequence[Column], rows: int, options: ReadOptions) -> Roles:
     named = chosen(columns, [*(options.index or ()), *(options.value or ())])
     index, values = named[: len(options.index or ())], named[len(options.index or ()) :]
@@ -283,6 +295,8 @@ def find_roles(columns: Sequence[Column], rows: int, options: ReadOptions) -> Ro
     roles.values = [*values, *(column for column in rest if reasons[column] is None)] or numeric[-1:]
     roles.passed = {column: reason for column, reason in reasons.items() if reason and column not in roles.values}
     _add_categories(roles, asked, options)
+    if options.index is None:
+        _add_context(roles, columns, rows)
     if not roles.values:
         error = rest[-1].error if rest else None
         raise error or ValueError(f"No column holds values, among {listed([column.name for column in columns])}.")

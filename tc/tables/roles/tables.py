@@ -265,10 +265,11 @@ def _arranged(
             names, () if is_plain else titles, is_plain or roles.time is not None, ORDERS[-1] - len(modes)
         ):
             modes.append(mode._replace(name=unused(mode.name, [other.name for other in modes])))
-    if len(modes) not in ORDERS:
+    orders = ALL_ORDERS if len(names) == 1 else ORDERS
+    if len(modes) not in orders:
         raise ValueError(
             f"The table has {len(modes)} modes ({listed([mode.name for mode in modes])}), and the limit is "
-            f"{ORDERS[-1]}. Choose fewer with {argument('index')} and {argument('value')}."
+            f"{orders[-1]}. Choose fewer with {argument('index')} and {argument('value')}."
         )
     time = next((k for k, mode in enumerate(modes) if mode.note), None)
     titled = tuple(mode.name for mode in modes)

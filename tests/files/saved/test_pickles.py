@@ -70,5 +70,5 @@ def test_a_pickled_fit_keeps_its_labels_and_fills_later_data():
 def test_a_tag_stores_every_field_of_its_class(name):
     kind = TAGS[name].kind
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else kind._fields
-    only_for_fitting = {"CPSpec": {"ranks"}}.get(name, ())
+    only_for_fitting = {"CPSpec": {"ranks", "starts_at_random"}}.get(name, ())
     assert [field for field in fields if field not in only_for_fitting] == list(TAGS[name].fields)

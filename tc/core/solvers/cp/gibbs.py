@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tc.core.kernels.equations import RowEquations
+from tc.core.kernels.equations import BlockEquations
 from tc.core.kernels.khatri_rao import Factors
-from tc.core.observations import Observations, coordinates_of, other_modes, slice_counts, weights_of
+from tc.core.kernels.simd import padded
+from tc.core.kernels.threads import Pool
+from tc.core.observations import Observations, coordinates_of, slice_counts, weights_of
 from tc.core.observations.parts import longest_mode
 from tc.core.solvers.cp.priors.hierarchical import lag_correlation
-from tc.core.solvers.cp.priors.normal import Likelihood, Prior, update
-from tc.core.solvers.cp.problem import Problem, balance, columns_of, joined
+from tc.core.solvers.cp.priors.normal import Likelihood, Normal, Prior, update
+from tc.core.solvers.cp.problem import Problem, balance
 from tc.core.solvers.cp.sweepers import sweeper_for
-from tc.core.statistics import PRIOR_ERRORS, TINY, group_factors, product_of
+from tc.core.statistics import TINY, group_factors, product_of
 
 WINDOW = 6  # sweeps in which components keep their identity, so that their mean stands for the tensors' mean
 RELAXATION = 1.8  # more would move faster still, but successive draws would be too alike in size
-NEW_SIZE = 0.3  # of an added component's entries, relative to what would explain the whole residual
 NOISE_EXPONENT = 0.8  # weights go only this part of the way to 1 / variance, since some noise is misfit
+NOISE_PRIOR = 10  # entries, at which a slice's own noise counts as much as that of all
+BLOCK_DOUBLES = 1 << 17  # in the equations of a block of rows
 LEAST_ROWS, SIGNIFICANT = 5, 2  # that a smooth mode needs, and the standard errors of its correlation
 
 
@@ -41,17 +45,6 @@ def smooth_modes(factors: Factors, obs: Observations) -> tuple[int, ...]:
     )
 
 
-def padded_to(problem: Problem, factors: Factors, rank: int, rng: np.random.Generator) -> Factors:
-    """The factors with small random components added, for the sampler to put to use."""
-    size = NEW_SIZE * (problem.error(factors) / len(problem.obs)) ** (0.5 / problem.obs.order)
-    extra = size * rng.standard_normal((len(factors.table), rank - factors.rank))
-    start = joined(columns_of(factors), extra, shape=factors.shape)
-    for mode in problem.nonnegative:
-        np.abs(start[mode], out=start[mode])
-    balance(start, per_entry=True)
-    return start
-
-
 def draw(
     problem: Problem,
     factors: Factors,
@@ -59,7 +52,7 @@ def draw(
     relaxation: float,
     rng: np.random.Generator,
     priors: Sequence[Prior] = (),
-    equations: Iterable[tuple[int, RowEquations]] = (),
+    equations: Iterable[tuple[int, BlockEquations]] = (),
 ) -> None:
     """One sweep, in place: the noise given the factors' error, and each mode's prior and factor given all else.
 
@@ -67,11 +60,31 @@ def draw(
     """
     variance = problem.loss.full_dispersion(error / rng.chisquare(problem.size))
     relaxation = relaxation if problem.is_squared else 1.0  # it would amplify the error of an approximation
-    for mode, of_rows in equations or problem.each_mode(factors):
-        likelihood = Likelihood(factors[mode], variance, lambda known=of_rows: known)  # type: ignore[misc]
+    for mode, equations_of in equations or problem.each_mode(factors):
+        rows = factors.padded(mode)
+        likelihood = Likelihood(factors[mode], variance, partial(equations_of, slice(0, len(rows))))
         prior = (priors or problem.mode_priors)[mode].learnt(likelihood, rng)
         noise = math.sqrt(variance) * rng.standard_normal(factors[mode].shape)
-        update(factors.padded(mode), of_rows, prior, variance, relaxation, noise, problem.pool)
+        _update_by_blocks(rows, equations_of, prior, variance, relaxation, noise, problem.pool)
+
+
+def _update_by_blocks(
+    rows: np.ndarray,
+    equations_of: BlockEquations,
+    prior: Normal,
+    variance: float,
+    relaxation: float,
+    noise: np.ndarray,
+    pool: Pool,
+) -> None:
+    """Where the rows are independent, a block's equations are solved while they are in cache."""
+    length = padded(BLOCK_DOUBLES // rows.shape[1] ** 2 + 1) if prior.treats_rows_alike else len(rows)
+
+    def of_block(at: int) -> None:
+        block = slice(at, min(at + length, len(rows)))
+        update(rows[block], equations_of(block), prior, variance, relaxation, noise[block], pool)
+
+    pool.map(of_block, range(0, len(rows), length))
 
 
 def noise_shares(problem: Problem) -> np.ndarray:
@@ -84,16 +97,17 @@ def noise_shares(problem: Problem) -> np.ndarray:
 def _noise_weights(problem: Problem, squares: np.ndarray, shares: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """The weights of each mode's slices, and their products for the entries, which have mean 1.
 
-    They are low in noisy slices. The longest mode is left out: its busy days are informative.
+    They are low in noisy slices. The longest mode is left out if it is smooth: its busy days are informative.
     """
-    longest = longest_mode(problem.shape)
-    modes = other_modes(len(problem.shape), longest)
-    columns = [coordinates_of(problem.obs)[mode].astype(np.intp) for mode in modes]
-    sizes = [problem.shape[mode] for mode in modes]
-    noise = group_factors(squares, shares, columns, sizes, PRIOR_ERRORS)
+    even = {longest_mode(problem.shape)} & {*problem.priors.smooth}
+    modes = [mode for mode in range(len(problem.shape)) if mode not in even]
+    columns = [coordinates_of(problem.obs)[mode] for mode in modes]
+    noise = group_factors(squares, shares, columns, [problem.shape[mode] for mode in modes], NOISE_PRIOR)
     of_slices = [(each / each.mean()) ** -NOISE_EXPONENT for each in noise]
     weights = product_of(of_slices, columns)
-    of_slices.insert(longest, np.full(problem.shape[longest], 1 / weights.mean()))
+    of_slices[0] /= weights.mean()
+    for mode in even:
+        of_slices.insert(mode, np.ones(problem.shape[mode]))
     return of_slices, weights / weights.mean()
 
 

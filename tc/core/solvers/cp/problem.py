@@ -14,7 +14,7 @@ import numpy as np
 from tc.core.driver import Report, Sweep, cp_parameters, ignore
 from tc.core.holdout.folds import SCARCE
 from tc.core.kernels.columns import equalize_columns
-from tc.core.kernels.equations import RowEquations
+from tc.core.kernels.equations import BlockEquations, RowEquations
 from tc.core.kernels.jacobian import Jacobian, residuals, squared_error
 from tc.core.kernels.khatri_rao import Factors, row_sums
 from tc.core.kernels.rows import ModeRows, Weights, frozen, sorted_by
@@ -85,6 +85,11 @@ class Problem:
         other = copy.copy(self)
         other.priors = priors
         vars(other).pop("mode_priors", None)
+        return other
+
+    def reporting(self, on_sweep: Report) -> Self:
+        other = copy.copy(self)
+        other.on_sweep = on_sweep
         return other
 
     def reweighted(self, weights: np.ndarray) -> Self:
@@ -161,9 +166,13 @@ class Problem:
 
     def deviances(self, factors: Factors) -> np.ndarray:
         """Each entry's part of the error."""
-        values = self.obs.values
         sums = self.sums(factors)
-        return self._deviances(self.loss.near(values, sums, self.weights()), values, sums, self.weights())
+
+        def of_chunk(chunk: tuple[slice, tuple]) -> None:
+            sums[chunk[0]] = self._deviances(*chunk[1])
+
+        self.pool.map(of_chunk, self._chunks(sums, 0))
+        return sums
 
     def _chunks(self, sums: np.ndarray, mode: int) -> list[tuple[slice, tuple[Loss, np.ndarray, np.ndarray, Weights]]]:
         values = self.rows[mode].values if mode else self.obs.values
@@ -236,14 +245,14 @@ class Problem:
     def equations(self, factors: Factors, mode: int) -> RowEquations:
         return self._equations(factors, mode, *self._least_squares(factors, mode), 0)
 
-    def by_blocks(self, factors: Factors, mode: int) -> Callable[[slice], RowEquations]:
+    def by_blocks(self, factors: Factors, mode: int) -> BlockEquations:
         """For a mode that is too long to hold the equations of all its rows."""
         rows, weights = self._least_squares(factors, mode)
         return lambda block: self._equations(factors, mode, rows.only(block), weights, block.start)
 
-    def each_mode(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
+    def each_mode(self, factors: Factors) -> Iterator[tuple[int, BlockEquations]]:
         """The caller changes that mode's factor in place before it asks for the next."""
-        return ((mode, self.equations(factors, mode)) for mode in range(len(self.shape)))
+        return ((mode, self.by_blocks(factors, mode)) for mode in range(len(self.shape)))
 
     def jacobian(self, factors: Factors) -> Jacobian | Linearization:
         rows, weights = self._least_squares(factors, 0)
@@ -285,7 +294,7 @@ class DistributedProblem(Problem):
         sums = self.parts.sum(lambda part, at, k: row_sums(part.rows[k], at, k, part.pool), factors, mode)
         return RowEquations.of(np.array(sums), factors.rank)
 
-    def by_blocks(self, factors: Factors, mode: int) -> Callable[[slice], RowEquations]:
+    def by_blocks(self, factors: Factors, mode: int) -> BlockEquations:
         return self.equations(factors, mode).only
 
     def jacobian(self, factors: Factors) -> Linearization:

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tc.core.kernels.equations import RowEquations
+from tc.core.kernels.equations import BlockEquations, RowEquations
 from tc.core.kernels.khatri_rao import Factors
 from tc.core.kernels.threads import BLOCK_FLOPS, SERIAL
 from tc.core.observations import coordinates_of, density
@@ -29,7 +29,7 @@ class Sweeper(Protocol):
     def reweigh(self, weights: Sequence[np.ndarray]) -> None:
         """One array for each mode."""
 
-    def equations(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
+    def equations(self, factors: Factors) -> Iterator[tuple[int, BlockEquations]]:
         """For each mode. The caller changes that factor in place before it asks for the next."""
 
     def deviances(self, factors: Factors) -> np.ndarray:
@@ -44,7 +44,7 @@ class SparseSweeper:
     def reweigh(self, weights: Sequence[np.ndarray]) -> None:
         self._weighted = self._problem.reweighted(product_of(weights, list(coordinates_of(self._problem.obs))))
 
-    def equations(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
+    def equations(self, factors: Factors) -> Iterator[tuple[int, BlockEquations]]:
         return self._weighted.each_mode(factors)
 
 
@@ -100,7 +100,7 @@ class DenseSweeper:
         pool = self._pool if len(blocks) > 1 else SERIAL
         return pool.map(lambda job: job[0] @ _khatri_rao(job[1]), jobs)
 
-    def equations(self, factors: Factors) -> Iterator[tuple[int, RowEquations]]:
+    def equations(self, factors: Factors) -> Iterator[tuple[int, BlockEquations]]:
         pairs = np.array(np.tril_indices(factors.rank))
         count = pairs.shape[1]
         is_diagonal = pairs[0] == pairs[1]
@@ -120,7 +120,7 @@ class DenseSweeper:
                 damping = DAMPING * sums[:, :count][:, is_diagonal]
                 sums[:, :count][:, is_diagonal] += damping
                 sums[:, count:] += damping * factors[mode]
-                yield mode, RowEquations(sums, np.arange(sums.shape[1]), factors.rank)
+                yield mode, RowEquations(sums, np.arange(sums.shape[1]), factors.rank).only
                 current[mode] = tables(mode)
 
     def deviances(self, factors: Factors) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tc.impute.prepare.structure.hints import Hints
+from tc.impute.prepare.structure.kriging import Kriging
 from tc.impute.prepare.structure.layout import Layout
 from tc.impute.prepare.structure.links import Links
 from tc.impute.prepare.structure.log_scale import LogScale
@@ -21,6 +22,10 @@ class Structure:
     log_scale: LogScale | None = None  # if any variable spans orders of magnitude
     partners: np.ndarray | None = None  # for each series, the one that says most about it
     links: Links | None = None  # if the entries fall into unlinked blocks
+    kriging: Kriging | None = None  # if ordered modes are sampled thinly
+    block_modes: tuple[
+        int, ...
+    ] = ()  # whose indices identify a block, if sparse entries come in blocks that have holes
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,7 +42,8 @@ class Structure:
 
     @property
     def ordered_modes(self) -> tuple[int, ...]:
-        return self.layout.ordered if self.layout else ()
+        found = self.kriging or self.layout
+        return found.ordered if found else ()
 
     def resized(self, shape: tuple[int, ...]) -> "Structure":
         """For data that has the same variables, and another length."""

@@ -6,9 +6,10 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
+from tc.core.kernels.kd_tree import KDTree
 from tc.core.observations import Observations, coordinates_of, other_modes
 from tc.core.observations.coordinates import group_numbers
-from tc.core.statistics import SAMPLE, TINY
+from tc.core.statistics import SAMPLE, TINY, sample_of
 from tc.impute.prepare.structure.layout import Layout, interpolated
 
 SIGNIFICANT = 3  # standard errors, beyond which a resemblance is not chance
@@ -20,6 +21,12 @@ OVERSAMPLING = 4  # of the periodogram, so that a peak between two frequencies i
 BACKGROUND_WIDTH = 15  # frequencies whose median is the level that a peak has to double
 HARMONICS, LEAST_CYCLES = 8, 3  # a period is judged by this many harmonics, and must occur this often
 SMOOTH = 0.8  # the correlation of neighbouring slices, from which they are steps of a series and no records
+FIELD_AXIS, FIELD_ENTRIES, FIELD_NEIGHBOURS = (
+    16,
+    1000,
+    32,
+)  # the slices of a long mode; and the sample that tests a field
+FIELD_RATIO = 0.9  # the edges of blocks make a smaller difference
 WEEK = 7
 ALIKE = 1.5  # the ratio within which a day is as near to the next as to the same day a week later
 # Steps in a day, from hours down to seconds, and days and hours in a year.
@@ -185,6 +192,29 @@ def smoothest_mode(obs: Observations, values: np.ndarray) -> int | None:
         distances = np.sqrt(np.abs(values[some] - [near, far]))
         ratios.append(_ratio(*distances[:, (counts > 3) & (places + 1 < counts)]))
     return int(np.argmin(ratios)) if min(ratios) < 1 else None
+
+
+def field_modes(obs: Observations, values: np.ndarray) -> list[int]:
+    """For entries too thin to share a fibre: all long modes, if an entry is more like its nearest than one further off.
+
+    Neighbours that share a slice are passed over, since its effect would make them alike.
+    """
+    is_long = np.array(obs.shape) >= FIELD_AXIS
+    if is_long.sum() < 2 or len(obs) <= FIELD_NEIGHBOURS:
+        return []
+    metric = np.array([is_long / np.square(obs.shape), np.full(obs.order, TINY)])
+    tree = KDTree.of(coordinates_of(obs).T, metric)
+    some = sample_of(np.arange(len(obs)), FIELD_ENTRIES)
+    nearest = tree.nearest(tree.cells[some], FIELD_NEIGHBOURS, metric)
+    is_apart = (tree.cells[nearest] != tree.cells[some, None])[..., is_long].all(axis=-1)
+    distances = np.sqrt(np.abs(values[tree.order[nearest]] - values[tree.order[some], None]))
+    near, far = (
+        np.where(
+            is_apart.any(axis=1), distances[:, ::step][np.arange(len(some)), is_apart[:, ::step].argmax(axis=1)], np.nan
+        )
+        for step in (1, -1)
+    )
+    return np.flatnonzero(is_long).tolist() if _ratio(near, far) < FIELD_RATIO else []
 
 
 def looks_like_series(layout: Layout, table: np.ndarray) -> bool:

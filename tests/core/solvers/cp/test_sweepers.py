@@ -27,7 +27,8 @@ def test_equations_are_those_of_weighted_least_squares_with_the_newest_factors(k
     values = array[tuple(cells.T)]
     of_entries = np.prod([each[at] for each, at in zip(weights, cells.T, strict=True)], axis=0)
     modes = []
-    for mode, equations in sweeper.equations(factors):
+    for mode, equations_of in sweeper.equations(factors):
+        equations = equations_of(slice(0, factors.shape[mode]))
         features = np.prod([factors[k][cells[:, k]] for k in range(len(shape)) if k != mode], axis=0)
         weighted = (cells[:, mode] == np.arange(shape[mode])[:, None]) * of_entries
         grams = np.einsum("it,tp,tq->ipq", weighted, features, features)[:, *np.tril_indices(3)]
@@ -48,7 +49,7 @@ def test_threads_change_no_digit():
         with thread_pool(threads) as pool:
             sweeper = DenseSweeper(Problem(tc.Observations.from_dense(array), pool))
             sweeper.reweigh(weights)
-            sums.append(np.vstack([each.sums for _, each in sweeper.equations(factors)]))
+            sums.append(np.vstack([each(slice(None)).sums for _, each in sweeper.equations(factors)]))
     np.testing.assert_array_equal(*sums)
 
 

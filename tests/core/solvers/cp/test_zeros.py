@@ -1,5 +1,7 @@
 """Lists whose absent cells are zeros, against the same tensors written out."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,7 +41,9 @@ def test_errors_equations_and_jacobians_are_those_of_the_whole_array(shape):
     def answers(obs):
         problem = problem_of(obs, SERIAL, "squared", Priors())
         jacobian = problem.jacobian(factors)
-        equations = [each.sums[:, each.places] for _, each in problem.each_mode(factors)]
+        equations = [
+            each.sums[:, each.places] for each in map(partial(problem.equations, factors), range(len(factors.shape)))
+        ]
         return problem.error(factors), np.vstack(equations), jacobian.descent(), jacobian.normal(direction)
 
     for found, expected in zip(answers(short), answers(long), strict=True):

@@ -16,6 +16,7 @@ from tc.core.statistics import TINY
 
 MOST_CORRELATION = 0.99  # keeps the AR(1) prior proper
 LEAST_SCATTER = 1e-12
+MEAN_SHARE = 0.1  # of the squared mean, in the scatter: a constant column can then still come to vary
 
 
 def lag_correlation(factor: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ class Hierarchical(NamedTuple):
 
     def of_rows(self, rows: np.ndarray, rng: np.random.Generator | None = None) -> Normal:
         count, rank = rows.shape
-        average = rows.sum(axis=0) / (count + 1)
+        average = rows.sum(axis=0) / max(count, 1)
         mean = self.regression.means(rows) if self.regression else average
         innovations = rows - mean
         rho = np.zeros(rank)
@@ -64,7 +65,7 @@ class Hierarchical(NamedTuple):
             innovations[1:] -= rho * innovations[:-1]
             innovations[0] *= np.sqrt(1 - rho**2)
         scatter = innovations.T @ innovations
-        scatter.flat[:: rank + 1] += (average * (1 - rho)) ** 2 + LEAST_SCATTER
+        scatter.flat[:: rank + 1] += MEAN_SHARE * (average * (1 - rho)) ** 2 + LEAST_SCATTER
         precision = self.shrinkage * _precision(scatter, count + 1, rng)
         if not self.is_smooth:
             return Normal(mean=mean, innovations=(Innovation(precision),))

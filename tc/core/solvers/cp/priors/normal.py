@@ -58,6 +58,11 @@ class Normal(NamedTuple):
     def learnt(self, likelihood: Likelihood, rng: np.random.Generator | None) -> "Normal":
         return self
 
+    @property
+    def treats_rows_alike(self) -> bool:
+        """Whether any block of the rows has this very distribution, whatever the others are."""
+        return self.mean.size == self.mean.shape[-1] and len(self.innovations) < 2 and not self.barrier
+
     def times(self, direction: np.ndarray) -> np.ndarray:
         """The innovations' part of the precision, times an (n, r) array."""
         out = np.zeros(direction.shape)

@@ -69,25 +69,6 @@ def held_out_descents(problem: Problem, fold: Fold, sums: np.ndarray) -> np.ndar
     return residuals if fold.weights is None else residuals * fold.weights[: len(sums)]
 
 
-def _moments(part: Problem) -> tuple[float, float, float]:
-    values = part.loss.clipped(part.obs.values)
-    weights = part.weights()
-    weighted = values if weights is None else weights * values
-    return float(part.count if weights is None else weights.sum()), float(weighted.sum()), float(weighted @ values)
-
-
-def constant_start(problem: Problem) -> Iterator[Factors]:
-    """The values' mean as one component, if it is significant. That needs far fewer entries than any search."""
-    weight, *totals = problem.parts.sum(_moments)
-    mean, square = (total / weight for total in totals)
-    level = problem.loss.constant(mean)
-    departure = mean - problem.loss.mean(np.zeros(1))[0]
-    if departure**2 * problem.count > SIGNIFICANT**2 * (square - mean**2):
-        constant = Factors.of([np.full((n, 1), abs(level) ** (1 / len(problem.shape))) for n in problem.shape])
-        constant[0][:] *= np.sign(level)
-        yield constant
-
-
 def _scales(table: np.ndarray, like: Factors) -> np.ndarray:
     """(d, width): what gives each mode's columns a mean square of 1."""
     return np.sqrt(np.array(like.shape)[:, None] / (column_dots(table, table, like.offsets) + 1e-200))

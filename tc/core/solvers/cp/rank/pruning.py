@@ -21,7 +21,8 @@ def is_minimal(factors: Factors) -> bool:
 def without_one_component(problem: Problem, factors: Factors) -> tuple[Factors, float]:
     """Drop the component that the others replace best when one mode is refitted. Also returns the error added."""
     best = None
-    for mode, equations in problem.each_mode(factors):
+    for mode in range(len(factors.shape)):
+        equations = problem.equations(factors, mode)
         for j, inverse in enumerate(equations.factorized().inverse_columns()):
             multipliers = factors[mode][:, j] / np.where(inverse[:, j] > 0, inverse[:, j], np.inf)
             added_error = float(multipliers @ factors[mode][:, j])

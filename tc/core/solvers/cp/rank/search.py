@@ -15,11 +15,12 @@ from tc.core.solvers.cp.gauss_newton import ROUGH, SETTLED, descend
 from tc.core.solvers.cp.problem import Problem
 from tc.core.solvers.cp.projection import extended_from
 from tc.core.solvers.cp.rank.annealing import annealed
-from tc.core.solvers.cp.rank.new_components import EXPONENTS, constant_start, with_new_components
+from tc.core.solvers.cp.rank.new_components import EXPONENTS, with_new_components
 from tc.core.solvers.cp.rank.pruning import ONE_AT_A_TIME, pruned
 from tc.core.solvers.cp.rank.replacement import regrown
 from tc.core.solvers.cp.rank.splitting import split_into_many, with_split_components
 from tc.core.solvers.cp.rank.validation import PATIENCE, SMALL, Candidate, Validator, is_fading, least_share
+from tc.core.solvers.cp.starts import constant_start
 from tc.core.solvers.cp.thinning import thinned
 
 EXACT = 1e-9  # a relative residual that noise would not allow
