@@ -11,7 +11,7 @@ PAPER := correlated uncorrelated no_subsampling authors noise_vs_samples noisy_c
 	sample_complexity sample_complexity_uncapped angles exact scaling \
 	$(filter-out ablation_auto,$(basename $(notdir $(wildcard conf/exp/ablation_*))))
 BENCHMARKS := real ordinary peers records draws long traffic dirty $(basename $(notdir $(wildcard conf/exp/auto_*))) \
-	trillion rivals sharded trains kernels factors losses skewed chosen ablation_auto
+	trillion rivals sharded trains kernels factors losses skewed chosen sparse ablation_auto
 
 # Most of the development packages' modules are never imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE

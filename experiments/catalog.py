@@ -24,6 +24,7 @@ from experiments.benchmarks.ordinary.figure import ordinary
 from experiments.benchmarks.real.figure import real
 from experiments.benchmarks.records.figure import records
 from experiments.benchmarks.skewed.figure import skewed
+from experiments.benchmarks.sparse.figure import sparse
 from experiments.benchmarks.trains.figure import trains
 from experiments.paper.figures import curves, outcomes
 from experiments.runner.methods import NO_OPTIONS
@@ -40,7 +41,9 @@ KINDS = {
         ("peers", "kernels", "capacity", "rivals", "sharded", "trains", "ablation", "losses", "skewed", "chosen"),
         "benchmarks",
     ),
-    **dict.fromkeys(("traffic", "dirty", "real", "long", "records", "draws", "factors", "ordinary"), "benchmarks"),
+    **dict.fromkeys(
+        ("traffic", "dirty", "real", "long", "records", "sparse", "draws", "factors", "ordinary"), "benchmarks"
+    ),
 }
 KINDS_WITH_ANY_PROBLEM = ("trials", "threshold", "authors", "rivals")
 KINDS_WITH_USER_METHODS = (*KINDS_WITH_ANY_PROBLEM, "real", "traffic")
@@ -64,6 +67,7 @@ FIGURES: dict[str, Callable[[Results], Figure]] = {
     "factors": factors,
     "losses": losses,
     "skewed": skewed,
+    "sparse": sparse,
     "chosen": chosen,
     "ordinary": ordinary,
     "ablation": ablation,

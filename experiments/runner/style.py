@@ -52,6 +52,12 @@ COLOURS = {
     "tensorly": "#000000",
     "pyttb": "#888888",
     "smurff": "#AA4499",
+    "biases": "#999933",
+    "pairs": "#332288",
+    "myfm": "#E69F00",
+    "forest": "#661100",
+    "kriging": "#000000",
+    "gaussian": "#6699CC",
 }
 USER_COLOURS = ("#5D3A9B", "#222222", "#8C510A", "#E7298A", "#004D40")  # unlike those of the paper's methods
 NAMES = {
@@ -68,6 +74,10 @@ NAMES = {
     "boosted": "boosted trees",
     "missforest": "MissForest",
     "smurff": "SMURFF",
+    "biases": "ridge on slices",
+    "pairs": "ridge on pairs",
+    "myfm": "myFM",
+    "gaussian": "Gaussian",
 }
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MARKERS = "os^vDP"

@@ -74,6 +74,11 @@ TOY_SIZES = {
         "~recovery",
         "+recovery={block: {sample: block, side: 4, links: 2, shape: [9, 9, 9], rank: 1, noise: 0}}",
     ],
+    "sparse": [
+        "only=[seattle,scale]",
+        "cases.seattle={known: 0.1, tested_cells: 50}",
+        "scale=[{shape: [40, 30, 20, 20], count: 300}]",
+    ],
     "chosen": ["only=correlated", "batches=2", "planted.correlated={n: 12, rank: 1, m: 100, more: [2]}"],
     "ordinary": ["only=families", "families=[body_weight]", "tables.quick=1"],
     "traffic": ["cases=[{data: Hangzhou, pattern: days, rate: 0.3, published: {LATC: [null, 47.38]}, drawn: true}]"],
@@ -132,8 +137,9 @@ def test_every_experiment_runs_at_toy_size(tmp_path, exp, monkeypatch):
     monkeypatch.setattr("experiments.benchmarks.kernels.SPAN", 0.01)
     if exp in ("peers", "dirty", "trains", "factors", "losses"):
         pytest.importorskip("pyttb")
-    if exp == "skewed":
+    if exp in ("skewed", "sparse"):
         pytest.importorskip("smurff")
+    savemat(tmp_path / "sedata_amonth_matrix.mat", {"data_matrix": sensors(days=30, slots=24)[:3].reshape(3, -1)})
     days, slots = (42, 24) if exp == "long" else (8, 12)  # enough to show which axis is the day
     for name in ("Hangzhou", "Birmingham"):
         savemat(tmp_path / f"{name}.mat", {"tensor": np.rint(50 + 8 * sensors(days=days, slots=slots))})

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import pandas as pd
 
 from experiments.benchmarks.losses import trials
-from experiments.benchmarks.losses.problems import knowledge_graph
+from experiments.benchmarks.sparse_sets import graph
 from experiments.runner.isolation import isolated
 from experiments.runner.jobs import Job, Row, Runner
 from experiments.runner.problems import as_list
@@ -47,7 +47,7 @@ def check(settings: Settings) -> None:
     if set(_parts(settings)) & set(RACES) and not find_spec("pyttb"):
         raise ValueError('pyttb is not installed: pip install ".[peers]", or pass only=intervals.')
     if "graph" in _parts(settings):
-        knowledge_graph(settings["data_dir"])
+        graph(settings["data_dir"], "umls")
 
 
 def _race(settings: Settings, name: str, runner: Runner) -> None:

@@ -1,12 +1,9 @@
 """A list of events, a knowledge graph, and planted factors under each loss."""
 
-import tarfile
-
 import numpy as np
 from scipy.special import expit
 
 import tc
-from experiments.benchmarks.downloads import fetch
 from experiments.benchmarks.factors.problems import measured, planted
 from experiments.runner.jobs import Row
 from tc.core.models.cp import dense
@@ -31,18 +28,6 @@ def events(
     listed, counts = np.unique(flat, return_counts=True)
     obs = tc.Observations(np.transpose(np.unravel_index(listed, shape)), counts, shape)
     return obs, tc.CP(len(flat) * shares, factors)
-
-
-def knowledge_graph(data_dir: str) -> np.ndarray:
-    """UMLS as head × tail × relation: 1 for a listed triple, and 0 for any other."""
-    with tarfile.open(fetch(data_dir, "sparse/umls.tar.gz")) as archive:
-        files = (archive.extractfile(member) for member in archive if member.name.endswith(".txt"))
-        triples = np.array([line.split() for file in files if file for line in file.read().splitlines()])
-    entities = np.unique(triples[:, [0, 2]], return_inverse=True)[1].reshape(-1, 2)
-    relations = np.unique(triples[:, 1], return_inverse=True)[1]
-    graph = np.zeros((entities.max() + 1, entities.max() + 1, relations.max() + 1))
-    graph[*entities.T, relations] = 1
-    return graph
 
 
 def with_known_factors(shape: list[int], rank: int, case: Row, rng: np.random.Generator) -> tuple[np.ndarray, tc.CP]:

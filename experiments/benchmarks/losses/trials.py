@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import tc
+from experiments.benchmarks import sparse_sets
 from experiments.benchmarks.factors.problems import stream
 from experiments.benchmarks.losses import problems
 from experiments.runner.isolation import MIB, peak_bytes, reset_peak
@@ -101,7 +102,7 @@ def events_by_pyttb(row: Row, curve: list[Row], *, part: Row, budget: str, data_
 
 def _graph(row: Row, part: Row, data_dir: str) -> tuple[np.ndarray, Score]:
     """The score is the RMSE of the probabilities on the hidden cells."""
-    whole = problems.knowledge_graph(data_dir)
+    whole = sparse_sets.graph(data_dir, "umls")
     is_hidden = stream(row).random(whole.shape) < part["hidden"]
     cells = np.argwhere(is_hidden)
     truth = whole[is_hidden]

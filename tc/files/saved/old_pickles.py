@@ -50,6 +50,7 @@ _WITH_ATTRIBUTES = (
 )
 _TUPLES = {name: tag.fields for name, tag in TAGS.items() if name not in _WITH_ATTRIBUTES} | {
     "OutOfFold": ("indices", "values", "errors", "blocks", "scales"),
+    "TreesFit": ("groups", "forests"),
     "Scaler": ("power", "steps"),
     "Learnt": ("filler", "labels", "step", "choices", "bounds", "series", "shape", "coding", "is_fixed"),
     "Posterior": ("spec", "factors", "unit", "uncertainty", "held", "pending", "is_exact"),

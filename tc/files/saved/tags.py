@@ -159,7 +159,7 @@ TAGS: dict[str, Tag] = {
     "MixtureFit": plain(MixtureFit, "maps", "mixtures"),
     "GaussianFit": plain(GaussianFit, "fit", "rows"),
     "Mixtures": plain(Mixtures, "means", "precisions", "constants", "edges"),
-    "TreesFit": plain(TreesFit, "groups", "forests"),
+    "TreesFit": plain(TreesFit, "groups", "forests", "mode"),
     "Forest": plain(Forest, "trees", "links", "thresholds", "leaves"),
     # The kinds and the relations.
     "Coding": plain(Coding, "mode", "names", "visible", "parts", "plain", "relations"),

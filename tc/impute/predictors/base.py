@@ -85,7 +85,7 @@ class Predictor(Protocol):
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted: ...
 
     def carries_over(self, data: Prepared) -> bool:
-        """Whether it can predict data of another length along the free mode. Only one of the last layer may not."""
+        """Whether it can predict data of another length along the free mode. If not, no later one starts from it."""
         return True
 
     def parameters(self, fit: Any, data: Prepared) -> Fitted:

@@ -16,10 +16,11 @@ from tc.core.observations.parts import longest_mode
 from tc.core.statistics import sample_of
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.predictors.low_rank import LowRank
+from tc.impute.predictors.table import has_narrow_unfolding
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure.gaussian import LEAST_VARIANCE
 
-MOST_COLUMNS, ROWS_PER_COLUMN = 256, 2
+MOST_COLUMNS = 256  # a slice takes time as the cube of its entries
 LEARNING_ROWS, ROUNDS = 2000, 3  # of EM
 MISFIT = 3  # the low-rank fit's squared error on new entries, over that on its own
 NO_GRADIENT = np.empty((0, 0))
@@ -56,17 +57,11 @@ class UnfoldingFit(Fitted):
 
 
 class Unfolding(Predictor):
-    """Records have Gaussians of their own, and the steps of a series are not independent."""
-
     name = "unfolding"
     needs_start = False
 
     def applies(self, data: Prepared, context: Context) -> bool:
-        shape = data.obs.shape
-        mode = longest_mode(shape)
-        is_narrow = math.prod(shape) // shape[mode] <= min(MOST_COLUMNS, shape[mode] // ROWS_PER_COLUMN)
-        is_free = mode not in data.structure.main_modes and not data.sampling.has_independent_rows
-        return is_narrow and is_free and not context.search.is_well_specified
+        return has_narrow_unfolding(data, MOST_COLUMNS) and not context.search.is_well_specified
 
     def carries_over(self, data: Prepared) -> bool:
         return data.free_mode == longest_mode(data.obs.shape)
