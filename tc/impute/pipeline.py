@@ -138,8 +138,9 @@ def _fit_channels(data: Prepared, settings: Settings, progress: Progress) -> Est
     if search.is_exact:
         data = of_exact_data(data, settings.options.scale or search.fit.spec.scaler.modes)
         search, folds = with_thin_slices_determined(search, folds.only_first(), data.obs, settings.pool)
-    smooth = search.fit.spec.smooth
-    data = with_links(data if search.is_well_specified else with_kriging(data, smooth, settings))
+    if not search.is_well_specified:
+        data = with_kriging(data, search.fit.spec.smooth, settings)
+    data = with_links(data)
 
     # 7. Predict the held-out entries with every predictor, and learn their weights.
     stack = cross_validate(data, folds, search, settings)

@@ -128,3 +128,15 @@ def test_a_table_of_ratings_is_filled_as_its_entries_are_completed(context):
     fit = tc.complete(tc.Observations(cells[~is_hidden], frame.rating[~is_hidden], cells.max(axis=0) + 1))
     filled = tc.fill(frame.assign(rating=frame.rating.mask(is_hidden)))
     np.testing.assert_allclose(filled.rating[is_hidden], fit.predict(cells[is_hidden]))
+
+
+@pytest.mark.filterwarnings("ignore::tc.CompletionWarning")
+def test_a_model_of_thin_runs_adapts_to_later_data_that_has_drifted(monkeypatch):
+    monkeypatch.setattr("tc.impute.later.drift._drifted", lambda *_: [0])
+    rng = np.random.default_rng(0)
+    steps = np.arange(4000)[:, None]
+    is_known = (steps // 100 % 10 == 0) & (rng.random((4000, 6)) < 0.8)
+    earlier = np.where(is_known, rng.standard_normal(is_known.shape).cumsum(axis=0), np.nan)
+    later = rng.normal(earlier, 3)
+    with pytest.warns(tc.CompletionWarning, match="weighted again"):
+        assert np.isfinite(tc.fill(later, model=tc.complete(earlier))).all()

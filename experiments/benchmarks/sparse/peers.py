@@ -1,5 +1,7 @@
 """What a user would pick instead. Each fits the known entries, and predicts (k, d) cells."""
 
+import contextlib
+import io
 import itertools
 import logging
 import math
@@ -85,7 +87,8 @@ def smurff(split: Split, seed: int, sweeps: int = 100) -> np.ndarray:
     session = smurff.TrainSession(priors=["normal"] * known.order, num_threads=1, verbose=0, **options)
     train = tensor(known.indices, (known.values - mean) / deviation)
     session.addTrainAndTest(train, tensor(tested.indices, np.ones(len(tested))), smurff.AdaptiveNoise(1.0, 1e3))
-    means = {tuple(item.coords): item.pred_avg for item in session.run()}
+    with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
+        means = {tuple(item.coords): item.pred_avg for item in session.run()}
     return np.array([means[cell] for cell in map(tuple, tested.indices.tolist())]) * deviation + mean
 
 

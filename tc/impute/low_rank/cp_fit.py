@@ -161,9 +161,8 @@ def fit_cp(
     schedule = Schedule(WINDOW * max(windows // 2, least_burn_in), kept, WINDOW * min(windows // kept, MOST_MERGED))
 
     def chain(own: Settings) -> list[Factors]:
-        begun = (
-            random_start(problem, rank, own.rng) if spec.starts_at_random else padded_to(problem, start, rank, own.rng)
-        )
-        return sample(problem.reporting(in_units_of_data(own.report, spec.scaler)), begun, schedule, own.rng)
+        rng = own.rng
+        begun = random_start(problem, rank, rng) if spec.starts_at_random else padded_to(problem, start, rank, rng)
+        return sample(problem.reporting(in_units_of_data(own.report, spec.scaler)), begun, schedule, rng)
 
     return CPFit.mean_of([*itertools.chain(*settings.side_by_side(obs, chains * [chain]))], spec, obs)

@@ -57,4 +57,4 @@ def last_effort(
     if len(data.obs) <= SMALL_DATA and spec.is_sampled:  # the other predictors start from it, as in the folds
         chains = max(chains, scored_effort(spec, data, search).get("chains", 0))
     rank = min(2 * spec.rank + 1, max(spec.rank, BLENDED_RANK), sampled_rank_limit(settings, spec.scaler))
-    return spec._replace(rank=rank), {"windows": WINDOWS, "chains": max(chains, spec.starts_at_random)}
+    return spec._replace(rank=rank), {"windows": WINDOWS, "chains": max(chains, 1) if spec.starts_at_random else chains}

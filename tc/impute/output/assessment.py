@@ -68,7 +68,8 @@ def assess(data: Prepared, held: OutOfFold, least: float) -> tuple[float, list[s
                 else "The values say nothing of each other, so treat the fills as means, or add related variables."
             )
         ]
-    if unexplained > 0.5 and is_sparse and len(obs) < SCARCE * sum(obs.shape) and _lacks_effects(data, unexplained):
+    is_scarce = is_sparse and len(obs) < SCARCE * sum(obs.shape) and not data.is_ordered
+    if unexplained > 0.5 and is_scarce and _lacks_effects(data, unexplained):
         return estimate, [
             f"The fit explains only {1 - unexplained:.0%} of the held-out variance, and with so few entries "
             "a slice it may have missed most of the structure. Observe more entries."

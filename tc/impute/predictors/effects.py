@@ -42,10 +42,8 @@ class Term(NamedTuple):
     def solved(self, obs: Observations, residuals: np.ndarray) -> "Term":
         """With effects that fit these residuals, to which its level does not add."""
         keys, groups = distinct_groups(coordinates_of(obs).T, self.modes, obs.shape)
-        return self._replace(
-            keys=keys,
-            effects=np.append(np.bincount(groups, residuals), 0) / np.append(np.bincount(groups) + self.ridge, 1),
-        )
+        effects = np.bincount(groups, residuals) / (np.bincount(groups) + self.ridge)
+        return self._replace(keys=keys, effects=np.append(effects, 0))
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,7 @@ class Effects(Predictor):
     def fit(self, data: Prepared, context: Context, rng: np.random.Generator) -> Fitted:
         obs = data.obs
         chains = [_Chain(obs, (mode,)) for mode in range(obs.order)]
-        if density(obs) < DENSE and not context.search.is_well_specified:
+        if density(obs) < DENSE and not context.is_well_specified:
             chains += _pair_chains(obs)
         residuals = data.standardized_values.copy()
         for sweeps in SWEEPS[len(chains[-1].modes)]:

@@ -38,7 +38,7 @@ class Trees(Predictor):
     def applies(self, data: Prepared, context: Context) -> bool:
         if isinstance(data.sampling, Records):
             return len(np.unique(data.column_owners)) > 1
-        is_plain = data.obs.order > 2 and not data.channels and not context.search.is_well_specified
+        is_plain = data.obs.order > 2 and not data.channels and not context.is_well_specified
         return is_plain and has_narrow_unfolding(data, MOST_COLUMNS)
 
     def carries_over(self, data: Prepared) -> bool:

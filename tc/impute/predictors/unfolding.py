@@ -61,7 +61,7 @@ class Unfolding(Predictor):
     needs_start = False
 
     def applies(self, data: Prepared, context: Context) -> bool:
-        return has_narrow_unfolding(data, MOST_COLUMNS) and not context.search.is_well_specified
+        return has_narrow_unfolding(data, MOST_COLUMNS) and not context.is_well_specified
 
     def carries_over(self, data: Prepared) -> bool:
         return data.free_mode == longest_mode(data.obs.shape)

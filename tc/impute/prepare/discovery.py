@@ -95,7 +95,7 @@ def _sampling(data: Prepared, fit: FirstFit, loss: str, settings: Settings) -> S
     if data.hints.is_shuffled:
         return Records(Layout(obs.shape, (), ())) if is_tall and data.fits_dense else Scattered()
     is_dense = density(obs) >= DENSE
-    may_gain = options.local or (is_dense and (loss != "poisson" or options.local is False))
+    may_gain = is_dense and (loss != "poisson" or options.local is not None)
     if not (data.fits_dense and (may_gain or smooth_modes(fit.factors, obs))):
         time = smoothest_mode(obs, data.standardized_values) if time is None else time
         if time is None or math.prod(obs.shape) > MAX_POSITION:
@@ -107,7 +107,7 @@ def _sampling(data: Prepared, fit: FirstFit, loss: str, settings: Settings) -> S
     if is_tall and is_dense and obs.order == 2 and not looks_like_series(layout, array):
         sorted_modes = (0,) if 0 in layout.ordered else ()
         return Records(Layout(obs.shape, sorted_modes, sorted_modes))
-    if layout.main and not options.local and _is_thin(layout.series(array)):
+    if layout.main and _is_thin(layout.series(array)):
         return SparseSeries(layout._replace(periods=()))
     return Series(layout) if layout.main else Scattered(layout)
 

@@ -33,7 +33,7 @@ def _fitted(data: Prepared, stack: Stack, search: Search, settings: Settings) ->
     count = 0 if stack.own is None else min(len(data.obs), SAMPLE)
     some = settings.stream("holes").integers(data.obs.shape, size=(count, data.obs.order))
     run = Run.at(data, data.holes if data.is_dense else some)
-    context = Context(settings, search, stack.shares)
+    context = Context(settings, search, stack.shares, search.is_well_specified)
     begun = {}
     if stack.fill.size:
         context = context._replace(first_fits=stack.fits)

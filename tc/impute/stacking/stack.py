@@ -89,7 +89,7 @@ def cross_validate(data: Prepared, folds: Folds, search: Search, settings: Setti
     """Fit each layer of predictors to every fold, and keep those that the blend needs."""
     if settings.options.local is False:
         data = data.with_sampling(Scattered())
-    context = Context(settings, search, {})
+    context = Context(settings, search, {}, search.is_well_specified)
     models, *others = _layers(data, context)
     held = _HeldOut(data, folds)
 

@@ -21,11 +21,8 @@ OVERSAMPLING = 4  # of the periodogram, so that a peak between two frequencies i
 BACKGROUND_WIDTH = 15  # frequencies whose median is the level that a peak has to double
 HARMONICS, LEAST_CYCLES = 8, 3  # a period is judged by this many harmonics, and must occur this often
 SMOOTH = 0.8  # the correlation of neighbouring slices, from which they are steps of a series and no records
-FIELD_AXIS, FIELD_ENTRIES, FIELD_NEIGHBOURS = (
-    16,
-    1000,
-    32,
-)  # the slices of a long mode; and the sample that tests a field
+FIELD_AXIS = 16  # slices, from which a mode is long enough to be an axis of a field
+FIELD_ENTRIES, FIELD_NEIGHBOURS = 1000, 32  # in the sample that tests for one
 FIELD_RATIO = 0.9  # the edges of blocks make a smaller difference
 WEEK = 7
 ALIKE = 1.5  # the ratio within which a day is as near to the next as to the same day a week later
@@ -208,12 +205,9 @@ def field_modes(obs: Observations, values: np.ndarray) -> list[int]:
     nearest = tree.nearest(tree.cells[some], FIELD_NEIGHBOURS, metric)
     is_apart = (tree.cells[nearest] != tree.cells[some, None])[..., is_long].all(axis=-1)
     distances = np.sqrt(np.abs(values[tree.order[nearest]] - values[tree.order[some], None]))
-    near, far = (
-        np.where(
-            is_apart.any(axis=1), distances[:, ::step][np.arange(len(some)), is_apart[:, ::step].argmax(axis=1)], np.nan
-        )
-        for step in (1, -1)
-    )
+    distances[~is_apart] = np.nan
+    near = distances[np.arange(len(some)), is_apart.argmax(axis=1)]
+    far = distances[np.arange(len(some)), -1 - is_apart[:, ::-1].argmax(axis=1)]
     return np.flatnonzero(is_long).tolist() if _ratio(near, far) < FIELD_RATIO else []
 
 
