@@ -48,7 +48,8 @@ def masks(whole: Observations, case: Row, rng: np.random.Generator) -> tuple[np.
     if "together" in case:
         groups = np.unique(group_numbers(whole.indices, case["together"], whole.shape), return_inverse=True)[1]
         turns = rng.permutation(groups.max() + 1)[groups]
-    is_tested = turns < case["tested"] * (turns.max() + 1)
+    count = turns.max() + 1  # of the entries, or of their groups
+    is_tested = turns < case["tested"] * count
     return ~is_tested, is_tested
 
 

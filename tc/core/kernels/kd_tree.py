@@ -15,7 +15,9 @@ MOST_LEAVES = 64  # that a search looks at. Among many modes, an exact search wo
 
 @inner
 def squared_step(metric: np.ndarray, mode: int, step: float) -> float:
-    return metric[0, mode] * step * step + metric[1, mode] * (step != 0)
+    for_length = metric[0, mode] * step * step
+    for_differing = metric[1, mode] * (step != 0)
+    return for_length + for_differing
 
 
 @kernel
@@ -71,7 +73,8 @@ def _search(
             top -= 1
             if bounds[top] >= distances[-1]:
                 continue
-            first, end, child = nodes[stack[top], 0], nodes[stack[top], 1], nodes[stack[top], 2]
+            node = stack[top]
+            child = nodes[node, 2]
             if child:
                 for side in range(2):
                     bound = 0.0
@@ -87,7 +90,7 @@ def _search(
                 top += 2
                 continue
             leaves += 1
-            for t in range(first, end):
+            for t in range(nodes[node, 0], nodes[node, 1]):
                 distance = 0.0
                 for mode in range(order):
                     distance += squared_step(metric, mode, cells[t, mode] - asked[row, mode])

@@ -80,9 +80,12 @@ def distinct_rows(rows: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     return np.sort(np.unique(_keys(rows, shape), return_index=True)[1])
 
 
-def find_rows(known: np.ndarray, asked: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """The position of each asked row among known rows in lexical order, or -1."""
-    known = _keys(known, shape)
-    asked = _keys(asked, shape)
+def find_keys(known: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """The position of each asked key among known keys in rising order, or -1."""
     at = np.minimum(np.searchsorted(known, asked), len(known) - 1)
     return np.where(known[at] == asked, at, -1)
+
+
+def find_rows(known: np.ndarray, asked: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The position of each asked row among known rows in lexical order, or -1."""
+    return find_keys(_keys(known, shape), _keys(asked, shape))

@@ -24,7 +24,7 @@ from tc.impute.prepare.prepared import Prepared
 LEAST_IMPROVEMENT = 0.02  # an average or a root is harder to read than one plain fit, so it must gain this share
 ROOT_RANK = 7  # the highest that fits one vector register with the values: enough to compare roots
 EVEN_NOISE = 0.05  # the variance that weights for the slices would save, below which it is lost in the noise
-CLOSE = 0.2  # a residual over the values' deviation
+CLOSE = 0.2  # the residual over the values' deviation, below which a fit leaves little to other predictors
 NEARING_EXACT = 10  # if an average cuts the typical error this much, the search gave up too soon
 SHORT_CHAIN_LAG = 0.05  # the share by which a short chain may trail the search, and a full one still lead
 
@@ -119,10 +119,10 @@ def _start(data: Prepared, folds: Folds, search: Search, settings: Settings) -> 
 
 def _is_well_specified(search: Search, fold: Fold, settings: Settings) -> bool:
     """Whether the noise is even, and the rank is clear or leaves little. Then no other kind of model can gain."""
+    if settings.options.is_sampled or not search.has_plateau:
+        return False
     is_close = search.residual < CLOSE * sample_of(in_memory(fold.train).values).std()
-    if settings.options.is_sampled or not (
-        search.has_plateau and (is_close or Signal.of(search, fold, settings).has_gap)
-    ):
+    if not (is_close or Signal.of(search, fold, settings).has_gap):
         return False
     return noise_unevenness(search.fit.spec.problem(in_memory(fold.train), settings.pool), search.start) < EVEN_NOISE
 
@@ -132,12 +132,8 @@ def _best_fit(data: Prepared, folds: Folds, search: Search, settings: Settings) 
     options = settings.options
     start = _start(data, folds, search, settings)
     smooth = smooth_modes(start.factors, folds.first.train) if options.smooth is None else tuple(options.smooth)
-    if (
-        start is search.fit
-        and not smooth
-        and search.is_well_specified
-        and Signal.of(search, folds.first, settings).has_gap
-    ):
+    is_plain = start is search.fit and not smooth
+    if is_plain and search.is_well_specified and Signal.of(search, folds.first, settings).has_gap:
         return search  # not even spare components can gain
     spec = start.spec._replace(average=options.average is not False, smooth=smooth)
     if spec.smooth and not spec.is_sampled:

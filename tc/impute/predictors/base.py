@@ -36,9 +36,7 @@ class Context(NamedTuple):
     settings: Settings
     search: Search
     weights: Mapping[str, float]  # in the last fit, each predictor's in the blend
-    is_well_specified: bool = (
-        True  # whether the low-rank fit leaves only even noise, so that costly predictors may rest
-    )
+    is_well_specified: bool = True  # whether the low-rank fit leaves only even noise. Costly predictors then stay out
     fold: int | None = None  # None in the last fit, which is to all entries
     start: np.ndarray = np.empty(0)  # `data.series`, with its holes filled by the earlier layers' blend
     fits: Mapping[str, "Fitted"] = {}  # of the earlier layers, to the same entries

@@ -14,7 +14,7 @@ import numpy as np
 from tc.core.kernels.effects import draw_effects
 from tc.core.limits import DENSE
 from tc.core.observations import Observations, coordinates_of, density
-from tc.core.observations.coordinates import distinct_groups, group_numbers
+from tc.core.observations.coordinates import distinct_groups, find_keys, group_numbers
 from tc.impute.predictors.base import Context, Fitted, Prediction, Predictor
 from tc.impute.prepare.prepared import Prepared
 
@@ -35,9 +35,7 @@ class Term(NamedTuple):
 
     def at(self, cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         assert self.keys is not None and self.effects is not None
-        keys = group_numbers(cells, self.modes, shape)
-        places = np.searchsorted(self.keys, keys)
-        return self.effects[np.where(self.keys.take(places, mode="clip") == keys, places, -1)]
+        return self.effects[find_keys(self.keys, group_numbers(cells, self.modes, shape))]
 
     def solved(self, obs: Observations, residuals: np.ndarray) -> "Term":
         """With effects that fit these residuals, to which its level does not add."""

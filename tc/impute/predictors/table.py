@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from tc.core.observations.parts import longest_mode
+from tc.impute.prepare.discovery import ROWS_PER_COLUMN
 from tc.impute.prepare.prepared import Prepared
 from tc.impute.prepare.structure.records import Records
 
 MOST_COLUMNS = 128  # of a mixture, in which a row takes time as their cube
-ROWS_PER_COLUMN = 2
 LEVEL_GAP = 2.0  # between the two values of an indicator, however rare one is: that of a standardized fair coin
 
 

@@ -11,7 +11,7 @@ from tc.core.holdout.gaps import neighbours
 from tc.core.kernels.kd_tree import KDTree
 from tc.core.limits import CELLS_PER_ENTRY, MAX_LOCAL_CELLS
 from tc.core.observations import Observations, as_array, coordinates_of, side_of, slice_counts, subset, with_values
-from tc.core.observations.coordinates import distinct_groups, group_numbers
+from tc.core.observations.coordinates import distinct_groups, find_keys, group_numbers
 from tc.core.observations.parts import Distributed, at_unit_scale, in_memory
 from tc.core.statistics import are_counts, bins_of, sample_of
 from tc.impute.options import Options
@@ -29,9 +29,9 @@ SHARES = 4  # classes of time steps, by the share of the series that are observe
 
 
 def are_zeros_and_ones(obs: Observations) -> bool:
-    return (
-        not isinstance(obs, Distributed) and are_counts(obs.values) and obs.values.min() == 0 and obs.values.max() == 1
-    )
+    if isinstance(obs, Distributed):
+        return False
+    return bool(obs.values.max() == 1 and obs.values.min() == 0) and are_counts(obs.values)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class Prepared:
 
     def is_in_empty_block(self, cells: np.ndarray) -> np.ndarray:
         blocks = group_numbers(cells, self.structure.block_modes, self.obs.shape)
-        return self._blocks.take(np.searchsorted(self._blocks, blocks), mode="clip") != blocks
+        return find_keys(self._blocks, blocks) < 0
 
     def with_variables(self, variables: Variables) -> "Prepared":
         return replace(self, structure=replace(self.structure, variables=variables))

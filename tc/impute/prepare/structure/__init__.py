@@ -23,9 +23,7 @@ class Structure:
     partners: np.ndarray | None = None  # for each series, the one that says most about it
     links: Links | None = None  # if the entries fall into unlinked blocks
     kriging: Kriging | None = None  # if ordered modes are sampled thinly
-    block_modes: tuple[
-        int, ...
-    ] = ()  # whose indices identify a block, if sparse entries come in blocks that have holes
+    block_modes: tuple[int, ...] = ()  # whose indices identify a block, if sparse entries come in partial blocks
 
     @property
     def shape(self) -> tuple[int, ...]:
